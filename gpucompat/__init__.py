@@ -1,0 +1,1 @@
+"""Detect edits in images that were once JPEGs."""

@@ -1,0 +1,1 @@
+"""The kernels behind one protocol: NumPy, native and CUDA."""

@@ -1,0 +1,1 @@
+"""Discovery, workers and resuming."""

@@ -1,0 +1,1 @@
+"""Block explanations, and certificates that a third party can recheck."""

@@ -1,0 +1,1 @@
+"""History, regions and verdict. Knows images, not devices."""

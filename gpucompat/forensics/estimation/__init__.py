@@ -1,0 +1,1 @@
+"""Work out an image's JPEG history from a sample of its blocks."""

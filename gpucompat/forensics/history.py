@@ -1,0 +1,35 @@
+"""The chain of compressions that an image is tested against."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gpucompat.arrays import Flags
+from gpucompat.jpeg.compression import Compression
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`compressions` runs oldest first; for a JPEG file the last is the file's own."""
+
+    compressions: tuple[Compression, ...]
+    # Whether the last compression was decoded and stored losslessly.
+    decoded: bool
+    # (row, column) of the first whole block's corner in the stored image, each 0 to 7.
+    grid: tuple[int, int] = (0, 0)
+    # The same for the first whole coding unit of subsampled chroma; equal to `grid` modulo 8.
+    unit_grid: tuple[int, int] = (0, 0)
+    # False when the tables fit but no modelled codec reproduces the blocks bit for bit.
+    exact: bool = True
+    # Entries of the first tables that the picture does not determine: (channels, 8, 8), or None.
+    undetermined: Flags | None = None
+    given: tuple[str, ...] = ()
+    estimated: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def case(self) -> Literal["D", "E", "F", "chain"]:
+        if len(self.compressions) > 2:
+            return "chain"
+        if len(self.compressions) == 1:
+            return "D"
+        return "F" if self.decoded else "E"

@@ -1,0 +1,1 @@
+"""Exact JPEG arithmetic: tables, colour, DCTs, sampling and composed pipelines."""

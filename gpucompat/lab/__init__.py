@@ -1,0 +1,1 @@
+"""Test forgeries, scoring against masks, and benchmarks."""

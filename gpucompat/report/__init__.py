@@ -1,0 +1,1 @@
+"""Pictures, HTML and CSV made from stored results."""

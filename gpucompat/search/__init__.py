@@ -1,0 +1,1 @@
+"""Antecedent search. Knows blocks, not files."""

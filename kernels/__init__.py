@@ -1,0 +1,1 @@
+"""Kernel sources, shipped so that NVRTC can compile them at run time."""
