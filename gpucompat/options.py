@@ -1,11 +1,23 @@
 """What the user tells the analysis of one image."""
 
+import re
 from dataclasses import dataclass
+from typing import Literal, cast, get_args
 
-from gpucompat.names import BackendName, Colour, SearchName, Subsampling, Upsampling
+from gpucompat.errors import UsageError
+from gpucompat.names import BackendName, Colour, Dct, SearchName, Subsampling, Upsampling
 
 # One to three tables (Y, Cb, Cr; the last one given repeats) of 64 steps in natural order.
 Tables = tuple[tuple[int, ...], ...]
+
+_LARGEST_STEP = 32767
+_VOCABULARIES = {
+    "subsampling1": (*get_args(Subsampling), None),
+    "colour": (*get_args(Colour), None),
+    "upsampling": (*get_args(Upsampling), None),
+    "backend": get_args(BackendName),
+    "search": get_args(SearchName),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,3 +45,61 @@ class Options:
     thorough: bool = False
     certificates: bool = False
     max_pixels: int = 250_000_000
+
+    def __post_init__(self) -> None:
+        for name, allowed in _VOCABULARIES.items():
+            if getattr(self, name) not in allowed:
+                choices = ", ".join(filter(None, allowed))
+                raise UsageError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
+        for number, quality, tables in ((1, self.qf1, self.qtables1), (2, self.qf2, self.qtables2)):
+            if quality is not None and tables is not None:
+                raise UsageError(f"Give qf{number} or qtables{number}, not both.")
+            if quality is not None:
+                _check_quality(f"qf{number}", quality)
+            if tables is not None:
+                _check_tables(f"qtables{number}", tables)
+        for stage in self.between:
+            if isinstance(stage, int):
+                _check_quality("between", stage)
+            else:
+                _check_tables("between", stage)
+        if self.between and self.qf1 is None and self.qtables1 is None:
+            raise UsageError("between needs the first compression too: give qf1 or qtables1.")
+        if self.grid is not None and (len(self.grid) != 2 or not all(0 <= n < 8 for n in self.grid)):
+            raise UsageError(f"grid must be a row and a column from 0 to 7, not {self.grid}.")
+        if self.max_iter is not None and self.max_iter < 0:
+            raise UsageError(f"max_iter cannot be negative, but is {self.max_iter}.")
+        if self.max_pixels < 1:
+            raise UsageError(f"max_pixels must be positive, not {self.max_pixels}.")
+        _parse_dct(self.dct, compressions=len(self.between) + 2)
+
+    def dct_of(self, direction: Literal["fdct", "idct"], number: int) -> Dct | None:
+        """The DCT given for one stage of compression `number`, counted from 1."""
+        given = _parse_dct(self.dct, compressions=len(self.between) + 2)
+        return given.get(f"{direction}{number}", given.get(""))
+
+
+def _check_quality(name: str, quality: int) -> None:
+    if not 1 <= quality <= 100 or quality != int(quality):
+        raise UsageError(f"{name} must be a quality from 1 to 100, not {quality}.")
+
+
+def _check_tables(name: str, tables: Tables) -> None:
+    if not 1 <= len(tables) <= 3 or any(len(table) != 64 for table in tables):
+        raise UsageError(f"{name} must hold one to three tables of 64 steps.")
+    if not all(1 <= step <= _LARGEST_STEP for table in tables for step in table):
+        raise UsageError(f"Each step of {name} must be from 1 to {_LARGEST_STEP}.")
+
+
+def _parse_dct(text: str | None, compressions: int) -> dict[str, Dct]:
+    """Map stage names to DCTs; the key "" is the choice for stages that are not named."""
+    given: dict[str, Dct] = {}
+    for part in [] if text is None else text.split(","):
+        stage, _, name = (word.strip() for word in part.rpartition("="))
+        if name not in get_args(Dct):
+            raise UsageError(f"dct must be one of {', '.join(get_args(Dct))}, not {name!r}.")
+        numbered = re.fullmatch(r"[fi]dct([1-9]\d*)", stage)
+        if stage and not (numbered and int(numbered[1]) <= compressions):
+            raise UsageError(f"dct has no stage {stage!r}: stages are fdctN and idctN, N up to {compressions}.")
+        given[stage] = cast(Dct, name)
+    return given
