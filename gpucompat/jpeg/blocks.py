@@ -1,0 +1,33 @@
+"""Between planes and their 8x8 blocks."""
+
+import numpy as np
+
+from gpucompat.arrays import Array
+from gpucompat.errors import UsageError
+
+
+def pad(plane: Array, rows: int = 8, columns: int = 8) -> Array:
+    """Extend (..., height, width) to multiples of `rows` and `columns` by repeating the edge."""
+    below, right = -plane.shape[-2] % rows, -plane.shape[-1] % columns
+    if not below and not right:
+        return plane
+    return np.pad(plane, [(0, 0)] * (plane.ndim - 2) + [(0, below), (0, right)], mode="edge")
+
+
+def split(plane: Array) -> Array:
+    """(..., height, width) to (..., rows, columns, 8, 8), padded as libjpeg pads. May be a view."""
+    padded = pad(plane)
+    *batch, height, width = padded.shape
+    return padded.reshape(*batch, height // 8, 8, width // 8, 8).swapaxes(-3, -2)
+
+
+def join(blocks: Array) -> Array:
+    """(..., rows, columns, 8, 8) to (..., height, width)."""
+    *batch, rows, columns, _, _ = blocks.shape
+    return blocks.swapaxes(-3, -2).reshape(*batch, rows * 8, columns * 8)
+
+
+def require_blocks(blocks: Array) -> None:
+    """Refuse an array that does not end in 8x8."""
+    if blocks.shape[-2:] != (8, 8):
+        raise UsageError(f"Blocks must have the shape (..., 8, 8), not {blocks.shape}.")

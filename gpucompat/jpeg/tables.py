@@ -1,0 +1,64 @@
+"""Quantisation tables: those of Annex K of the standard, scaled by libjpeg's quality."""
+
+from functools import cache
+
+import numpy as np
+
+from gpucompat.arrays import Ints
+from gpucompat.errors import UsageError
+from gpucompat.options import Tables
+
+MAX_STEP = 65535
+_MAX_BASELINE_STEP = 255
+
+_LUMA = (
+    (16, 11, 10, 16, 24, 40, 51, 61),
+    (12, 12, 14, 19, 26, 58, 60, 55),
+    (14, 13, 16, 24, 40, 57, 69, 56),
+    (14, 17, 22, 29, 51, 87, 80, 62),
+    (18, 22, 37, 56, 68, 109, 103, 77),
+    (24, 35, 55, 64, 81, 104, 113, 92),
+    (49, 64, 78, 87, 103, 121, 120, 101),
+    (72, 92, 95, 98, 112, 100, 103, 99),
+)
+_CHROMA = (
+    (17, 18, 24, 47, 99, 99, 99, 99),
+    (18, 21, 26, 66, 99, 99, 99, 99),
+    (24, 26, 56, 99, 99, 99, 99, 99),
+    (47, 66, 99, 99, 99, 99, 99, 99),
+    *[(99,) * 8] * 4,
+)
+
+
+def standard_tables(quality: int, channels: int = 3, *, baseline: bool = True) -> Ints:
+    """The (channels, 8, 8) tables of a quality. `baseline` caps steps at 255, which matters below 24."""
+    if not 1 <= quality <= 100:
+        raise UsageError(f"A JPEG quality lies between 1 and 100, not {quality}.")
+    percent = 5000 // int(quality) if quality < 50 else 200 - 2 * int(quality)
+    steps = (np.array([_LUMA, _CHROMA, _CHROMA][:channels], np.int32) * percent + 50) // 100
+    return np.clip(steps, 1, _MAX_BASELINE_STEP if baseline else None)
+
+
+def quality_of(tables: Ints) -> int | None:
+    """The quality whose standard tables these are, if any. Takes (channels, 8, 8), or (8, 8) for luma."""
+    given = np.reshape(tables, (-1, 8, 8))
+    for baseline in (True, False):
+        matches = (_every_quality(baseline)[:, : len(given)] == given).all(axis=(1, 2, 3))
+        if matches.any():
+            return int(matches.argmax()) + 1
+    return None
+
+
+def as_array(tables: Tables, channels: int) -> Ints:
+    """One to three tables of 64 steps as (channels, 8, 8). The last one given repeats."""
+    if not 1 <= len(tables) <= 3 or any(len(table) != 64 for table in tables):
+        raise UsageError("Give one to three quantisation tables of 64 steps each.")
+    if not all(1 <= step <= MAX_STEP for table in tables for step in table):
+        raise UsageError(f"Quantisation steps lie between 1 and {MAX_STEP}.")
+    chosen = [tables[min(channel, len(tables) - 1)] for channel in range(channels)]
+    return np.array(chosen, np.int32).reshape(channels, 8, 8)
+
+
+@cache
+def _every_quality(baseline: bool) -> Ints:
+    return np.stack([standard_tables(quality, baseline=baseline) for quality in range(1, 101)])
