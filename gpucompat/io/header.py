@@ -1,0 +1,49 @@
+"""What a file says about itself before it is decoded, and the refusals that follow from it."""
+
+from dataclasses import dataclass
+
+from gpucompat.errors import UnreadableError, UntestableError
+
+
+@dataclass
+class Header:
+    """Readers fill this in as they learn, so that a refused file's record still has its format and size."""
+
+    format: str | None = None
+    height: int = 0
+    width: int = 0
+    orientation: int = 1
+    pictures: int = 1
+
+    def set_size(self, height: int, width: int, max_pixels: int) -> None:
+        self.height, self.width = height, width
+        if height * width > max_pixels:
+            raise UnreadableError(
+                "too_large",
+                f"The image has {width} x {height} pixels, over the limit of {max_pixels:,}; "
+                "raise --max-pixels to scan it.",
+            )
+
+    def set_orientation(self, tag: object) -> None:
+        self.orientation = tag if isinstance(tag, int) and 1 <= tag <= 8 else 1
+
+    def require_a_block(self) -> None:
+        if min(self.height, self.width) < 8:
+            raise UntestableError(
+                "too_small",
+                f"The image is {self.width} x {self.height} pixels, smaller than one 8 x 8 block.",
+            )
+
+
+def damaged(cause: str) -> UnreadableError:
+    return UnreadableError("damaged", f"The file is damaged: {cause.rstrip('.')}.")
+
+
+def truncated(cause: str) -> UnreadableError:
+    return UnreadableError("truncated", f"The file is truncated: {cause}.")
+
+
+def inaccessible(error: OSError) -> UnreadableError:
+    if isinstance(error, FileNotFoundError):
+        return UnreadableError("missing", "The file does not exist.")
+    return UnreadableError("unreadable", f"The file could not be read: {error.strerror or error}.")

@@ -1,0 +1,178 @@
+"""Walk a JPEG's marker segments (ITU-T T.81, annex B) without decoding it.
+
+libjpeg is silent about some truncated files and prints only the first of its warnings. So the structure is
+checked here, and libjpeg gets a stream free of the harmless oddities whose warnings would hide damage.
+"""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from gpucompat.errors import UntestableError
+from gpucompat.io.header import Header, damaged, truncated
+
+_DHT, _DAC, _SOI, _EOI, _SOS, _DQT, _DRI = 0xC4, 0xCC, 0xD8, 0xD9, 0xDA, 0xDB, 0xDD
+_APP0, _APP1, _APP2, _APP14, _JPEG_LS = 0xE0, 0xE1, 0xE2, 0xEE, 0xF7
+_SEQUENTIAL, _PROGRESSIVE = {0xC0, 0xC1, 0xC9}, {0xC2, 0xCA}
+_LOSSLESS, _HIERARCHICAL = {0xC3, 0xCB, _JPEG_LS}, {0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE}
+_FRAMES = _SEQUENTIAL | _PROGRESSIVE | _LOSSLESS | _HIERARCHICAL
+_MAX_SIDE = 65500  # libjpeg's limit
+# Any marker but a stuffed zero, a restart or a fill byte.
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
+
+# Natural index of each zigzag position: along the antidiagonals, in alternating directions.
+_ZIGZAG = sorted(range(64), key=lambda k: (k // 8 + k % 8, k // 8 if (k // 8 + k % 8) % 2 else k % 8))
+
+
+@dataclass
+class Component:
+    vertical: int
+    horizontal: int
+    slot: int
+    # In natural order: the table that was in `slot` when the component's first scan began.
+    table: list[int] | None = None
+    # Zigzag positions whose last bit has not been coded yet.
+    missing: set[int] = field(default_factory=lambda: set(range(64)))
+
+
+@dataclass
+class Stream:
+    """The first picture of a JPEG file. `pieces` join to a JPEG with the same coefficients."""
+
+    components: dict[int, Component] = field(default_factory=dict)
+    pieces: list[bytes | memoryview] = field(default_factory=lambda: [b"\xff\xd8"])
+    slots: dict[int, list[int]] = field(default_factory=dict)
+    progressive: bool = False
+    jfif: bool = False
+    adobe_transform: int | None = None
+    exif: bytes | None = None
+    last_scan: bytes | memoryview = b""
+
+    @property
+    def is_rgb(self) -> bool:
+        """libjpeg's rule for three components."""
+        if self.jfif or len(self.components) != 3:
+            return False
+        if self.adobe_transform is not None:
+            return self.adobe_transform == 0
+        return bytes(self.components) == b"RGB"
+
+
+def parse(data: bytes, header: Header, max_pixels: int) -> Stream:
+    stream = Stream()
+    try:
+        for marker, body, coded in _segments(data):
+            if marker in _FRAMES:
+                _read_frame(stream, marker, body, header, max_pixels)
+            elif marker == _DQT:
+                _read_tables(stream, body)
+            elif marker == _SOS:
+                body = _read_scan(stream, body)
+                stream.last_scan = coded
+            elif marker not in (_DHT, _DAC, _DRI):
+                _read_metadata(stream, marker, body, header)
+                continue
+            stream.pieces += [struct.pack(">BBH", 0xFF, marker, len(body) + 2), body, coded]
+    except (struct.error, IndexError) as error:
+        raise damaged("a JPEG segment is shorter than its contents") from error
+    if not stream.components:
+        raise damaged("it holds no JPEG frame")
+    if any(component.missing for component in stream.components.values()):
+        raise truncated("its scans do not cover every coefficient")
+    stream.pieces.append(b"\xff\xd9")
+    return stream
+
+
+def _segments(data: bytes) -> Iterator[tuple[int, bytes, memoryview]]:
+    """Each segment's marker, its body, and the entropy-coded bytes that follow a scan header."""
+    found = _MARKER.search(data, 2)
+    while found:
+        marker, start = found[0][1], found.end()
+        if marker == _EOI:
+            return
+        if marker == _SOI or marker < min(_FRAMES):
+            raise damaged(f"it has a stray JPEG marker 0x{marker:02X}")
+        end = start + int.from_bytes(data[start : start + 2])
+        if max(end, start + 2) > len(data):
+            break
+        found = _MARKER.search(data, max(end, start + 2))
+        stop = found.start() if found and marker == _SOS else end
+        yield marker, data[start + 2 : end], memoryview(data)[end:stop]
+    raise truncated("it ends before the JPEG end marker")
+
+
+def _read_metadata(stream: Stream, marker: int, body: bytes, header: Header) -> None:
+    if stream.last_scan:
+        return
+    if marker == _APP0 and body.startswith(b"JFIF\0"):
+        stream.jfif = True
+    elif marker == _APP1 and body.startswith(b"Exif\0") and stream.exif is None:
+        stream.exif = body[6:]
+    elif marker == _APP2 and body.startswith(b"MPF\0"):
+        header.pictures = 2
+    elif marker == _APP14 and body.startswith(b"Adobe") and len(body) >= 12:
+        stream.adobe_transform = body[11]
+
+
+def _read_frame(stream: Stream, marker: int, body: bytes, header: Header, max_pixels: int) -> None:
+    precision, height, width, count = struct.unpack_from(">BHHB", body)
+    if stream.components:
+        raise damaged("it has a second JPEG frame header")
+    if not width or not count or len(body) != 6 + 3 * count or not 2 <= precision <= 16:
+        raise damaged("its JPEG frame header is malformed")
+    header.set_size(height, width, max_pixels)
+    _refuse_other_processes(marker, precision, height, width)
+    for name, factors, slot in struct.iter_unpack("BBB", body[6:]):
+        horizontal, vertical = divmod(factors, 16)
+        if not (1 <= horizontal <= 4 and 1 <= vertical <= 4):
+            raise damaged("its JPEG sampling factors are impossible")
+        stream.components[name] = Component(vertical, horizontal, slot)
+    if len(stream.components) != count:
+        raise UntestableError("unsupported_jpeg", "This JPEG gives two channels the same identifier.")
+    stream.progressive = marker in _PROGRESSIVE
+
+
+def _refuse_other_processes(marker: int, precision: int, height: int, width: int) -> None:
+    if marker in _LOSSLESS | _HIERARCHICAL:
+        kind = "lossless" if marker in _LOSSLESS else "hierarchical"
+        raise UntestableError("unsupported_jpeg", f"This is a {kind} JPEG, which the test does not model.")
+    if precision == 12:
+        raise UntestableError("bit_depth", "This is a 12-bit JPEG; the test models 8-bit JPEG only.")
+    if precision != 8:
+        raise damaged(f"its JPEG frame header claims {precision} bits per sample")
+    if not height:
+        raise UntestableError("unsupported_jpeg", "This JPEG's header gives no height, which libjpeg needs.")
+    if max(height, width) > _MAX_SIDE:
+        raise UntestableError("unsupported_jpeg", f"libjpeg reads no side longer than {_MAX_SIDE} pixels.")
+
+
+def _read_tables(stream: Stream, body: bytes) -> None:
+    position = 0
+    while position < len(body):
+        wide, slot = divmod(body[position], 16)
+        layout = struct.Struct(">64H" if wide else "64B")
+        steps = layout.unpack_from(body, position + 1)
+        stream.slots[slot] = [step for _, step in sorted(zip(_ZIGZAG, steps, strict=True))]
+        position += 1 + layout.size
+
+
+def _read_scan(stream: Stream, body: bytes) -> bytes:
+    """Note what a scan covers, and return its header as libjpeg should see it."""
+    count = body[0]
+    if len(body) != 4 + 2 * count:
+        raise damaged("a JPEG scan header is malformed")
+    if not stream.progressive:
+        # Some cameras leave these fields zero. They mean nothing in a sequential scan.
+        body = body[:-3] + bytes([0, 63, 0])
+    first, last, approximation = body[-3:]
+    for name in body[1 : 1 + 2 * count : 2]:
+        component = stream.components.get(name)
+        if component is None:
+            raise damaged("a JPEG scan names a channel that the frame lacks")
+        component.table = component.table or stream.slots.get(component.slot)
+        if component.table is None or 0 in component.table:
+            raise damaged("a quantisation table is missing or holds a zero")
+        if approximation % 16 == 0:
+            component.missing.difference_update(range(first, last + 1))
+    return body

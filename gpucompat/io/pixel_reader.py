@@ -1,0 +1,116 @@
+"""From a losslessly stored file to its pixels, through Pillow."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import BinaryIO
+
+import numpy as np
+from PIL import Image, ImageFile
+
+from gpucompat.arrays import Array, Bytes, Flags
+from gpucompat.errors import ImageError, UntestableError
+from gpucompat.io.capture import captured_stderr
+from gpucompat.io.containers import check_tiff, check_webp
+from gpucompat.io.depth import is_deep, narrow
+from gpucompat.io.header import Header, damaged, truncated
+from gpucompat.io.jpeg_reader import ORIENTATION_TAG, exif_orientation
+from gpucompat.io.png import checked_png
+from gpucompat.observation import PixelObservation
+
+PILLOW_NAMES = {"PNG": "PNG", "TIFF": "TIFF", "BMP": "BMP", "PNM": "PPM", "WebP": "WEBP", "GIF": "GIF"}
+
+# From the upright picture, which Pillow makes of a TIFF, back to the stored one.
+_TO_STORED: dict[int, Callable[[Array], Array]] = {
+    2: lambda picture: picture[:, ::-1],
+    3: lambda picture: picture[::-1, ::-1],
+    4: lambda picture: picture[::-1],
+    5: lambda picture: picture.swapaxes(0, 1),
+    6: lambda picture: np.rot90(picture),
+    7: lambda picture: picture[::-1, ::-1].swapaxes(0, 1),
+    8: lambda picture: np.rot90(picture, -1),
+}
+
+
+def read_pixels(file: BinaryIO, name: str, header: Header, max_pixels: int) -> PixelObservation:
+    if name == "PNG":
+        file = io.BytesIO(checked_png(file, header, max_pixels))
+    elif name == "WebP":
+        check_webp(file, header, max_pixels)
+
+    def reopen() -> ImageFile.ImageFile:
+        return Image.open(file, formats=[PILLOW_NAMES[name]])
+
+    with _strict_pillow(name):
+        image = reopen()
+        _describe(image, header, max_pixels)
+        samples = narrow(image, reopen) if is_deep(image) else _samples(image)
+        if name != "TIFF":
+            header.set_orientation(exif_orientation(image.info.get("exif")))
+    header.require_a_block()
+    if name == "TIFF" and header.orientation in _TO_STORED:
+        samples = _TO_STORED[header.orientation](samples)
+    pixels, transparent = _split_alpha(samples)
+    return PixelObservation(
+        np.ascontiguousarray(_drop_equal_channels(pixels)), transparent, name, header.orientation
+    )
+
+
+@contextmanager
+def _strict_pillow(name: str) -> Iterator[None]:
+    """Pillow with our own pixel limit and no patience for damage, whatever the host program has set."""
+    with captured_stderr(), warnings.catch_warnings(action="ignore"):
+        settings = Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES
+        Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = None, False
+        try:
+            yield
+        except (ImageError, MemoryError):
+            raise
+        except Image.UnidentifiedImageError as error:
+            raise damaged(
+                f"its {name} header is broken, cut short or of a kind that Pillow cannot read"
+            ) from error
+        except Exception as error:  # Pillow's decoders raise many types.
+            if "truncated" in str(error).lower():
+                raise truncated("it ends before its last pixel") from error
+            raise damaged(f'Pillow reports "{error}"') from error
+        finally:
+            Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = settings
+
+
+def _describe(image: ImageFile.ImageFile, header: Header, max_pixels: int) -> None:
+    if image.format == "TIFF":
+        header.set_orientation(image.getexif().get(ORIENTATION_TAG))
+        check_tiff(image, header, max_pixels)
+    else:
+        header.set_size(image.height, image.width, max_pixels)
+    if getattr(image, "is_animated", False):
+        header.pictures = 2
+    if image.mode in ("CMYK", "LAB", "YCbCr", "HSV"):
+        raise UntestableError(
+            "colour_space", f"The image is stored as {image.mode}; the test needs grey or RGB."
+        )
+
+
+def _samples(image: Image.Image) -> Bytes:
+    """(height, width, channels): grey or RGB, then alpha if there is any."""
+    mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
+    if image.has_transparency_data:
+        mode += "A"
+    return np.atleast_3d(np.asarray(image if image.mode == mode else image.convert(mode)))
+
+
+def _split_alpha(samples: Bytes) -> tuple[Bytes, Flags | None]:
+    if samples.shape[2] in (1, 3):
+        return samples, None
+    transparent = np.ascontiguousarray(samples[..., -1] != 255)
+    return samples[..., :-1], transparent if transparent.any() else None
+
+
+def _drop_equal_channels(pixels: Bytes) -> Bytes:
+    # A sparse sample shows colour in nearly every colour picture.
+    for part in (pixels[::16, ::16], pixels):
+        if any((part[..., channel] != part[..., 0]).any() for channel in range(1, pixels.shape[2])):
+            return pixels
+    return pixels[..., :1]

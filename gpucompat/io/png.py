@@ -1,0 +1,68 @@
+"""PNG at the level of chunks: a check of a file's integrity, and a quick writer for maps."""
+
+import struct
+import zlib
+from typing import BinaryIO
+
+import numpy as np
+
+from gpucompat.arrays import Bytes, Flags
+from gpucompat.io.header import Header, damaged, truncated
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_NEEDED = {b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"eXIf"}
+_GREY, _PALETTE = 0, 3
+
+
+def checked_png(file: BinaryIO, header: Header, max_pixels: int) -> bytes:
+    """The file without the chunks that do not shape its pixels.
+
+    Pillow does not check the picture data's checksums, and refuses sound files for their large metadata.
+    """
+    size = file.seek(0, 2)
+    file.seek(0)
+    kept = [file.read(8)]
+    if kept[0] != _SIGNATURE:
+        raise damaged("its PNG signature is altered or cut short")
+    kind = b""
+    while kind != b"IEND":
+        start = file.read(8)
+        length, kind = int.from_bytes(start[:4]), start[4:]
+        if file.tell() + length + 4 > size:
+            raise truncated("it ends before the PNG end chunk")
+        body, checksum = file.read(length), file.read(4)
+        if kind == b"acTL":
+            header.pictures = int.from_bytes(body[:4])
+        if kind not in _NEEDED:
+            continue
+        if zlib.crc32(body, zlib.crc32(kind)) != int.from_bytes(checksum):
+            raise damaged(f"the checksum of its {kind.decode()} chunk is wrong")
+        if kind == b"IHDR":
+            header.set_size(int.from_bytes(body[4:8]), int.from_bytes(body[:4]), max_pixels)
+        kept += [start, body, checksum]
+    return b"".join(kept)
+
+
+def encode_bilevel(flags: Flags) -> bytes:
+    """A 1-bit PNG, white where true. Pillow takes several times as long, as it packs the bits one by one."""
+    return _encode(np.packbits(flags, axis=1), flags.shape[1], 1, _GREY)
+
+
+def encode_grey(values: Bytes) -> bytes:
+    return _encode(values, values.shape[1], 8, _GREY)
+
+
+def encode_indexed(indices: Bytes, palette: bytes) -> bytes:
+    return _encode(indices, indices.shape[1], 8, _PALETTE, _chunk(b"PLTE", palette))
+
+
+def _encode(rows: Bytes, width: int, depth: int, colour_type: int, extra: bytes = b"") -> bytes:
+    # Each row starts with its filter type, 0 for none.
+    lines = np.zeros((len(rows), 1 + rows.shape[1]), np.uint8)
+    lines[:, 1:] = rows
+    head = _chunk(b"IHDR", struct.pack(">IIBB3x", width, len(rows), depth, colour_type))
+    return _SIGNATURE + head + extra + _chunk(b"IDAT", zlib.compress(lines.data, 1)) + _chunk(b"IEND", b"")
+
+
+def _chunk(kind: bytes, body: bytes) -> bytes:
+    return len(body).to_bytes(4) + kind + body + zlib.crc32(kind + body).to_bytes(4)

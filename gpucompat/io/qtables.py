@@ -1,0 +1,50 @@
+"""Quantisation tables from a reference JPEG or from the text format of `cjpeg -qtables`."""
+
+import re
+import sys
+from pathlib import Path
+
+from gpucompat.errors import ImageError, UsageError
+from gpucompat.io.header import Header
+from gpucompat.io.jpeg_stream import parse
+from gpucompat.io.text import decode_text
+from gpucompat.options import Tables
+
+_MAX_STEP = 32767
+
+
+def read_qtables(path: str | Path) -> Tables:
+    """One to three tables (Y, Cb, Cr) in natural order. Raises UsageError."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise UsageError(f"Cannot read tables from {path}: {error.strerror}.") from error
+    if data.startswith(b"\xff\xd8"):
+        return _from_jpeg(data, str(path))
+    return _from_text(decode_text(data, str(path)), str(path))
+
+
+def _from_jpeg(data: bytes, name: str) -> Tables:
+    try:
+        stream = parse(data, Header(), sys.maxsize)
+    except ImageError as error:
+        raise UsageError(f"Cannot take tables from {name}. {error}") from error
+    if len(stream.components) not in (1, 3) or stream.is_rgb:
+        raise UsageError(f"Cannot take tables from {name}: it is neither a grey nor a YCbCr JPEG.")
+    return tuple(tuple(component.table or ()) for component in stream.components.values())
+
+
+def _from_text(text: str, name: str) -> Tables:
+    if "\0" in text:
+        raise UsageError(f"{name} is neither a JPEG nor text (UTF-16 needs a byte-order mark).")
+    steps = []
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+        for word in re.findall(r"[^\s,;]+", line.partition("#")[0]):
+            if not re.fullmatch(r"0*[1-9][0-9]{0,4}", word) or int(word) > _MAX_STEP:
+                raise UsageError(
+                    f"{name}, line {number}: {word[:20]!r} is no whole number from 1 to {_MAX_STEP}."
+                )
+            steps.append(int(word))
+    if len(steps) not in (64, 128, 192):
+        raise UsageError(f"{name} holds {len(steps)} numbers; one to three tables of 64 are needed.")
+    return tuple(tuple(steps[start : start + 64]) for start in range(0, len(steps), 64))

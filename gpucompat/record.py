@@ -1,0 +1,162 @@
+"""The record of one file, as `results.jsonl` holds it. Imports NumPy only where it needs arrays."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from gpucompat.names import Status, Verdict
+from gpucompat.version import VERSION
+
+if TYPE_CHECKING:
+    from gpucompat.forensics.finding import Finding, Region
+    from gpucompat.forensics.history import History
+    from gpucompat.io.header import Header
+    from gpucompat.jpeg.compression import Compression
+    from gpucompat.options import Options
+
+SCHEMA = 1
+Record = dict[str, Any]
+
+_CODEC_FIELDS = ("subsampling", "fdct", "idct", "colour", "upsampling")
+
+
+def display_path(path: str) -> str:
+    """A path as valid Unicode: bytes that are not UTF-8 are spelt like \\xe9."""
+    return os.fsencode(path).decode("utf-8", "backslashreplace")
+
+
+def to_line(record: Record) -> str:
+    """ASCII only, so that no character of a file name can break the line or its encoding."""
+    return json.dumps(record, allow_nan=False) + "\n"
+
+
+def options_to_json(options: Options) -> dict[str, Any]:
+    return json.loads(json.dumps(asdict(options)))
+
+
+def new_record(
+    path: str, source: str, options: Options, header: Header, verdict: Verdict, reason: str, message: str
+) -> Record:
+    """A record with every field, for a file in which no block was tested."""
+    blocks = -(-header.height // 8) * -(-header.width // 8)
+    return {
+        "schema": SCHEMA,
+        "path": display_path(path),
+        "sha256": None,
+        "verdict": verdict,
+        "reason": reason,
+        "message": message,
+        "history": None,
+        "blocks": {status.name.lower(): blocks if status is Status.UNCHECKED else 0 for status in Status},
+        "flagged": {"proved": 0, "suspected": 0},
+        "regions": [],
+        "mask": None,
+        "status": None,
+        "score": None,
+        "certificate": None,
+        "evidence": None,
+        "channels": [],
+        "exact_channels": [],
+        "power": None,
+        "notes": [],
+        "width": header.width or None,
+        "height": header.height or None,
+        "format": header.format,
+        "orientation": header.orientation,
+        "source": source,
+        "version": VERSION,
+        "backend": None,
+        "options": options_to_json(options),
+    }
+
+
+def finding_fields(finding: Finding) -> Record:
+    """The fields of a record that a finding fills in."""
+    history, maps = finding.history, finding.maps
+    fields: Record = {
+        "history": history_to_json(history) if history else None,
+        "regions": [_region_to_json(region) for region in finding.regions],
+        "evidence": finding.evidence,
+        "channels": list(finding.channels),
+        "exact_channels": list(finding.exact_channels),
+        "power": None if finding.power is None else round(float(finding.power), 4),
+        "notes": list(dict.fromkeys(finding.notes + (history.notes if history else ()))),
+        "backend": finding.backend,
+    }
+    if maps is not None:
+        fields["blocks"] = {
+            status.name.lower(): int((maps.status == status.value).sum()) for status in Status
+        }
+    fields["flagged"] = {
+        key: sum(region[key] for region in fields["regions"]) for key in ("proved", "suspected")
+    }
+    return fields
+
+
+def _region_to_json(region: Region) -> dict[str, Any]:
+    # NumPy's integers are no JSON; a round trip also turns tuples into lists.
+    return json.loads(json.dumps(asdict(region), default=int))
+
+
+def history_to_json(history: History) -> dict[str, Any]:
+    compressions = [_compression_to_json(compression) for compression in history.compressions]
+    undetermined = history.undetermined
+    return {
+        "qf1": compressions[0]["quality"],
+        "qf2": compressions[-1]["quality"] if len(compressions) > 1 else None,
+        "grid": [int(offset) for offset in history.grid],
+        "unit_grid": [int(offset) for offset in history.unit_grid],
+        "case": history.case,
+        "decoded": bool(history.decoded),
+        "exact": bool(history.exact),
+        "given": list(history.given),
+        "estimated": list(history.estimated),
+        "undetermined": None
+        if undetermined is None
+        else [t.ravel().nonzero()[0].tolist() for t in undetermined],
+        "compressions": compressions,
+    }
+
+
+def _compression_to_json(compression: Compression) -> dict[str, Any]:
+    from gpucompat.jpeg.tables import quality_of
+
+    return {
+        "quality": quality_of(compression.tables),
+        "tables": compression.tables.reshape(-1, 64).tolist(),
+        **{name: getattr(compression, name) for name in _CODEC_FIELDS},
+    }
+
+
+def history_from_json(fields: dict[str, Any]) -> History:
+    """The inverse of `history_to_json`, but for the notes, which a record keeps in its own `notes`."""
+    import numpy as np
+
+    from gpucompat.forensics.history import History
+    from gpucompat.jpeg.compression import Compression
+
+    compressions = tuple(
+        Compression(
+            np.array(each["tables"], np.int32).reshape(-1, 8, 8),
+            **{name: each[name] for name in _CODEC_FIELDS},
+        )
+        for each in fields["compressions"]
+    )
+    undetermined = None
+    if fields["undetermined"] is not None:
+        undetermined = np.array([np.isin(range(64), each) for each in fields["undetermined"]]).reshape(
+            -1, 8, 8
+        )
+    return History(
+        compressions,
+        decoded=fields["decoded"],
+        grid=tuple(fields["grid"]),
+        unit_grid=tuple(fields["unit_grid"]),
+        exact=fields["exact"],
+        undetermined=undetermined,
+        given=tuple(fields["given"]),
+        estimated=tuple(fields["estimated"]),
+    )
