@@ -1,7 +1,7 @@
 """The mathematical DCT in float64, in a fixed order of sums and products that a twin must not fuse.
 
-Each pass gains sqrt(8), which leaves frequencies 0 and 4 free of irrational factors: flat blocks meet
-their ties exactly. Halves round to even.
+Each pass gains sqrt(8), which leaves frequencies 0 and 4 free of irrational factors: flat blocks decode
+with no error. Halves round to even.
 """
 
 import numpy as np

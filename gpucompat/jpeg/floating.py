@@ -1,6 +1,6 @@
-"""libjpeg's float DCT, as libjpeg-turbo's SSE2 code runs it: the AAN factorisation in float32.
+"""libjpeg's float DCT, as its C code runs it since version 8a: the AAN factorisation in float32.
 
-Every sum and product is rounded on its own, so a twin must not fuse them. Halves round to even.
+Every sum and product is rounded on its own, so a twin must not fuse them.
 """
 
 from functools import partial
@@ -12,10 +12,14 @@ from gpucompat.jpeg import aan
 from gpucompat.jpeg.lanes import along_columns, along_rows
 
 DTYPE = np.float32
+# libjpeg rounds by adding a half and truncating, after an offset that makes the value positive.
+# The offset costs low bits, so it is part of the result.
+QUANTISER_OFFSET = 16384
+SAMPLE_OFFSET = 128
 
 
 def multipliers(table: Ints) -> Array:
-    return _scaled(table).astype(DTYPE)
+    return (_scaled(table) * 0.125).astype(DTYPE)
 
 
 def divisors(table: Ints) -> Array:
@@ -28,7 +32,7 @@ def gains() -> Array:
 
 
 def quantise(values: Array, reciprocals: Array) -> Ints:
-    return np.rint(values * reciprocals).astype(np.int32)
+    return (values * reciprocals + DTYPE(QUANTISER_OFFSET + 0.5)).astype(np.int32) - QUANTISER_OFFSET
 
 
 def forward(lanes: Array) -> Array:
@@ -38,7 +42,9 @@ def forward(lanes: Array) -> Array:
 
 def inverse(lanes: Array) -> Array:
     transform = partial(aan.inverse_pass, _times)
-    return np.rint(along_rows(transform, along_columns(transform, lanes)) * DTYPE(0.125))
+    columns = along_columns(transform, lanes)
+    columns[:, 0] += DTYPE(SAMPLE_OFFSET + 0.5)
+    return np.floor(along_rows(transform, columns)) - SAMPLE_OFFSET
 
 
 def _times(values: Array, constant: float) -> Array:
