@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 SCHEMA = 1
 Record = dict[str, Any]
+# The reason of the one kind of record that stands for a folder.
+UNLISTED_FOLDER = "unlisted_folder"
 
 _CODEC_FIELDS = ("subsampling", "fdct", "idct", "colour", "upsampling")
 

@@ -35,7 +35,10 @@ _IMAGE_SUFFIX = re.compile(
 def open_regular(path: str | Path) -> BinaryIO:
     """Open a file for reading. Pipes and devices are refused, because reading them may never end."""
     try:
-        if not stat.S_ISREG(Path(path).stat().st_mode):
+        mode = Path(path).stat().st_mode
+        if stat.S_ISDIR(mode):
+            raise UnreadableError("unreadable", "This is a folder, not a file.")
+        if not stat.S_ISREG(mode):
             raise UnreadableError("not_an_image", "This is not a regular file.")
         return Path(path).open("rb")
     except OSError as error:

@@ -13,7 +13,7 @@ class Header:
     height: int = 0
     width: int = 0
     orientation: int = 1
-    pictures: int = 1
+    has_more_pictures: bool = False
 
     def set_size(self, height: int, width: int, max_pixels: int) -> None:
         self.height, self.width = height, width

@@ -110,7 +110,7 @@ def _read_metadata(stream: Stream, marker: int, body: bytes, header: Header) -> 
     elif marker == _APP1 and body.startswith(b"Exif\0") and stream.exif is None:
         stream.exif = body[6:]
     elif marker == _APP2 and body.startswith(b"MPF\0"):
-        header.pictures = 2
+        header.has_more_pictures = True
     elif marker == _APP14 and body.startswith(b"Adobe") and len(body) >= 12:
         stream.adobe_transform = body[11]
 

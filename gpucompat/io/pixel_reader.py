@@ -86,7 +86,7 @@ def _describe(image: ImageFile.ImageFile, header: Header, max_pixels: int) -> No
     else:
         header.set_size(image.height, image.width, max_pixels)
     if getattr(image, "is_animated", False):
-        header.pictures = 2
+        header.has_more_pictures = True
     if image.mode in ("CMYK", "LAB", "YCbCr", "HSV"):
         raise UntestableError(
             "colour_space", f"The image is stored as {image.mode}; the test needs grey or RGB."

@@ -32,7 +32,7 @@ def checked_png(file: BinaryIO, header: Header, max_pixels: int) -> bytes:
             raise truncated("it ends before the PNG end chunk")
         body, checksum = file.read(length), file.read(4)
         if kind == b"acTL":
-            header.pictures = int.from_bytes(body[:4])
+            header.has_more_pictures = int.from_bytes(body[:4]) > 1
         if kind not in _NEEDED:
             continue
         if zlib.crc32(body, zlib.crc32(kind)) != int.from_bytes(checksum):

@@ -1,7 +1,7 @@
 """The results folder: `results.jsonl` and the files that its records name.
 
 Records are only ever appended, each after its files. A later record of the same source replaces an earlier
-one, which is dropped when the scan ends. So a scan may stop anywhere and lose at most the line it was writing.
+one, which is dropped when the scan ends. So a scan may stop anywhere and lose at most one unfinished line.
 """
 
 import hashlib
@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 from gpucompat.errors import GpucompatError
 from gpucompat.io.lock import exclusive_lock
-from gpucompat.record import SCHEMA, Record, to_line
+from gpucompat.record import SCHEMA, UNLISTED_FOLDER, Record, to_line
 
 RESULTS = "results.jsonl"
 # The record fields that name a file, with its subfolder and suffix.
@@ -167,6 +167,8 @@ class _Index:
         self.end = 0
         # By path and content, the records whose source is gone: they may turn up again elsewhere.
         self._gone: dict[bytes, bytes] = {}
+        # Folders that could not be listed. A later record of a file inside shows that this is over.
+        self._unlisted: set[str] = set()
         for offset, line, record in _lines(file, path):
             self.add(record, offset)
             if not os.path.lexists(record["source"]):
@@ -176,7 +178,11 @@ class _Index:
     def add(self, record: Record, offset: int) -> None:
         key = _key(record["source"])
         moved_from = self._gone.pop(_key(record["path"], record.get("sha256")), key)
-        for replaced in (key, moved_from):
+        opened = {folder for folder in self._unlisted if record["source"].startswith(folder + os.sep)}
+        self._unlisted -= opened
+        if record["reason"] == UNLISTED_FOLDER:
+            self._unlisted.add(record["source"])
+        for replaced in (key, moved_from, *map(_key, opened)):
             self.has_replaced |= self.offsets.pop(replaced, None) is not None
         self.offsets[key] = offset
 
@@ -207,7 +213,7 @@ def _check(record: object, place: str) -> None:
         )
     if schema != SCHEMA or not all(isinstance(fields.get(name), str) for name in _TEXT_FIELDS):
         raise StoreError(
-            f"{place} is not a gpucompat record. The file is unchanged: remove that line, or use another folder."
+            f"{place} is not a gpucompat record. Nothing was changed: remove it, or use another folder."
         )
 
 
@@ -221,7 +227,7 @@ def _key(*parts: object) -> bytes:
 
 
 def _attachment_name(record: Record, field: str) -> str:
-    """The name depends on all that shapes the content, so a new result never alters an older record's files."""
+    """The name depends on all that shapes the content, so new results leave older records' files alone."""
     subfolder, suffix = ATTACHMENTS[field]
     stem = re.sub(r"[^A-Za-z0-9]+", "_", Path(record["source"]).stem)[:40]
     key = _key(*(record.get(name) for name in ("source", "sha256", "version", "options")))

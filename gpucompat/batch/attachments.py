@@ -1,0 +1,27 @@
+"""The files that go with a record."""
+
+import numpy as np
+
+from gpucompat.forensics.finding import Finding
+from gpucompat.io.png import encode_bilevel, encode_grey, encode_indexed
+from gpucompat.options import Options
+
+# By status value: blue, vermilion and yellow of Okabe and Ito's colour-blind-safe set, then grey.
+_STATUS_PALETTE = bytes.fromhex("0072b2 d55e00 f0e442 999999")
+_LEVELS_PER_SCORE = 8
+
+
+def encode_attachments(finding: Finding, options: Options, sha256: str) -> dict[str, bytes]:
+    """File contents, keyed by the record field that will name them."""
+    maps, mask = finding.maps, finding.mask
+    if maps is None:
+        return {}
+    levels = np.fmin(255, np.rint(_LEVELS_PER_SCORE * maps.score)).astype(np.uint8)
+    attachments = {"status": encode_indexed(maps.status, _STATUS_PALETTE), "score": encode_grey(levels)}
+    if mask is not None:
+        attachments["mask"] = encode_bilevel(mask)
+    if options.certificates and maps.antecedents is not None:
+        from gpucompat.evidence.certificate import certificate_bytes
+
+        attachments["certificate"] = certificate_bytes(finding, sha256)
+    return attachments

@@ -1,0 +1,134 @@
+"""Where a file gets scanned: in a process of its own, or in the one process that drives a GPU."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from gpucompat.batch.job import Job, Outcome, Result, failure
+from gpucompat.batch.process import WorkerLostError, WorkerProcess
+from gpucompat.batch.steps import Engine, Steps
+from gpucompat.batch.task import hash_file, scan_file
+from gpucompat.errors import GpucompatError, ImageError
+from gpucompat.options import Options
+
+if TYPE_CHECKING:
+    from gpucompat.io.readers import Reading
+
+_START_ATTEMPTS = 3
+
+
+class Station:
+    """A worker process that is started on demand and replaced when it is lost."""
+
+    def __init__(
+        self, steps: Steps, options: Options, threads: int = 1, environment: Mapping[str, str] | None = None
+    ) -> None:
+        self._steps, self._options = steps, options
+        self._spawn = partial(WorkerProcess, threads, environment)
+        self._process: WorkerProcess | None = None
+        self._engine: Engine | None = None
+        self._starting = threading.Lock()
+        self._closed = False
+
+    def start(self) -> tuple[WorkerProcess, Engine]:
+        """The running process. Raises GpucompatError if none can be had, which is no file's fault."""
+        with self._starting:
+            if not (self._process and self._process.is_alive and self._engine):
+                self._engine = None
+                self._engine = self._launch(_START_ATTEMPTS)
+            assert self._process is not None
+            return self._process, self._engine
+
+    def _launch(self, attempts: int) -> Engine:
+        try:
+            self._process = self._spawn()
+            if self._closed:
+                self._process.stop()
+                raise GpucompatError("The scan has ended.")
+            return self._process.call(partial(self._steps.start, self._options))
+        except WorkerLostError as error:
+            if attempts > 1 and not self._closed:
+                return self._launch(attempts - 1)
+            raise GpucompatError(f"No worker could be started. {error}") from error
+        except GpucompatError:
+            raise
+        except Exception as error:
+            raise GpucompatError(f"No worker could be started: {type(error).__name__}: {error}") from error
+
+    def attempt(self, job: Job, steps: Steps, timeout: float | None) -> Outcome:
+        """Raises WorkerLostError."""
+        process, engine = self.start()
+        outcome = process.call(partial(scan_file, job, steps), timeout)
+        if isinstance(outcome, Result):
+            outcome.record["backend"] = outcome.record["backend"] or engine.backend
+        # A failed device call leaves its whole process unusable.
+        if _failed_in_process(outcome):
+            process.stop()
+        return outcome
+
+    def run(self, job: Job) -> Outcome:
+        try:
+            return self.attempt(job, self._steps, job.timeout)
+        except WorkerLostError as error:
+            result = failure(job, error.reason, error.message)
+        process, engine = self.start()
+        result.record["backend"] = engine.backend
+        with suppress(ImageError):
+            result.record["sha256"] = process.call(partial(hash_file, job.source), job.timeout)
+        return result
+
+    def close(self) -> None:
+        self._closed = True
+        if self._process:
+            self._process.stop()
+
+
+class DeviceStation:
+    """One process analyses several files at once, so that the back end can merge their launches.
+
+    Each of its threads has a reader process, so a file that breaks a decoder never touches the device. If the
+    shared process is lost, nobody knows which file did it: each is tried again alone, in a second process.
+    """
+
+    def __init__(self, steps: Steps, options: Options, threads: int, device: str) -> None:
+        environment = {"CUDA_VISIBLE_DEVICES": device}
+        self._steps = steps
+        self._shared = Station(steps, options, threads, environment)
+        self._alone = Station(steps, options, 1, environment)
+        self._alone_lock = threading.Lock()
+
+    def run(self, job: Job) -> Outcome:
+        steps = replace(self._steps, read=partial(_read_apart, self._steps.read, job.timeout))
+        with suppress(WorkerLostError):
+            # The reader's own limit must run out first.
+            outcome = self._shared.attempt(job, steps, job.timeout and 2 * job.timeout)
+            if not _failed_in_process(outcome):
+                return outcome
+        with self._alone_lock:
+            return self._alone.run(job)
+
+    def close(self) -> None:
+        self._shared.close()
+        self._alone.close()
+
+
+def _failed_in_process(outcome: Outcome) -> bool:
+    return isinstance(outcome, Result) and outcome.record["reason"] in ("internal_error", "out_of_memory")
+
+
+_thread = threading.local()
+
+
+def _read_apart(
+    read: Callable[[str, int], Reading], timeout: float | None, path: str, max_pixels: int
+) -> Reading:
+    """Runs in a thread of the device's process, and reads in that thread's own child."""
+    reader: WorkerProcess | None = getattr(_thread, "reader", None)
+    if reader is None or not reader.is_alive:
+        reader = _thread.reader = WorkerProcess()
+    return reader.call(partial(read, path, max_pixels), timeout)
