@@ -28,7 +28,10 @@ def lacks_decoder(compression: Compression) -> str | None:
     """What libjpeg would need to run this decoding, or None if it can."""
     if compression.idct not in _METHODS:
         return f"the {compression.idct} DCT"
-    if (compression.colour, compression.upsampling) == ("libjpeg9", "fancy") and compression.factors != (1, 1):
+    if (compression.colour, compression.upsampling) == ("libjpeg9", "fancy") and compression.factors != (
+        1,
+        1,
+    ):
         return "libjpeg 9's colours together with libjpeg 6's fancy upsampling"
     return None
 
@@ -89,7 +92,7 @@ def unpack(jpeg: bytes) -> tuple[Ints, ...]:
 
 
 def luma(pixels: Bytes) -> Bytes:
-    """(height, width, 1). Pillow's conversion to grey has the constants and rounding of libjpeg's RGB to Y."""
+    """(height, width, 1). Pillow's grey has the constants and rounding of libjpeg's RGB to Y."""
     if pixels.shape[2] == 1:
         return pixels
     return np.asarray(Image.fromarray(pixels).convert("L"))[..., None]

@@ -1,0 +1,119 @@
+"""Rechecks a results folder: certificate against record, maps and image, then antecedents through libjpeg."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from gpucompat.errors import GpucompatError, UsageError
+from gpucompat.evidence.certificate import Certificate, CertificateError, NotVerifiableError, read_certificate
+from gpucompat.evidence.replay import reproduced_blocks
+from gpucompat.evidence.results import (
+    check_images_folder,
+    find_source,
+    load_records,
+    read_map,
+    source_state,
+    stored_file,
+)
+from gpucompat.forensics.finding import BlockMaps, Finding
+from gpucompat.forensics.history import History
+from gpucompat.io.readers import read_image
+from gpucompat.names import Status
+from gpucompat.observation import Observation
+from gpucompat.record import Record, history_from_json
+
+Outcome = Literal["verified", "failed", "not verifiable", "nothing to verify"]
+
+
+@dataclass(frozen=True)
+class Check:
+    path: str
+    outcome: Outcome
+    message: str
+
+
+def verify_results(folder: Path, images: Path | None = None) -> Iterator[Check]:
+    check_images_folder(images)
+    if not any(record.get("certificate") for record in load_records(folder)):
+        raise UsageError(f"No record in {str(folder)!r} has a certificate: scan with --certificates.")
+    return (_check(folder, record, find_source(record, images)) for record in load_records(folder))
+
+
+def _check(folder: Path, record: Record, source: Path) -> Check:
+    try:
+        return Check(record["path"], *_verify(folder, record, source))
+    except NotVerifiableError as error:
+        return Check(record["path"], "not verifiable", str(error))
+    except GpucompatError as error:
+        return Check(record["path"], "failed", str(error))
+    except (KeyError, IndexError, TypeError, ValueError, OSError) as error:
+        return Check(record["path"], "failed", f"The record or its certificate is malformed ({error!r}).")
+
+
+def _verify(folder: Path, record: Record, source: Path) -> tuple[Outcome, str]:
+    if not record.get("certificate"):
+        if record["verdict"] not in ("tampered", "consistent"):
+            return "nothing to verify", f"The verdict is {record['verdict']}, and there is no certificate."
+        _require_exact(record)
+        raise NotVerifiableError("It has no certificate: scan with --certificates.")
+    certificate = read_certificate(stored_file(folder, record, "certificate"))
+    _compare_record(certificate, record)
+    history = history_from_json(record["history"])
+    _compare_maps(certificate, history, folder, record)
+    observation = _read_unchanged(source, record)
+    compatible = certificate.status == Status.COMPATIBLE
+    if not compatible.any() and record["verdict"] == "inconclusive":
+        return "nothing to verify", "No block is claimed to be compatible."
+    _require_exact(record)
+    if not certificate.antecedents or not compatible.any():
+        raise NotVerifiableError("The certificate holds no antecedents.")
+    luma_only = record["exact_channels"] == ["Y"] and history.compressions[0].channels > 1
+    wrong = np.argwhere(
+        compatible & ~reproduced_blocks(certificate.antecedents, history, observation, luma_only)
+    )
+    if len(wrong):
+        raise CertificateError(
+            f"libjpeg does not reproduce {len(wrong):,} of {compatible.sum():,} compatible blocks; "
+            f"the first is at row {wrong[0, 0]}, column {wrong[0, 1]}."
+        )
+    return (
+        "verified",
+        f"libjpeg reproduces {'the luma of ' * luma_only}all {compatible.sum():,} compatible blocks.",
+    )
+
+
+def _require_exact(record: Record) -> None:
+    if record["evidence"] != "exact" or not record["exact_channels"]:
+        raise NotVerifiableError("The evidence is tolerant: it claims no exact antecedents.")
+
+
+def _compare_record(certificate: Certificate, record: Record) -> None:
+    if differing := [name for name, value in certificate.claims.items() if record.get(name) != value]:
+        raise CertificateError(f"The record differs from its certificate in: {', '.join(differing)}.")
+
+
+def _compare_maps(certificate: Certificate, history: History, folder: Path, record: Record) -> None:
+    status = certificate.status
+    if not np.array_equal(read_map(folder, record, "status"), status):
+        raise CertificateError("The status map differs from the certificate's.")
+    if record["blocks"] != {each.name.lower(): int((status == each).sum()) for each in Status}:
+        raise CertificateError("The record's block counts differ from the status map.")
+    maps = BlockMaps(status, np.zeros(status.shape), certificate.flagged)
+    mask = Finding(record["verdict"], "", "", record["height"], record["width"], history, maps).mask
+    if mask is None:
+        if record["mask"]:
+            raise CertificateError("The record has a mask, but its verdict has none.")
+    elif not np.array_equal(read_map(folder, record, "mask") > 127, mask):
+        raise CertificateError("The mask differs from the certificate's.")
+
+
+def _read_unchanged(source: Path, record: Record) -> Observation:
+    state = source_state(record, source)
+    if state in ("missing", "unreadable"):
+        raise NotVerifiableError(f"The image is {state}; if it was moved, name its folder with --images.")
+    if state != "unchanged":
+        raise CertificateError("The image is not the one that was scanned: its SHA-256 differs.")
+    return read_image(source, record["height"] * record["width"])
