@@ -1,0 +1,208 @@
+"use strict";
+// The picture and its block maps on one canvas. Everything is drawn in stored pixels, then turned upright.
+
+const INCOMPATIBLE = 1;
+// Okabe-Ito colours that also differ in lightness, as [r, g, b, a].
+const BLUE = [0, 114, 178, 110], VERMILION = [213, 94, 0, 255], YELLOW = [240, 228, 66, 255], GREY = [150, 150, 150, 255];
+const CLEAR = [0, 0, 0, 0];
+// [lowest score in grey levels, colour], from dark to light.
+const SCORE_STEPS = [
+  [0, [0, 34, 78, 255]], [1, [53, 69, 108, 255]], [2, [102, 105, 112, 255]],
+  [4, [148, 142, 119, 255]], [8, [200, 184, 102, 255]], [16, [254, 232, 56, 255]],
+];
+const SCORE_SCALE = 8;
+const LARGEST_BLOCK = 256; // on screen, in CSS pixels
+
+// From stored to upright coordinates, for each value of the EXIF orientation tag.
+function uprightMatrix({ orientation, width: w, height: h }) {
+  return new DOMMatrix({
+    2: [-1, 0, 0, 1, w, 0], 3: [-1, 0, 0, -1, w, h], 4: [1, 0, 0, -1, 0, h], 5: [0, 1, 1, 0, 0, 0],
+    6: [0, 1, -1, 0, h, 0], 7: [0, -1, -1, 0, h, w], 8: [0, -1, 1, 0, 0, w],
+  }[orientation]);
+}
+
+async function inflate(base64) {
+  const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+async function loadMaps(index) {
+  const maps = await load(`maps/${index}`);
+  for (const name of ["status", "score", "flagged"]) maps[name] &&= await inflate(maps[name]);
+  return maps;
+}
+
+async function loadPicture(index) {
+  const image = new Image();
+  image.src = `data/pictures/${index}.jpg`;
+  await image.decode().catch(() => { throw new Error(`data/pictures/${index}.jpg is missing or damaged.`); });
+  return image;
+}
+
+// Each layer is a colour per block and a legend of [colour, label].
+function layersOf(record, maps) {
+  const layers = { picture: { legend: [] } };
+  if (!maps) return layers;
+  const statusColours = [BLUE, VERMILION, YELLOW, GREY];
+  layers.status = {
+    colour: (block) => statusColours[maps.status[block]] ?? GREY,
+    legend: statusLabels(record).map((label, status) => [statusColours[status], label]),
+  };
+  if (maps.flagged) {
+    layers.mask = {
+      colour: (block) => (!maps.flagged[block] ? CLEAR : maps.status[block] === INCOMPATIBLE ? VERMILION : YELLOW),
+      legend: [[VERMILION, `flagged, ${provedLabel(record)}`], [YELLOW, "flagged, suspected"]],
+    };
+  }
+  if (maps.score) {
+    const stepLabel = (low, next) => (next ? `${low}\u2013${next[0]}` : `${low} or more grey levels from the nearest feasible block`);
+    layers.score = {
+      colour: (block) => SCORE_STEPS.findLast(([low]) => maps.score[block] >= low * SCORE_SCALE)[1],
+      legend: SCORE_STEPS.map(([low, colour], step) => [colour, stepLabel(low, SCORE_STEPS[step + 1])]),
+    };
+  }
+  return layers;
+}
+
+function paintBlocks(maps, colour) {
+  const pixels = new ImageData(maps.columns, maps.rows);
+  for (let block = 0; block < maps.status.length; block++) pixels.data.set(colour(block), 4 * block);
+  const canvas = Object.assign(element("canvas"), { width: maps.columns, height: maps.rows });
+  canvas.getContext("2d").putImageData(pixels, 0, 0);
+  return canvas;
+}
+
+function legendEntry([[r, g, b, a], label]) {
+  const swatch = element("i");
+  swatch.style.background = `rgb(${r} ${g} ${b} / ${a / 255})`;
+  return element("li", "", swatch, label);
+}
+
+class Viewer {
+  constructor(record, picture, maps) {
+    Object.assign(this, { record, picture, maps, layers: layersOf(record, maps), upright: uprightMatrix(record) });
+    this.node = document.getElementById("viewer").content.firstElementChild.cloneNode(true);
+    this.canvas = this.node.querySelector("canvas");
+    this.opacity = this.node.querySelector("input");
+    this.readout = this.node.querySelector("output");
+    this.view = new DOMMatrix(); // from upright pixels to the canvas
+    this.listen();
+    this.point(null);
+    this.choose(["mask", "status", "picture"].find((name) => this.layers[name]));
+  }
+
+  listen() {
+    const { canvas } = this;
+    for (const button of this.node.querySelectorAll("[data-layer]")) {
+      button.disabled = !this.layers[button.dataset.layer];
+      button.onclick = () => this.choose(button.dataset.layer);
+    }
+    for (const button of this.node.querySelectorAll("[data-zoom]")) {
+      const factor = Number(button.dataset.zoom);
+      button.onclick = () => (factor ? this.zoom(factor, canvas.clientWidth / 2, canvas.clientHeight / 2) : this.fit());
+    }
+    this.opacity.oninput = () => this.draw();
+    canvas.onwheel = (event) => {
+      // A plain wheel still scrolls the page; pinching on a touchpad arrives with ctrlKey set.
+      if (!event.ctrlKey && !event.metaKey) return;
+      event.preventDefault();
+      this.zoom(event.deltaY < 0 ? 1.25 : 0.8, event.offsetX, event.offsetY);
+    };
+    canvas.ondblclick = (event) => this.zoom(2, event.offsetX, event.offsetY);
+    canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+    canvas.onpointerleave = () => this.point(null);
+    canvas.onpointermove = (event) => {
+      if (canvas.hasPointerCapture(event.pointerId)) this.move(new DOMMatrix().translate(event.movementX, event.movementY));
+      this.point({ x: event.offsetX, y: event.offsetY });
+    };
+    const observer = new ResizeObserver(() => (canvas.isConnected ? this.fit() : observer.disconnect()));
+    observer.observe(canvas);
+  }
+
+  choose(name) {
+    const layer = this.layers[name];
+    this.overlay = layer.colour && paintBlocks(this.maps, layer.colour);
+    for (const button of this.node.querySelectorAll("[data-layer]")) button.ariaPressed = button.dataset.layer === name;
+    this.node.querySelector(".legend").replaceChildren(...layer.legend.map(legendEntry));
+    this.draw();
+  }
+
+  fit() {
+    this.frame({ x: 0, y: 0, width: this.record.width, height: this.record.height }, 1);
+    this.smallest = this.view.a / 2;
+  }
+
+  // Centre a box of stored pixels, and let it fill a share of the canvas.
+  frame({ x, y, width, height }, share) {
+    const { clientWidth, clientHeight } = this.canvas;
+    const [across, down] = this.record.orientation > 4 ? [height, width] : [width, height];
+    const scale = share * Math.min(clientWidth / across, clientHeight / down);
+    const centre = this.upright.transformPoint({ x: x + width / 2, y: y + height / 2 });
+    this.view = new DOMMatrix().translate(clientWidth / 2, clientHeight / 2).scale(scale).translate(-centre.x, -centre.y);
+    this.draw();
+  }
+
+  zoom(factor, x, y) {
+    const scale = Math.max(this.smallest, Math.min(LARGEST_BLOCK / 8, this.view.a * factor));
+    this.move(new DOMMatrix().translate(x, y).scale(scale / this.view.a).translate(-x, -y));
+  }
+
+  move(change) {
+    this.view = change.multiply(this.view);
+    this.draw();
+  }
+
+  point(position) {
+    const { maps, record } = this;
+    const { x, y } = position ? this.view.multiply(this.upright).inverse().transformPoint(position) : { x: -1 };
+    if (!maps || !(x >= 0 && y >= 0 && x < record.width && y < record.height)) {
+      this.readout.value = `Drag to move; double-click or Ctrl+wheel to zoom${maps ? "; point at a block to read it" : ""}.`;
+      return;
+    }
+    const row = Math.floor((y + maps.top) / 8), column = Math.floor((x + maps.left) / 8);
+    const block = row * maps.columns + column;
+    const score = maps.score?.[block];
+    this.readout.value = `Block row ${row}, column ${column}: ${statusLabels(record)[maps.status[block]]}`
+      + (score ? `, score ${(score / SCORE_SCALE).toFixed(1)}${score === 255 ? " or more" : ""}` : "")
+      + (maps.flagged?.[block] ? ", flagged" : "");
+  }
+
+  draw() {
+    const { canvas, maps, record, picture } = this;
+    canvas.width = canvas.clientWidth * devicePixelRatio;
+    canvas.height = canvas.clientHeight * devicePixelRatio;
+    const context = canvas.getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    context.save();
+    context.setTransform(context.getTransform().multiply(this.view).multiply(this.upright));
+    context.rect(0, 0, record.width, record.height);
+    context.clip();
+    context.fillStyle = "#3a3f47";
+    context.fill();
+    // Single pixels are worth seeing only where the preview has them all.
+    context.imageSmoothingEnabled = this.view.a < 4 || picture?.width < record.width;
+    if (picture) context.drawImage(picture, 0, 0, record.width, record.height);
+    if (this.overlay) {
+      context.imageSmoothingEnabled = this.view.a < 1 / 8;
+      context.globalAlpha = this.opacity.value / 100;
+      context.drawImage(this.overlay, -maps.left, -maps.top, 8 * maps.columns, 8 * maps.rows);
+    }
+    context.restore();
+    if (this.overlay) record.regions?.forEach((region, index) => this.outline(context, region, index + 1));
+  }
+
+  outline(context, { x, y, width, height }, label) {
+    const toCanvas = this.view.multiply(this.upright);
+    const a = toCanvas.transformPoint({ x, y }), b = toCanvas.transformPoint({ x: x + width, y: y + height });
+    const left = Math.min(a.x, b.x) - 2, top = Math.min(a.y, b.y) - 2;
+    for (const [strokeStyle, lineWidth] of [["#0009", 4], ["#fff", 1.5]]) {
+      Object.assign(context, { strokeStyle, lineWidth });
+      context.strokeRect(left, top, Math.abs(a.x - b.x) + 4, Math.abs(a.y - b.y) + 4);
+    }
+    Object.assign(context, { font: "bold 12px system-ui, sans-serif", fillStyle: "#fff" });
+    context.fillRect(left - 1, top - 17, context.measureText(label).width + 10, 17);
+    context.fillStyle = "#000";
+    context.fillText(label, left + 4, top - 4);
+  }
+}

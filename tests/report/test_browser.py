@@ -1,0 +1,187 @@
+"""The report as a person meets it, in headless Chromium, opened from disk."""
+
+import io
+import os
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import ExifTags, Image, ImageOps
+from playwright.sync_api import expect, sync_playwright
+from support.results_folder import add_result, compression, tampered, true_case, write_records
+
+from gpucompat.forensics.finding import Finding
+from gpucompat.report.writer import write_report
+
+CONTENT, CONSISTENT = true_case(compression(75), crop=(3, 5))
+TAMPERED = tampered(CONSISTENT)
+VERMILION = (213, 94, 0)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    page = browser.new_page(offline=True, viewport={"width": 1100, "height": 700})
+    faults = []
+    page.on("pageerror", faults.append)
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "blob:")) or faults.append(request.url)
+    )
+
+    def show():
+        write_report(tmp_path / "out", tmp_path / "report")
+        page.goto((tmp_path / "report" / "index.html").as_uri())
+        page.wait_for_selector("#finding h2, #range:has-text('No file')")
+        return page
+
+    yield show
+    page.close()
+    assert not faults
+
+
+@pytest.fixture
+def add(tmp_path):
+    return lambda name, finding, content=CONTENT, **fields: add_result(
+        tmp_path / "out", tmp_path / name, content, finding, **fields
+    )
+
+
+def drawn(page, size):
+    """The part of the canvas that the picture fills, scaled to `size`."""
+    shot = Image.open(io.BytesIO(page.locator("canvas").screenshot())).convert("RGB")
+    scale = min(shot.width / size[0], shot.height / size[1])
+    left, top = (shot.width - scale * size[0]) / 2, (shot.height - scale * size[1]) / 2
+    box = tuple(map(round, (left, top, shot.width - left, shot.height - top)))
+    return np.asarray(shot.resize(size, Image.Resampling.BOX, box), int)
+
+
+def test_a_finding_says_what_was_and_was_not_shown(add, open_report):
+    add("a.png", TAMPERED)
+    text = open_report().inner_text("#finding")
+    for words in (
+        "exact evidence",
+        "Proved: 1 flagged block",
+        "Suspected, not proved: 1 block",
+        "edited, not malicious",
+        "grid mismatch",
+        "It has a grid of its own.",
+        "quality 75, 4:4:4, islow DCT",
+        "starts at row 5, column 3",
+        "qf1",
+    ):
+        assert words in text
+
+
+def test_tolerant_evidence_is_never_called_proof(add, open_report):
+    add("a.png", replace(TAMPERED, evidence="tolerant", exact_channels=()))
+    page = open_report()
+    page.click("[data-layer=status]")
+    text = page.inner_text("body").lower()
+    assert "tolerant evidence: statistical" in text
+    assert "bit for bit" not in text
+    assert "proved" not in text.replace("not proved", "")
+
+
+@pytest.mark.parametrize(
+    ("finding", "words"),
+    [
+        (CONSISTENT, "That the image is authentic"),
+        (Finding("inconclusive", "once", "Compressed once.", 72, 96), "neither cleared nor accused"),
+        (Finding("error", "damaged", "Damaged.", 0, 0), "could not be analysed"),
+    ],
+)
+def test_no_other_verdict_reads_as_authentic(add, open_report, finding, words):
+    add("a.png", finding)
+    expect(open_report().locator("#finding")).to_contain_text(words)
+
+
+@pytest.mark.parametrize(
+    ("orientation", "kind"), [*((tag, "PNG") for tag in range(1, 9)), (6, "JPEG"), (8, "TIFF")]
+)
+def test_picture_and_overlay_are_upright_together(add, open_report, orientation, kind):
+    exif, buffer = Image.Exif(), io.BytesIO()
+    exif[ExifTags.Base.Orientation] = orientation
+    stored = Image.open(io.BytesIO(CONTENT))
+    stored.save(buffer, kind, exif=exif)
+    add("a", TAMPERED, buffer.getvalue(), orientation=orientation)
+    stored.paste(VERMILION, (11, 5, 19, 13))  # the proved block
+    stored.info["exif"] = exif.tobytes()
+    stored.getexif().update(exif)
+    upright = ImageOps.exif_transpose(stored)
+    page = open_report()
+    page.fill("[type=range]", "100")
+    difference = np.abs(drawn(page, upright.size) - upright).max(2)
+    assert np.median(difference) < 12
+    assert np.mean(difference[(np.asarray(upright) == VERMILION).all(2)] < 30) > 0.55
+
+
+def test_zooming_and_pointing_read_the_right_block(add, open_report):
+    add("a.png", TAMPERED)
+    page = open_report()
+    page.click("[data-layer=score]")
+    expect(page.locator(".legend")).to_contain_text("grey levels")
+    page.click(".regions button")
+    page.click("[data-zoom='2']")
+    box = page.locator("canvas").bounding_box()
+    for shift, words in (
+        (-200, "column 2: incompatible (proved), score 10.0"),
+        (200, "column 3: unsolved, score 20.0"),
+    ):
+        page.mouse.move(box["x"] + box["width"] / 2 + shift, box["y"] + box["height"] / 2)
+        expect(page.locator("output")).to_have_text(f"Block row 1, {words}, flagged")
+
+
+def test_names_and_messages_stay_text(add, open_report):
+    markup = '</script><b id="made">[red]&amp;'
+    add("a.png", TAMPERED, path=markup, message=markup, notes=[markup], format=markup)
+    page = open_report()
+    assert page.inner_text("#rows a") == page.inner_text("h2") == markup
+    assert page.locator("#made").count() == 0
+
+
+def test_a_changed_source_and_a_lost_map_are_said(add, open_report, tmp_path):
+    record = add("a.png", TAMPERED)
+    (tmp_path / "a.png").write_bytes(b"other")
+    (tmp_path / "out" / record["status"]).unlink()
+    page = open_report()
+    expect(page.locator(".warning")).to_contain_text(["has changed since the scan", "status file is missing"])
+    expect(page.locator("#rows")).to_contain_text("source changed")
+
+
+def test_many_records_are_sorted_filtered_and_paged(add, open_report, tmp_path):
+    record = add("a.png", CONSISTENT)
+    verdicts = ["consistent", "inconclusive", "error"]
+    records = [
+        record | {"path": f"{n:04}", "source": f"{n}", "verdict": verdicts[n % 3]} for n in range(1200)
+    ]
+    records[1100] |= {"verdict": "tampered", "flagged": {"proved": 7, "suspected": 1}}
+    write_records(tmp_path / "out", records)
+    page = open_report()
+    names = page.locator("#rows a")
+    expect(names).to_have_count(100)
+    expect(page.locator("h2")).to_have_text("1100")
+    page.click("[data-key=path]")
+    page.click("[data-key=path]")
+    page.click("#next")
+    expect(names.first).to_have_text("1099")
+    page.click("#filters .error")
+    page.fill("#search", "050")
+    expect(names).to_have_text(["0509", "0506", "0503", "0500", "0050"])
+    names.nth(3).click()
+    expect(page.locator("h2")).to_have_text("0500")
+    expect(page.locator(".warning")).to_contain_text("missing")
+
+
+def test_an_empty_scan(open_report, tmp_path):
+    (tmp_path / "out").mkdir()
+    write_records(tmp_path / "out", [])
+    expect(open_report().locator("#scan")).to_contain_text("0 files")

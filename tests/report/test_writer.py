@@ -1,0 +1,94 @@
+import csv
+import os
+import sys
+
+import pytest
+from support.results_folder import add_result, compression, run_command, tampered, true_case, write_records
+
+from gpucompat.report.writer import SMALL_SCAN
+
+CONTENT, CONSISTENT = true_case(compression(90), compression(95), decoded=False)
+
+
+def csv_rows(folder):
+    with (folder / "report" / "results.csv").open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_csv_has_the_finding_and_the_state_of_each_source(tmp_path):
+    for name in ("kept.jpg", "changed.jpg", "gone.jpg"):
+        add_result(tmp_path / "out", tmp_path / name, CONTENT, tampered(CONSISTENT))
+    (tmp_path / "changed.jpg").write_bytes(CONTENT + b"x")
+    (tmp_path / "gone.jpg").unlink()
+    status, output = run_command("report", tmp_path / "out")
+    assert status == 0
+    assert "1 missing, 1 changed" in output
+    rows = csv_rows(tmp_path / "out")
+    assert [row["source_state"] for row in rows] == ["unchanged", "changed", "missing"]
+    expected = {
+        "verdict": "tampered",
+        "case": "E",
+        "qf1": "90",
+        "qf2": "95",
+        "compatible": "128",
+        "proved": "1",
+    }
+    assert expected.items() <= rows[0].items()
+    assert [path.name for path in (tmp_path / "out" / "report" / "data" / "pictures").iterdir()] == ["0.jpg"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("=1+1.jpg", "'=1+1.jpg"),
+        (" @x", "' @x"),
+        ("-a", "'-a"),
+        ("\t+a\r\nb", "\\x09+a\\x0d\\x0ab"),
+        ('a,"b";\u00e9', 'a,"b";\u00e9'),
+        ("\u202egpj.exe", "\\u202egpj.exe"),
+    ],
+)
+def test_names_stay_text_in_the_csv(tmp_path, name, cell):
+    add_result(tmp_path / "out", tmp_path / "a.jpg", CONTENT, CONSISTENT, path=name, message=name)
+    run_command("report", tmp_path / "out")
+    (row,) = csv_rows(tmp_path / "out")
+    assert row["path"] == row["message"] == cell
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a file system that takes any bytes")
+def test_a_name_that_is_not_utf8(tmp_path):
+    add_result(tmp_path / "out", tmp_path / os.fsdecode(b"caf\xe9.jpg"), CONTENT, CONSISTENT)
+    assert run_command("report", tmp_path / "out")[0] == 0
+    (row,) = csv_rows(tmp_path / "out")
+    assert row["source"].endswith(row["path"])
+    assert (row["path"], row["source_state"]) == ("caf\\xe9.jpg", "unchanged")
+
+
+def test_a_report_replaces_only_a_report(tmp_path):
+    add_result(tmp_path / "out", tmp_path / "a.jpg", CONTENT, CONSISTENT)
+    report = tmp_path / "out" / "report"
+    run_command("report", tmp_path / "out")
+    (report / "notes.txt").write_text("mine")
+    assert run_command("report", tmp_path / "out", "--pictures", "none")[0] == 0
+    assert not list(report.rglob("*.jpg"))
+    assert (report / "notes.txt").read_text() == "mine"
+    (report / "index.html").write_text("mine too")
+    assert run_command("report", tmp_path / "out")[0] == 2
+    assert (report / "index.html").read_text() == "mine too"
+
+
+def test_a_large_scan_pictures_only_the_tampered(tmp_path):
+    record = add_result(tmp_path / "out", tmp_path / "a.jpg", CONTENT, tampered(CONSISTENT))
+    others = [record | {"verdict": "consistent", "path": str(n), "source": str(n)} for n in range(SMALL_SCAN)]
+    write_records(tmp_path / "out", [*others, record])
+    run_command("report", tmp_path / "out")
+    assert [path.stem for path in (tmp_path / "out" / "report" / "data" / "maps").iterdir()] == [
+        str(SMALL_SCAN)
+    ]
+
+
+def test_a_folder_without_results_is_named(tmp_path):
+    status, output = run_command("report", tmp_path)
+    assert status == 2
+    assert "results.jsonl" in output
+    assert not list(tmp_path.iterdir())
