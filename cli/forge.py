@@ -19,10 +19,16 @@ def forge(
     qf1: Annotated[int, typer.Option(help="Quality of the compression before the edit.")],
     qf2: Annotated[int | None, typer.Option(help="Quality of a compression after the edit.")] = None,
     lossless: Annotated[bool, typer.Option("--lossless", help="Decode that one too and save a PNG.")] = False,
-    edit: Annotated[list[str] | None, typer.Option(help=f"One of {_EDITS}. Repeatable. Default: all.")] = None,
-    aligned: Annotated[bool, typer.Option("--aligned", help="Edit whole blocks and keep their grid.")] = False,
+    edit: Annotated[
+        list[str] | None, typer.Option(help=f"One of {_EDITS}. Repeatable. Default: all.")
+    ] = None,
+    aligned: Annotated[
+        bool, typer.Option("--aligned", help="Edit whole blocks and keep their grid.")
+    ] = False,
     subsampling: Annotated[str, typer.Option(help=f"One of {_SUBSAMPLINGS}.")] = Recipe.subsampling,
-    subsampling2: Annotated[str | None, typer.Option(help="That of the second compression, if other.")] = None,
+    subsampling2: Annotated[
+        str | None, typer.Option(help="That of the second compression, if other.")
+    ] = None,
     dct: Annotated[str, typer.Option(help="libjpeg's DCT: islow, ifast or float.")] = Recipe.dct,
     donor_qf: Annotated[int, typer.Option(help="Quality that a spliced piece once had.")] = Recipe.donor_qf,
     area: Annotated[float, typer.Option(help="Share of each picture to edit.")] = Recipe.area,

@@ -41,7 +41,9 @@ def load_photo(path: Path) -> Bytes:
         raise UsageError(f"Cannot use {str(path)!r} as a photograph: {error}") from error
 
 
-def write_dataset(photos: Sequence[Path], out: Path, recipe: Recipe, edits: Sequence[Edit], seed: int = 0) -> int:
+def write_dataset(
+    photos: Sequence[Path], out: Path, recipe: Recipe, edits: Sequence[Edit], seed: int = 0
+) -> int:
     """Write `out`/images and `out`/masks, one file per photograph and edit; return how many."""
     edits = list(dict.fromkeys(edits))
     # A bad photograph must stop the run before it leaves half a data set.

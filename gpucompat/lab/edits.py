@@ -4,9 +4,7 @@ import numpy as np
 from PIL import Image, ImageFilter
 
 from gpucompat.arrays import Bytes, Flags, Floats
-
-# (rows, columns) of the cell that an aligned edit keeps whole.
-Cell = tuple[int, int]
+from gpucompat.evidence.cells import Cell
 
 
 def random_blob(height: int, width: int, area: float, rng: np.random.Generator) -> Flags:
@@ -14,28 +12,21 @@ def random_blob(height: int, width: int, area: float, rng: np.random.Generator) 
     rows = (np.arange(height, dtype=np.float32)[:, None] / height) - rng.uniform(0.3, 0.7)
     columns = (np.arange(width, dtype=np.float32) / width) - rng.uniform(0.3, 0.7)
     angle = np.arctan2(rows, columns)
-    outline = 1 + sum(rng.uniform(0, 0.4 / n) * np.cos(n * angle + rng.uniform(0, 2 * np.pi)) for n in (2, 3, 5))
+    outline = 1 + sum(
+        rng.uniform(0, 0.4 / n) * np.cos(n * angle + rng.uniform(0, 2 * np.pi)) for n in (2, 3, 5)
+    )
     distance = np.hypot(rows, columns) / outline
     return distance <= np.quantile(distance, area)
 
 
-def any_in_cells(flags: Flags, cell: Cell = (8, 8)) -> Flags:
-    """One flag per cell, those cut by the bottom and right edges included."""
-    padded = np.pad(flags, [(0, -size % step) for size, step in zip(flags.shape, cell, strict=True)])
-    return np.asarray(padded.reshape(-1, cell[0], padded.shape[1] // cell[1], cell[1]).any((1, 3)))
-
-
-def whole_cells(flags: Flags, cell: Cell = (8, 8)) -> Flags:
-    """Grow the flagged pixels to the cells that hold them."""
-    return any_in_cells(flags, cell).repeat(cell[0], 0).repeat(cell[1], 1)[: flags.shape[0], : flags.shape[1]]
-
-
-def displaced(source: Bytes, shape: tuple[int, ...], cell: Cell, aligned: bool, rng: np.random.Generator) -> Bytes:
+def displaced(
+    source: Bytes, shape: tuple[int, ...], cell: Cell, aligned: bool, rng: np.random.Generator
+) -> Bytes:
     """`source` moved, by whole cells or off the grid on both axes, and repeated to fill `shape`."""
     for axis, step in enumerate(cell):
         # Wrapping round after whole cells keeps one grid throughout.
         cells = source.shape[axis] // step
-        shift = step * int(rng.integers(max(1, cells // 4), max(2, cells - cells // 4)))
+        shift = step * int(rng.choice((-1, 1)) * rng.integers(max(1, cells // 8), max(2, cells // 4)))
         shift += 0 if aligned else int(rng.integers(1, 8))
         source = source.take((np.arange(shape[axis]) + shift) % (cells * step), axis)
     return source
@@ -45,7 +36,9 @@ def inpainted(original: Bytes, hole: Flags) -> Bytes:
     """Colours drawn in from around the hole, under the mirrored texture of the uncompressed picture."""
     mirrored = original[::-1, ::-1].astype(np.float32)
     planes = [Image.fromarray(original[::-1, ::-1, c]) for c in range(original.shape[2])]
-    texture = mirrored - np.dstack([plane.filter(ImageFilter.GaussianBlur(2)) for plane in planes])
+    texture = mirrored - np.dstack(
+        [np.asarray(plane.filter(ImageFilter.GaussianBlur(2))) for plane in planes]
+    )
     fill = np.dstack([_fill(original[..., c].astype(np.float32), ~hole) for c in range(original.shape[2])])
     return np.clip(np.rint(fill + texture), 0, 255).astype(np.uint8)
 
@@ -58,4 +51,5 @@ def _fill(plane: Floats, known: Flags) -> Floats:
     weight = np.asarray(Image.fromarray(known.astype(np.float32)).reduce(2))
     total = np.asarray(Image.fromarray(plane * known).reduce(2))
     coarse = _fill(total / np.maximum(weight, 1e-6), weight > 0)
-    return np.where(known, plane, Image.fromarray(coarse).resize((width, height), Image.Resampling.BILINEAR))
+    enlarged = Image.fromarray(coarse).resize((width, height), Image.Resampling.BILINEAR)
+    return np.where(known, plane, np.asarray(enlarged))

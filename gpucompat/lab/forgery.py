@@ -10,6 +10,7 @@ from PIL import Image
 from gpucompat.arrays import Bytes, Flags
 from gpucompat.errors import UsageError
 from gpucompat.evidence import libjpeg
+from gpucompat.evidence.cells import whole_cells
 from gpucompat.jpeg.compression import Compression
 from gpucompat.lab import edits
 from gpucompat.lab.recipe import Edit, Recipe
@@ -50,7 +51,9 @@ class Forgery:
     def _second(self) -> Compression:
         recipe = self.recipe
         assert recipe.qf2 is not None
-        return _compression(recipe, recipe.qf2, recipe.subsampling2 or recipe.subsampling, self.edited.shape[2])
+        return _compression(
+            recipe, recipe.qf2, recipe.subsampling2 or recipe.subsampling, self.edited.shape[2]
+        )
 
 
 def forge(photo: Bytes, edit: Edit, recipe: Recipe, *, seed: int = 0, donor: Bytes | None = None) -> Forgery:
@@ -68,7 +71,7 @@ def forge(photo: Bytes, edit: Edit, recipe: Recipe, *, seed: int = 0, donor: Byt
     cell = (8 * first.factors[0], 8 * first.factors[1])
     region = edits.random_blob(height, width, recipe.area, rng)
     if recipe.aligned:
-        region = edits.whole_cells(region, cell)
+        region = whole_cells(region, cell)
     if edit == "inpainting":
         patch = edits.inpainted(photo, region)
     else:
@@ -76,7 +79,7 @@ def forge(photo: Bytes, edit: Edit, recipe: Recipe, *, seed: int = 0, donor: Byt
         patch = edits.displaced(source, photo.shape, cell, recipe.aligned, rng)
     edited = np.where(region[..., None], patch, host)
     # White pasted on white is no edit, and no detector should be scored on it.
-    return Forgery(edited, region & edits.whole_cells((edited != host).any(2)), recipe)
+    return Forgery(edited, region & whole_cells((edited != host).any(2)), recipe)
 
 
 def round_trip(pixels: Bytes, compression: Compression) -> Bytes:
@@ -85,7 +88,9 @@ def round_trip(pixels: Bytes, compression: Compression) -> Bytes:
 
 def png_bytes(pixels: Bytes | Flags) -> bytes:
     buffer = io.BytesIO()
-    Image.fromarray(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels).save(buffer, "PNG", compress_level=1)
+    Image.fromarray(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels).save(
+        buffer, "PNG", compress_level=1
+    )
     return buffer.getvalue()
 
 
@@ -95,7 +100,9 @@ def checked_photo(photo: Bytes) -> Bytes:
         raise UsageError(f"A photograph must be grey or RGB bytes, not {photo.dtype} of shape {photo.shape}.")
     height, width = photo.shape[:2]
     if min(height, width) < SMALLEST_SIDE or max(height, width) > LARGEST_SIDE:
-        raise UsageError(f"Each side must be {SMALLEST_SIDE} to {LARGEST_SIDE} pixels, not {width} x {height}.")
+        raise UsageError(
+            f"Each side must be {SMALLEST_SIDE} to {LARGEST_SIDE} pixels, not {width} x {height}."
+        )
     return photo
 
 

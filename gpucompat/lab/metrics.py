@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from statistics import fmean
 
-import numpy as np
-
 from gpucompat.arrays import Flags
-from gpucompat.lab.edits import any_in_cells
+from gpucompat.evidence.cells import any_in_blocks
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Percentages. The permuted ones are those of the prediction or its inverse, whichever is more accurate."""
+    """Percentages. The permuted ones take the prediction or its inverse, whichever is more accurate."""
 
     accuracy: float
     fpr: float
@@ -22,14 +20,9 @@ class Scores:
     iou: float
 
 
-def edited_blocks(mask: Flags, grid: tuple[int, int] = (0, 0)) -> Flags:
-    """A block counts as edited if any of its pixels is."""
-    return any_in_cells(np.pad(mask, [(-offset % 8, 0) for offset in grid]))
-
-
 def score_mask(predicted: Flags, truth: Flags, grid: tuple[int, int] = (0, 0)) -> Scores | None:
     """None unless the truth has both edited and untouched blocks, as balanced accuracy requires."""
-    flagged, edited = edited_blocks(predicted, grid), edited_blocks(truth, grid)
+    flagged, edited = any_in_blocks(predicted, grid), any_in_blocks(truth, grid)
     if edited.all() or not edited.any():
         return None
     fpr = 100 * float(flagged[~edited].mean())

@@ -35,7 +35,9 @@ class Recipe:
                 raise UsageError(f"{name} must be a quality from 1 to 100, not {quality}.")
         for name, kind in (("subsampling", Subsampling), ("subsampling2", Subsampling), ("dct", LibjpegDct)):
             if getattr(self, name) not in (*get_args(kind), None):
-                raise UsageError(f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}.")
+                raise UsageError(
+                    f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}."
+                )
         if self.subsampling2 and self.qf2 is None:
             raise UsageError("subsampling2 needs a second compression: give qf2.")
         if not 0 < self.area < 1:
