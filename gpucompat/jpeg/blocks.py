@@ -1,8 +1,9 @@
 """Between planes and their 8x8 blocks."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpucompat.arrays import Array
+from gpucompat.arrays import Array, Ints
 from gpucompat.errors import UsageError
 
 
@@ -31,3 +32,14 @@ def require_blocks(blocks: Array) -> None:
     """Refuse an array that does not end in 8x8."""
     if blocks.shape[-2:] != (8, 8):
         raise UsageError(f"Blocks must have the shape (..., 8, 8), not {blocks.shape}.")
+
+
+def as_integer_blocks(blocks: ArrayLike) -> Ints:
+    """A caller's (..., 8, 8) blocks as int32, refusing values that no JPEG stage can hold."""
+    given = np.asarray(blocks)
+    require_blocks(given)
+    if given.dtype.kind not in "iu":
+        raise UsageError(f"Blocks must hold integers, not {given.dtype}.")
+    if given.size and not -(1 << 15) <= int(given.min()) <= int(given.max()) < 1 << 15:
+        raise UsageError("Blocks must hold values that fit in 16 bits.")
+    return given.astype(np.int32)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
+from gpucompat.errors import UsageError
 from gpucompat.names import Colour
 
 SCALE_BITS = 16
@@ -34,8 +35,8 @@ WEIGHTS: dict[Colour, Weights] = {
     ),
 }
 
-_IDEAL_TO_RGB = np.array([[1, 0, 1.402], [1, -0.114 * 1.772 / 0.587, -0.299 * 1.402 / 0.587], [1, 1.772, 0]])
-_IDEAL_TO_YCC = np.linalg.inv(_IDEAL_TO_RGB)
+IDEAL_TO_RGB = np.array([[1, 0, 1.402], [1, -0.114 * 1.772 / 0.587, -0.299 * 1.402 / 0.587], [1, 1.772, 0]])
+IDEAL_TO_YCC = np.linalg.inv(IDEAL_TO_RGB)
 _NEUTRAL = np.array([0, 128, 128])
 
 
@@ -63,17 +64,17 @@ def rgb_to_ycc(rgb: Ints, variant: Colour = "libjpeg", axis: int = -1) -> Ints:
 
 def ideal_ycc_to_rgb(ycc: Array, axis: int = -1) -> Floats:
     """The conversion of the JFIF standard, neither rounded nor clipped."""
-    return np.moveaxis((np.moveaxis(ycc, axis, -1) - _NEUTRAL) @ _IDEAL_TO_RGB.T, -1, axis)
+    return np.moveaxis((_channels_last(ycc, axis) - _NEUTRAL) @ IDEAL_TO_RGB.T, -1, axis)
 
 
 def ideal_rgb_to_ycc(rgb: Array, axis: int = -1) -> Floats:
     """The inverse of `ideal_ycc_to_rgb`."""
-    return np.moveaxis(np.moveaxis(rgb, axis, -1) @ _IDEAL_TO_YCC.T + _NEUTRAL, -1, axis)
+    return np.moveaxis(_channels_last(rgb, axis) @ IDEAL_TO_YCC.T + _NEUTRAL, -1, axis)
 
 
 def is_decodable(rgb: Ints, variant: Colour = "libjpeg", axis: int = -1) -> Flags:
     """Whether some YCbCr triple decodes to each RGB triple, clipping included. Drops `axis`."""
-    triples = np.moveaxis(np.asarray(rgb), axis, -1)
+    triples = _channels_last(rgb, axis)
     # Where nothing clips, the encoder's conversion undoes the decoder's exactly.
     decodable = np.array((ycc_to_rgb(rgb_to_ycc(triples, variant), variant) == triples).all(axis=-1))
     doubtful = ~decodable & ((triples == 0) | (triples == 255)).any(axis=-1)
@@ -82,8 +83,16 @@ def is_decodable(rgb: Ints, variant: Colour = "libjpeg", axis: int = -1) -> Flag
     return decodable
 
 
+def _channels_last(triples: Array, axis: int) -> Array:
+    moved = np.moveaxis(np.asarray(triples), axis, -1)
+    if moved.shape[-1] != 3:
+        raise UsageError(f"A colour conversion needs three channels, not {moved.shape[-1]}.")
+    return moved
+
+
 def _channels(triples: Ints, axis: int) -> list[Ints]:
-    return [channel.astype(np.int32, copy=False) for channel in np.moveaxis(np.asarray(triples), axis, 0)]
+    moved = _channels_last(triples, axis)
+    return [moved[..., channel].astype(np.int32, copy=False) for channel in range(3)]
 
 
 def _face_index(red: Ints, green: Ints, blue: Ints) -> tuple[Ints, Ints, Ints]:

@@ -17,11 +17,11 @@ from gpucompat.names import Dct
 
 # The AC norm of a block of samples in 0..255 peaks when half are black and half are white.
 MAX_AC_NORM = 8 * 127.5
-# The bounds hold up to these sizes of a dequantised block. An encoder's DC stays within 2048.
-DC_LIMIT = 4096
-AC_NORM_LIMIT = 16384
+# The bounds hold while a dequantised block's DC and AC norm are within this, so that int32 cannot
+# overflow. Quantising at most doubles a value, which keeps an encoder's blocks at about half of it.
+NORM_LIMIT = 4096
 
-# Covers the float64 arithmetic of the exact DCT (under 1e-9 within the limits) and of this module.
+# Covers the float64 arithmetic of the exact DCT (under 1e-9 within the limit) and of this module.
 _SLACK = 1e-6
 _FLOAT32_ROUNDOFF = 2.0**-24
 # No path through two passes and the table meets 32 roundings, those of the constants included.
@@ -64,7 +64,7 @@ def decode_error(dct: Dct) -> Allowance | None:
     if dct == "float":
         paths = _path_weights(aan.inverse_pass) * aan.SCALES
         offset = 8 * (floating.SAMPLE_OFFSET + 0.5)
-        return _for_either_norm(4 + _FLOAT32_DRIFT * (DC_LIMIT + offset), _float_slope(paths))
+        return _for_either_norm(4 + _FLOAT32_DRIFT * (NORM_LIMIT + offset), _float_slope(paths))
     return _for_either_norm(4, 0) if dct == "exact" else None
 
 

@@ -59,6 +59,14 @@ def as_array(tables: Tables, channels: int) -> Ints:
     return np.array(chosen, np.int32).reshape(channels, 8, 8)
 
 
+def require_steps(tables: Ints) -> None:
+    """Refuse anything but an (8, 8) or (channels, 8, 8) array of valid steps."""
+    if not isinstance(tables, np.ndarray) or tables.ndim > 3 or tables.shape[-2:] != (8, 8):
+        raise UsageError("Quantisation tables must be an array of shape (8, 8) or (channels, 8, 8).")
+    if tables.dtype.kind not in "iu" or tables.min() < 1 or tables.max() > MAX_STEP:
+        raise UsageError(f"Quantisation steps are integers between 1 and {MAX_STEP}.")
+
+
 @cache
 def _every_quality(baseline: bool) -> Ints:
     return np.stack([standard_tables(quality, baseline=baseline) for quality in range(1, 101)])

@@ -148,9 +148,7 @@ class _Visited:
         return self._hashes[blocks, parents] + self._move_hashes[moves]
 
     def neighbours(self, blocks: Ints, parents: Ints, moves: Ints) -> Ints:
-        offsets = self.offsets[blocks, parents]
-        offsets[np.arange(len(moves)), moves >> 1] += 1 - 2 * (moves & 1)
-        return offsets
+        return moved(self.offsets[blocks, parents], moves)
 
     def add(self, blocks: Ints, numbers: Ints, parents: Ints, moves: Ints) -> None:
         """Store neighbours of earlier pops as the pops `numbers`."""
@@ -339,3 +337,10 @@ def cheapest(costs: Ints, inside: Flags, keep: int) -> Expansion:
     return Expansion(
         np.where(valid, moves, -1), np.take_along_axis(ranked, moves, axis=1), inside.sum(axis=1)
     )
+
+
+def moved(nodes: Ints, moves: Ints) -> Ints:
+    """(n, size) nodes after one move each."""
+    result = nodes.copy()
+    result[np.arange(len(moves)), moves >> 1] += 1 - 2 * (moves & 1)
+    return result
