@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
@@ -11,15 +11,36 @@ from PIL.PngImagePlugin import PngImageFile
 from gpucompat.arrays import Bytes
 from gpucompat.errors import UsageError
 from gpucompat.io.store import read_records
+from gpucompat.names import Verdict
 from gpucompat.record import Record
 
 SourceState = Literal["unchanged", "changed", "missing", "unreadable", "unknown"]
+
+_KINDS: dict[str, type] = {
+    "history": dict,
+    "blocks": dict,
+    "flagged": dict,
+    "regions": list,
+    "width": int,
+    "height": int,
+}
 
 
 def load_records(folder: Path) -> Iterator[Record]:
     if not (folder / "results.jsonl").is_file():
         raise UsageError(f"{str(folder)!r} has no results.jsonl: name the folder that a scan wrote.")
-    return read_records(folder)
+    return map(_checked, read_records(folder))
+
+
+def _checked(record: Record) -> Record:
+    wrong = [name for name, kind in _KINDS.items() if not isinstance(record.get(name), kind | None)]
+    if record["verdict"] not in get_args(Verdict):
+        wrong.append("verdict")
+    if wrong:
+        raise UsageError(
+            f"The record of {record['path']!r} has a malformed {wrong[0]}; scan again with --force."
+        )
+    return record
 
 
 def stored_file(folder: Path, record: Record, key: str) -> Path:

@@ -120,8 +120,9 @@ def test_picture_and_overlay_are_upright_together(add, open_report, orientation,
     page = open_report()
     page.fill("[type=range]", "100")
     difference = np.abs(drawn(page, upright.size) - upright).max(2)
-    assert np.median(difference) < 12
     assert np.mean(difference[(np.asarray(upright) == VERMILION).all(2)] < 30) > 0.55
+    page.click("[data-layer=picture]")
+    assert np.median(np.abs(drawn(page, upright.size) - upright).max(2)) < 12
 
 
 def test_zooming_and_pointing_read_the_right_block(add, open_report):

@@ -1,7 +1,7 @@
 "use strict";
 // The picture and its block maps on one canvas. Everything is drawn in stored pixels, then turned upright.
 
-const INCOMPATIBLE = 1;
+const INCOMPATIBLE = 1, UNCHECKED = 3;
 // Okabe-Ito colours that also differ in lightness, as [r, g, b, a].
 const BLUE = [0, 114, 178, 110], VERMILION = [213, 94, 0, 255], YELLOW = [240, 228, 66, 255], GREY = [150, 150, 150, 255];
 const CLEAR = [0, 0, 0, 0];
@@ -58,7 +58,9 @@ function layersOf(record, maps) {
   if (maps.score) {
     const stepLabel = (low, next) => (next ? `${low}\u2013${next[0]}` : `${low} or more grey levels from the nearest feasible block`);
     layers.score = {
-      colour: (block) => SCORE_STEPS.findLast(([low]) => maps.score[block] >= low * SCORE_SCALE)[1],
+      colour: (block) => (maps.status[block] === UNCHECKED
+        ? CLEAR
+        : SCORE_STEPS.findLast(([low]) => maps.score[block] >= low * SCORE_SCALE)[1]),
       legend: SCORE_STEPS.map(([low, colour], step) => [colour, stepLabel(low, SCORE_STEPS[step + 1])]),
     };
   }
@@ -89,7 +91,8 @@ class Viewer {
     this.view = new DOMMatrix(); // from upright pixels to the canvas
     this.listen();
     this.point(null);
-    this.choose(["mask", "status", "picture"].find((name) => this.layers[name]));
+    // Under a history that does not fit, a map full of failed blocks would look like an accusation.
+    this.choose((isDecided(record) && ["mask", "status"].find((name) => this.layers[name])) || "picture");
   }
 
   listen() {
@@ -178,7 +181,7 @@ class Viewer {
     context.setTransform(context.getTransform().multiply(this.view).multiply(this.upright));
     context.rect(0, 0, record.width, record.height);
     context.clip();
-    context.fillStyle = "#3a3f47";
+    context.fillStyle = "#404040";
     context.fill();
     // Single pixels are worth seeing only where the preview has them all.
     context.imageSmoothingEnabled = this.view.a < 4 || picture?.width < record.width;
@@ -186,6 +189,10 @@ class Viewer {
     if (this.overlay) {
       context.imageSmoothingEnabled = this.view.a < 1 / 8;
       context.globalAlpha = this.opacity.value / 100;
+      // Drain the picture's own colours, or an orange one would hide the overlay.
+      context.globalCompositeOperation = "saturation";
+      context.fill();
+      context.globalCompositeOperation = "source-over";
       context.drawImage(this.overlay, -maps.left, -maps.top, 8 * maps.columns, 8 * maps.rows);
     }
     context.restore();

@@ -38,7 +38,7 @@ function shown(record) {
   if (proved) {
     lines.push(isTolerant(record)
       ? `Beyond that allowance: ${counted(proved, "flagged block")}.`
-      : `Proved: ${counted(proved, "flagged block")} cannot have come from that history.`);
+      : `Proved: ${counted(proved, "flagged block")} cannot have come from that history, as gpucompat models it.`);
   }
   lines.push(`The picture departs from that history in ${counted(record.regions.length, "region")}, as it would after a local edit.`);
   if (!proved && suspected) lines.push("The evidence is the scores and grouping of blocks; no single block is proved incompatible.");
