@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -84,7 +85,9 @@ def finding_fields(finding: Finding) -> Record:
         "evidence": finding.evidence,
         "channels": list(finding.channels),
         "exact_channels": list(finding.exact_channels),
-        "power": None if finding.power is None else round(float(finding.power), 4),
+        "power": None
+        if finding.power is None or math.isnan(finding.power)
+        else round(float(finding.power), 4),
         "notes": list(dict.fromkeys(finding.notes + (history.notes if history else ()))),
         "backend": finding.backend,
     }

@@ -52,7 +52,8 @@ def discover(paths: Iterable[str], out: Path) -> Iterator[Entry]:
 
 def _walk(root: str, folders: set[str], output: str) -> Iterator[Entry]:
     # Links go last, so that a folder is known by its own name if that is in the tree.
-    stack, links = [root], []
+    stack = [root]
+    links: list[str] = []
     while stack or links:
         folder = (stack or links).pop()
         real = os.path.realpath(folder)

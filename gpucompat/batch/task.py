@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gpucompat.batch.job import Job, Outcome, Result, failure
 from gpucompat.batch.steps import Steps
-from gpucompat.errors import ImageError, UnreadableError
+from gpucompat.errors import ImageError, UnreadableError, UsageError
 from gpucompat.io.formats import open_regular
 from gpucompat.io.header import Header, inaccessible
 from gpucompat.record import UNLISTED_FOLDER, finding_fields, new_record
@@ -50,7 +50,7 @@ def scan_file(job: Job, steps: Steps) -> Outcome:
 def hash_file(source: str) -> str:
     with open_regular(source) as file:
         try:
-            return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+            return hashlib.file_digest(file, "sha256").hexdigest()
         except OSError as error:
             raise inaccessible(error) from error
 
@@ -67,6 +67,8 @@ def _explain(error: Exception) -> tuple[str, str]:
     """The reason and message of an error record."""
     if isinstance(error, ImageError):
         return error.reason, error.message
+    if isinstance(error, UsageError):
+        return "bad_options", str(error)
     if isinstance(error, MemoryError):
         return "out_of_memory", "Memory ran out on this file; try fewer --jobs."
     place = traceback.extract_tb(error.__traceback__)[-1]

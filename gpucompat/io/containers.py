@@ -2,12 +2,28 @@
 
 from typing import Any, BinaryIO
 
+from PIL.ImageFile import ImageFile
+
 from gpucompat.errors import UntestableError
 from gpucompat.io.header import Header, damaged, truncated
 
 _SUBFILE_TYPE, _WIDTH, _HEIGHT, _COMPRESSION, _PHOTOMETRIC, _DNG_VERSION = 254, 256, 257, 259, 262, 50706
 _LOSSY_TIFF = {6: "JPEG", 7: "JPEG", 34892: "JPEG", 50001: "WebP"}
 _YCBCR = 6
+
+
+def open_tiff(file: BinaryIO) -> ImageFile:
+    """`Image.open` would not tell a sound TIFF of an unknown kind from a broken one."""
+    from PIL.TiffImagePlugin import TiffImageFile
+
+    file.seek(0)
+    try:
+        return TiffImageFile(file)
+    except SyntaxError as error:
+        if str(error) in ("unknown pixel mode", "unknown data organization") or str(error).isdecimal():
+            message = "This TIFF has a sample layout or a compression that Pillow does not decode."
+            raise UntestableError("unsupported_format", message) from error
+        raise
 
 
 def check_tiff(image: Any, header: Header, max_pixels: int) -> None:

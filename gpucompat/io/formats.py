@@ -3,6 +3,7 @@
 import os
 import re
 import stat
+from io import BufferedReader
 from pathlib import Path
 from typing import BinaryIO
 
@@ -32,7 +33,7 @@ _IMAGE_SUFFIX = re.compile(
 )
 
 
-def open_regular(path: str | Path) -> BinaryIO:
+def open_regular(path: str | Path) -> BufferedReader:
     """Open a file for reading. Pipes and devices are refused, because reading them may never end."""
     try:
         mode = Path(path).stat().st_mode

@@ -7,16 +7,16 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 import numpy as np
-from PIL import Image, ImageFile
+from PIL import Image, ImageFile, UnidentifiedImageError
 
 from gpucompat.arrays import Array, Bytes, Flags
 from gpucompat.errors import ImageError, UntestableError
 from gpucompat.io.capture import captured_stderr
-from gpucompat.io.containers import check_tiff, check_webp
+from gpucompat.io.containers import check_tiff, check_webp, open_tiff
 from gpucompat.io.depth import is_deep, narrow
 from gpucompat.io.header import Header, damaged, truncated
 from gpucompat.io.jpeg_reader import ORIENTATION_TAG, exif_orientation
-from gpucompat.io.png import checked_png
+from gpucompat.io.png import checked_png, require_every_row
 from gpucompat.observation import PixelObservation
 
 PILLOW_NAMES = {"PNG": "PNG", "TIFF": "TIFF", "BMP": "BMP", "PNM": "PPM", "WebP": "WEBP", "GIF": "GIF"}
@@ -35,17 +35,20 @@ _TO_STORED: dict[int, Callable[[Array], Array]] = {
 
 def read_pixels(file: BinaryIO, name: str, header: Header, max_pixels: int) -> PixelObservation:
     if name == "PNG":
-        file = io.BytesIO(checked_png(file, header, max_pixels))
+        png = checked_png(file, header, max_pixels)
+        file = io.BytesIO(png)
     elif name == "WebP":
         check_webp(file, header, max_pixels)
 
     def reopen() -> ImageFile.ImageFile:
-        return Image.open(file, formats=[PILLOW_NAMES[name]])
+        return open_tiff(file) if name == "TIFF" else Image.open(file, formats=[PILLOW_NAMES[name]])
 
     with _strict_pillow(name):
         image = reopen()
         _describe(image, header, max_pixels)
         samples = narrow(image, reopen) if is_deep(image) else _samples(image)
+        if name == "PNG" and _ends_in_a_blank_row(image):
+            require_every_row(png)
         if name != "TIFF":
             header.set_orientation(exif_orientation(image.info.get("exif")))
     header.require_a_block()
@@ -67,10 +70,8 @@ def _strict_pillow(name: str) -> Iterator[None]:
             yield
         except (ImageError, MemoryError):
             raise
-        except Image.UnidentifiedImageError as error:
-            raise damaged(
-                f"its {name} header is broken, cut short or of a kind that Pillow cannot read"
-            ) from error
+        except (UnidentifiedImageError, SyntaxError) as error:
+            raise damaged(f"its {name} header is malformed or cut short") from error
         except Exception as error:  # Pillow's decoders raise many types.
             if "truncated" in str(error).lower():
                 raise truncated("it ends before its last pixel") from error
@@ -99,6 +100,13 @@ def _samples(image: Image.Image) -> Bytes:
     if image.has_transparency_data:
         mode += "A"
     return np.atleast_3d(np.asarray(image if image.mode == mode else image.convert(mode)))
+
+
+def _ends_in_a_blank_row(image: Image.Image) -> bool:
+    # The last row that an interlaced file stores may be the one before the last.
+    return not all(
+        np.asarray(image.crop((0, row, image.width, row + 1))).any() for row in range(image.height)[-2:]
+    )
 
 
 def _split_alpha(samples: Bytes) -> tuple[Bytes, Flags | None]:

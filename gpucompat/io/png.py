@@ -12,6 +12,9 @@ from gpucompat.io.header import Header, damaged, truncated
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _NEEDED = {b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"eXIf"}
 _GREY, _PALETTE = 0, 3
+_CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
+# Adam7's passes, as first row, row step, first column and column step.
+_PASSES = ((0, 8, 0, 8), (0, 8, 4, 8), (4, 8, 0, 4), (0, 4, 2, 4), (2, 4, 0, 2), (0, 2, 1, 2), (1, 2, 0, 1))
 
 
 def checked_png(file: BinaryIO, header: Header, max_pixels: int) -> bytes:
@@ -41,6 +44,23 @@ def checked_png(file: BinaryIO, header: Header, max_pixels: int) -> bytes:
             header.set_size(int.from_bytes(body[4:8]), int.from_bytes(body[:4]), max_pixels)
         kept += [start, body, checksum]
     return b"".join(kept)
+
+
+def require_every_row(data: bytes) -> None:
+    """Inflate the result of `checked_png` to count its rows. Pillow leaves missing ones black, in silence."""
+    width, height, depth, colour_type, interlaced = struct.unpack_from(">IIBB2xB", data, 16)
+    missing = 0
+    for top, down, left, across in _PASSES if interlaced else ((0, 1, 0, 1),):
+        if bits := len(range(left, width, across)) * depth * _CHANNELS[colour_type]:
+            missing += len(range(top, height, down)) * (1 + -(-bits // 8))
+    inflater, position = zlib.decompressobj(), len(_SIGNATURE)
+    while missing > 0 and position < len(data):
+        length, kind = struct.unpack_from(">I4s", data, position)
+        if kind == b"IDAT":
+            missing -= len(inflater.decompress(data[position + 8 : position + 8 + length], missing))
+        position += length + 12
+    if missing > 0:
+        raise truncated("it holds fewer rows than its header says")
 
 
 def encode_bilevel(flags: Flags) -> bytes:

@@ -11,10 +11,11 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, get_args
 
 from gpucompat.errors import GpucompatError
 from gpucompat.io.lock import exclusive_lock
+from gpucompat.names import Verdict
 from gpucompat.record import SCHEMA, UNLISTED_FOLDER, Record, to_line
 
 RESULTS = "results.jsonl"
@@ -211,7 +212,8 @@ def _check(record: object, place: str) -> None:
         raise StoreError(
             f"{place} has schema {schema}, but this release reads up to {SCHEMA}; upgrade gpucompat."
         )
-    if schema != SCHEMA or not all(isinstance(fields.get(name), str) for name in _TEXT_FIELDS):
+    has_its_text = all(isinstance(fields.get(name), str) for name in _TEXT_FIELDS)
+    if schema != SCHEMA or not has_its_text or fields["verdict"] not in get_args(Verdict):
         raise StoreError(
             f"{place} is not a gpucompat record. Nothing was changed: remove it, or use another folder."
         )

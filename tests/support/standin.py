@@ -1,6 +1,5 @@
 """Stand-ins for the steps of a scan. A picture's first pixel, or a file's name, says what they do with it."""
 
-
 import os
 import signal
 import threading
@@ -53,9 +52,8 @@ def start_and_crash(options):
 
 
 def read(path, max_pixels):
-    for behaviour in ("crash", "hang"):
-        if Path(path).stem == f"reader-{behaviour}":
-            _misbehave(behaviour)
+    if Path(path).stem.startswith("reader-"):
+        _misbehave(Path(path).stem.removeprefix("reader-"))
     return read_file(path, max_pixels)
 
 
@@ -93,6 +91,7 @@ def _misbehave(behaviour):
     if behaviour == "crash":
         os.kill(os.getpid(), signal.SIGKILL)
     if behaviour == "hang":
+        Path(os.environ.get("STANDIN_HANGING", os.devnull)).write_text("")
         time.sleep(600)
     if behaviour == "slow":
         time.sleep(0.1)
