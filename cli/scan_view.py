@@ -18,6 +18,7 @@ from gpucompat.batch.tally import VERDICT_ORDER, Tally
 from gpucompat.errors import GpucompatError
 from gpucompat.io.store import RESULTS
 from gpucompat.record import Record, display_path, to_line
+from gpucompat.report.text import printable
 
 _STYLES = {"tampered": "bold red", "error": "magenta", "inconclusive": "yellow", "consistent": "green"}
 _EVIDENCE = {"exact": "exact", "tolerant": "statistical"}
@@ -121,5 +122,4 @@ def _files(count: int) -> str:
 
 def _text(text: str, encoding: str) -> Text:
     """Text that no file name can turn into markup, a control sequence or an encoding error."""
-    printable = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-    return Text(printable.encode(encoding, "backslashreplace").decode(encoding))
+    return Text(printable(text).encode(encoding, "backslashreplace").decode(encoding))

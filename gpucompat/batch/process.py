@@ -20,8 +20,14 @@ from gpucompat.errors import UnreadableError
 
 T = TypeVar("T")
 
-# The scan brings its own parallelism; idle BLAS threads would only spin.
-_DEFAULT_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# Keep freed arrays for the next ones, on huge pages: faulting them in anew costs most of a decode.
+_MALLOC = ("hugetlb=1", "mmap_max=0", "arena_max=1", f"trim_threshold={256 << 20}")
+# The user's own values win.
+_DEFAULT_ENVIRONMENT = {
+    "GLIBC_TUNABLES": ":".join(f"glibc.malloc.{setting}" for setting in _MALLOC),
+    # The scan brings its own parallelism; idle BLAS threads would only spin.
+    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+}
 
 
 class WorkerLostError(UnreadableError):

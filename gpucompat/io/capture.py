@@ -1,4 +1,4 @@
-"""Collect what C libraries print, which is the only way that some of them report damage."""
+"""Collect what C libraries print about a damaged file."""
 
 import os
 import tempfile

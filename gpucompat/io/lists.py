@@ -17,7 +17,8 @@ def read_path_list(path: str | Path) -> list[str]:
         raise UsageError(f"Cannot read the list {path}: {error.strerror}.") from error
     text = decode_text(data, str(path))
     if "\0" not in text:
-        return [_as_meant(line) for line in re.split(r"\r\n?|\n", text) if line.strip()]
+        lines = enumerate(re.split(r"\r\n?|\n", text), 1)
+        return [_as_meant(line, f"{path}, line {number}") for number, line in lines if line.strip()]
     names = [name for name in text.split("\0") if name]
     # In UTF-16 without a mark, nearly every character stands between NULs.
     if "\0\0\0" in text or sum(len(name) == 1 for name in names) > max(4, len(names) // 2):
@@ -25,9 +26,14 @@ def read_path_list(path: str | Path) -> list[str]:
     return names
 
 
-def _as_meant(line: str) -> str:
+def _as_meant(line: str, place: str) -> str:
     """A name may hold spaces and quotes at its ends, so they are dropped only if no file has that name."""
     if os.path.lexists(line):
         return line
     line = line.strip()
-    return line[1:-1] if len(line) > 2 and line[0] == line[-1] == '"' else line
+    if len(line) > 2 and line[0] == line[-1] == '"':
+        line = line[1:-1]
+    as_western = os.fsencode(line).decode("cp1252", "replace")
+    if not os.path.lexists(line) and os.path.lexists(as_western):
+        raise UsageError(f"{place}: {as_western!r} is written in a legacy code page; save the list as UTF-8.")
+    return line

@@ -1,9 +1,10 @@
 """From a losslessly stored file to its pixels, through Pillow."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import BinaryIO
 
 import numpy as np
@@ -31,6 +32,7 @@ _TO_STORED: dict[int, Callable[[Array], Array]] = {
     7: lambda picture: picture[::-1, ::-1].swapaxes(0, 1),
     8: lambda picture: np.rot90(picture, -1),
 }
+_settings_lock = threading.Lock()
 
 
 def read_pixels(file: BinaryIO, name: str, header: Header, max_pixels: int) -> PixelObservation:
@@ -63,7 +65,9 @@ def read_pixels(file: BinaryIO, name: str, header: Header, max_pixels: int) -> P
 @contextmanager
 def _strict_pillow(name: str) -> Iterator[None]:
     """Pillow with our own pixel limit and no patience for damage, whatever the host program has set."""
-    with captured_stderr(), warnings.catch_warnings(action="ignore"):
+    # libtiff prints its complaints, and Pillow raises them too.
+    quiet = captured_stderr() if name == "TIFF" else nullcontext()
+    with _settings_lock, quiet, warnings.catch_warnings(action="ignore"):
         settings = Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES
         Image.MAX_IMAGE_PIXELS, ImageFile.LOAD_TRUNCATED_IMAGES = None, False
         try:

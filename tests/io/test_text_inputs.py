@@ -76,6 +76,13 @@ def test_a_list_keeps_odd_names(tmp_path, monkeypatch):
     assert read_path_list(written(tmp_path, b"two\nlines\0b\0")) == ["two\nlines", "b"]
 
 
+def test_a_list_in_a_legacy_code_page_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "café").touch()
+    with pytest.raises(UsageError, match=r"line 2: 'café'.*UTF-8"):
+        read_path_list(written(tmp_path, "a\ncafé\n".encode("cp1252")))
+
+
 def test_a_list_in_unmarked_utf16_is_refused(tmp_path):
     with pytest.raises(UsageError, match="byte-order mark"):
         read_path_list(written(tmp_path, "a.jpg\nb.jpg\n".encode("utf-16-le")))
