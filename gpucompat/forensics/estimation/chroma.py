@@ -1,15 +1,12 @@
 """The subsampling, upsampling and chroma tables of one compression, once its luma is known."""
 
-from dataclasses import dataclass
-from itertools import product
-from typing import get_args
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.forensics.estimation.layouts import Layout, Pair
 from gpucompat.forensics.estimation.resampling import (
-    Layout,
-    Pair,
     Resampling,
     block_dct,
     block_idct,
@@ -20,7 +17,6 @@ from gpucompat.forensics.estimation.resampling import (
 from gpucompat.forensics.estimation.sample import Sample
 from gpucompat.forensics.estimation.spectrum import LENIENT, Spectrum
 from gpucompat.forensics.estimation.steps import safe_steps
-from gpucompat.names import SAMPLING_FACTORS, Subsampling, Upsampling
 from gpucompat.observation import JpegObservation, Observation
 
 _UNITS_COMPARED = 40
@@ -29,8 +25,14 @@ _UNITS_MEASURED = 1536
 # Mean square errors per sample that rounding explains: in pixels, and beyond a later quantisation.
 _ROUNDING_IN_PIXELS = 0.25
 _ROUNDING_BEYOND_BOX = 0.04
+# A decoder that truncates lowers every sample by half a level, and a block's DC by 4.
+_TRUNCATION = 4
 _CHROMA_NOISE = 0.4
 _CONVINCING = 40.0
+# Shares of units that fit: enough for any layout, enough for the usual one, and what a rarer one must add.
+_CLEAR = 0.6
+_FAINT = 0.3
+_LEAD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,33 +45,8 @@ class ChromaFit:
     confirmed: bool = True
 
 
-def layouts(
-    grid: Pair,
-    subsampling: Subsampling | None,
-    upsampling: Upsampling | None,
-    last: Layout | None,
-    cropped: bool,
-) -> list[Layout]:
-    """Every layout that the flags and a later compression allow, the most usual first."""
-    usual: list[Subsampling] = [*([last.subsampling] if last else []), "4:4:4", "4:2:0", *SAMPLING_FACTORS]
-    found = []
-    for name in [subsampling] if subsampling else dict.fromkeys(usual):
-        factors = SAMPLING_FACTORS[name]
-        methods = (upsampling,) if upsampling else get_args(Upsampling)[: 2 if 2 in factors else 1]
-        starts = [_origins(grid[axis], factors[axis], last, axis, cropped) for axis in (0, 1)]
-        found += [Layout(name, method, (top, left)) for method, top, left in product(methods, *starts)]
-    return found
-
-
-def _origins(start: int, factor: int, last: Layout | None, axis: int, cropped: bool) -> list[int]:
-    """Where whole units may start on one axis. Two compressions share their units."""
-    period = 8 * (last.factors[axis] if last else 1)
-    known = last.origin[axis] if last else start
-    return list(range(known, max(period, 8 * factor), period)) if cropped else [known]
-
-
 class ChromaProbe:
-    """Chroma around blocks whose luma fits. `last` is the later compression that it passed through, if any."""
+    """Chroma around blocks whose luma fits. `last` is a later compression that it passed through."""
 
     def __init__(self, observation: Observation, authentic: Sample, last: ChromaFit | None) -> None:
         self._observation, self._last = observation, last
@@ -87,7 +64,10 @@ class ChromaProbe:
         if tables is not None and (layout := self._best_layout(visible, tables)):
             return ChromaFit(layout, tables, known)
         if not given and (measured := self._measure(visible)):
-            return measured
+            if tables is None or self._overrules(measured, tables):
+                return measured
+            # The standard tables, then, but upsampled in a way that we do not model.
+            return ChromaFit(measured.layout, tables, ~known, confirmed=False)
         # Chroma that was stored finer than a later compression stores it leaves no lattice at all.
         hidden = [layout for layout in candidates if layout not in visible]
         guess = hidden[0] if hidden and tables is not None else self._smoothest(visible or candidates)
@@ -95,20 +75,44 @@ class ChromaProbe:
             guess, np.ones((2, 8, 8), np.int32) if tables is None else tables, known | (not given), False
         )
 
+    def _overrules(self, measured: ChromaFit, tables: Ints) -> bool:
+        differs = (measured.tables != tables)[~measured.undetermined].mean() > 0.25
+        return bool(differs) and self._share(measured.layout, measured.tables) >= _CLEAR
+
     def _best_layout(self, candidates: list[Layout], tables: Ints) -> Layout | None:
         if not self._varied or not candidates:
             return candidates[0] if candidates else None
-        # After a later compression the nearest point is often not the antecedent, so shares run lower.
-        clear, least, lead = (0.6, 0.3, 0.3) if self._last else (0.95, 0.5, 0.0)
-        shares = []
+        if self._last:
+            return self._best_before_last(candidates, tables)
+        if (tables <= 2).mean() > 0.5:
+            # Steps so fine fit any full-size chroma, so that explanation comes last.
+            candidates = sorted(candidates, key=lambda layout: layout.subsampling == "4:4:4")
+        best, to_beat = None, _CLEAR
         for layout in candidates:
-            shares.append(self._share(layout, tables))
-            if shares[-1] >= (clear if len(shares) == 1 else 0.95):
-                break
-        best = int(np.argmax(shares))
-        if shares[best] <= shares[0] + lead and shares[0] >= least:
-            best = 0
-        return candidates[best] if shares[best] >= (0.6 if best and self._last else least) else None
+            if to_beat <= 1 and (share := self._share(layout, tables)) >= to_beat:
+                best, to_beat = layout, share + _LEAD
+        return best
+
+    def _best_before_last(self, candidates: list[Layout], tables: Ints) -> Layout | None:
+        """A later compression lets several layouts fit, and the nearest point is often not the antecedent."""
+        usual = candidates[0]
+        # Full-size chroma is free enough to imitate subsampled chroma, but not the other way round.
+        halved = [layout for layout in candidates if layout.subsampling == "4:2:0"]
+        suspects = [*halved[: usual.subsampling == "4:4:4"], usual]
+        shares: dict[Layout, float] = {}
+        for layout in dict.fromkeys(suspects + candidates):
+            shares[layout] = self._share(layout, tables)
+            if layout in suspects and shares[layout] >= _CLEAR:
+                return self._sharper(layout, shares[layout], candidates, tables)
+        best = max(shares, key=lambda layout: shares[layout])
+        if shares[best] >= max(_CLEAR, shares[usual] + _FAINT):
+            return best
+        return usual if shares[usual] >= _FAINT else None
+
+    def _sharper(self, layout: Layout, share: float, candidates: list[Layout], tables: Ints) -> Layout:
+        """The plain twin of a fancy layout, if it fits nearly everywhere and clearly better."""
+        plain, least = replace(layout, upsampling="plain"), max(share + _LEAD, 1 - _LEAD / 2)
+        return plain if least <= 1 and plain in candidates and self._share(plain, tables) >= least else layout
 
     def _share(self, layout: Layout, tables: Ints) -> float:
         """Of the units whose nearest lattice points give them back, to within rounding."""
@@ -116,12 +120,13 @@ class ChromaProbe:
         coefficients = resampling.coefficients(seen)
         steps = tiled(tables, coefficients)
         predicted = middle(resampling.samples(np.rint(coefficients / steps) * steps))
-        errors, allowed = predicted - middle(seen), _ROUNDING_IN_PIXELS
+        predicted, stored = block_dct(predicted), block_dct(middle(seen))
+        errors, allowed = np.abs(predicted - stored), _ROUNDING_IN_PIXELS
         if self._last:
             steps = tiled(self._last.tables, predicted)
-            stored = np.rint(block_dct(middle(seen)) / steps) * steps
-            errors = np.maximum(np.abs(block_dct(predicted) - stored) - steps / 2, 0)
-            allowed = _ROUNDING_BEYOND_BOX
+            errors = np.maximum(np.abs(predicted - np.rint(stored / steps) * steps) - steps / 2, 0)
+            allowed = _ROUNDING_BEYOND_BOX * (1 + 2 * (steps == 1).mean())
+        errors[..., ::8, ::8] = np.maximum(errors[..., ::8, ::8] - _TRUNCATION, 0)
         return float((np.square(errors).mean(axis=(2, 3)).max(axis=1) < allowed).sum() / max(len(seen), 1))
 
     def _measure(self, candidates: list[Layout]) -> ChromaFit | None:

@@ -1,15 +1,15 @@
 """How much a coefficient's magnitude says for each quantisation step, against no step at all.
 
-Without an earlier compression, magnitudes grow rarer as they grow larger, and that is all we assume. A
-peak in the histogram therefore counts only after a gap, and the mean likelihood ratio under any such
-falling histogram is at most 1. Evidence of t nats then arises by chance with probability at most e^-t.
+Without an earlier compression, magnitudes grow rarer as they grow larger, and that is all we assume. The
+histogram that a step predicts is compared with the nearest falling one, so a peak counts only after a gap,
+and the mean ratio under any falling histogram is at most 1.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
-from gpucompat.arrays import Floats
+from gpucompat.arrays import Floats, Ints
 
 LARGEST_STEP = 255
 # Larger magnitudes are too rare to matter and share a last bin, which says nothing.
@@ -24,42 +24,61 @@ def last_bin(width: float) -> int:
 
 
 @lru_cache(maxsize=256)
-def log_ratios(width: float, noise: float, outliers: float) -> Floats:
+def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Floats:
     """(bins, steps): log likelihood ratios of bins centred on multiples of `width`, by step from 0.
 
     `noise` is the deviation of a coefficient from its lattice point before binning, and `outliers` the
-    share of coefficients that ignore the lattice. Step 0 stands for "unknown" and says nothing.
+    share of coefficients that ignore the lattice. Step 0 stands for "unknown" and says nothing. Brightness
+    has no `falling` histogram, and is compared with a flat one.
     """
-    return np.log(outliers + (1 - outliers) * _ratios(width, noise))
+    return np.log(outliers + (1 - outliers) * _ratios(width, noise, falling))
 
 
-@lru_cache(maxsize=8)
-def _ratios(width: float, noise: float) -> Floats:
+@lru_cache(maxsize=32)
+def _ratios(width: float, noise: float, falling: bool) -> Floats:
     bins = last_bin(width) + 1
-    steps, points = _lattice_points()
-    coarser = steps > width
-    steps, points = steps[coarser, None], points[coarser, None]
+    ratios = np.ones((bins, LARGEST_STEP + 1), np.float32)
+    # A step no coarser than a bin leaves no gaps. The bin of zero says nothing either.
+    finest = int(width) + 1
+    if finest <= LARGEST_STEP and bins > 2:
+        predicted = _histograms(width, noise, finest, falling)[:, 1:-1] + 1e-12
+        ratios[1:-1, finest:] = (predicted / (_nearest_falling(predicted) if falling else width)).T
+    return ratios
+
+
+def _histograms(width: float, noise: float, finest: int, falling: bool) -> Floats:
+    """(steps from `finest`, bins): the magnitudes that each step leaves, up to a factor."""
+    bins = last_bin(width) + 1
+    steps, multiples = (column[_lattice_points()[0] >= finest, None] for column in _lattice_points())
+    # As in photographs: most coefficients are zero, the more so the coarser the step, and the rest fall off.
+    frequency = np.where(multiples == 0, 3.0 * steps, 1 / np.maximum(multiples, 1) ** 2)
     reach = int(3 * _TAIL_WIDTH * noise / width) + 1
-    near = np.rint(points / width).astype(np.intp) + np.arange(-reach, reach + 1)
-    offsets = near * width - points
+    near = np.rint(steps * multiples / width).astype(np.intp) + np.arange(-reach, reach + 1)
+    offsets = near * width - steps * multiples
     mass = _noise_below(offsets + width / 2, noise) - _noise_below(offsets - width / 2, noise)
-    cells = np.clip(near, 0, bins - 1) * (LARGEST_STEP + 1) + steps
-    totals = np.bincount(cells.ravel(), (mass * steps / width).ravel(), bins * (LARGEST_STEP + 1))
-    ratios = totals.reshape(bins, -1).astype(np.float32)
-    ratios[:, : int(width) + 1] = 1
-    ratios[0] = ratios[-1] = 1
-    # Remove whatever would lift the running mean above 1.
-    surplus = np.maximum.accumulate(np.cumsum(ratios - 1, axis=0), axis=0)
-    ratios[1:] -= np.diff(surplus, axis=0)
-    return np.maximum(ratios, 0)
+    cells = (steps - finest) * bins + np.clip(near, 0, bins - 1)
+    return np.bincount(cells.ravel(), (mass * (frequency if falling else steps)).ravel()).reshape(-1, bins)
 
 
-@lru_cache(maxsize=1)
-def _lattice_points() -> tuple[np.ndarray, np.ndarray]:
-    """Every step, paired with each of its multiples in range."""
-    multiples = [np.arange(0, _LARGEST_MAGNITUDE + 2 * step, step) for step in range(1, LARGEST_STEP + 1)]
-    steps = np.repeat(np.arange(1, LARGEST_STEP + 1), [len(points) for points in multiples])
-    return steps, np.concatenate(multiples)
+def _nearest_falling(rows: Floats) -> Floats:
+    """Each row with its rising stretches levelled: pool adjacent violators, all rows at once."""
+    sums, starts = rows.ravel(), np.arange(rows.size)
+    lengths = np.ones(rows.size)
+    while True:
+        means = sums / lengths
+        apart = np.append(True, means[1:] < means[:-1])
+        apart[np.searchsorted(starts, np.arange(0, rows.size, rows.shape[1]))] = True
+        if apart.all():
+            return means.repeat(lengths.astype(np.intp)).reshape(rows.shape)
+        pools = np.flatnonzero(apart)
+        sums, lengths, starts = np.add.reduceat(sums, pools), np.add.reduceat(lengths, pools), starts[pools]
+
+
+@cache
+def _lattice_points() -> tuple[Ints, Ints]:
+    """Every step, paired with each of its multipliers until the last bin is passed."""
+    counts = [_LARGEST_MAGNITUDE // step + 3 for step in range(1, LARGEST_STEP + 1)]
+    return np.repeat(np.arange(1, LARGEST_STEP + 1), counts), np.concatenate([np.arange(n) for n in counts])
 
 
 def _noise_below(offsets: Floats, noise: float) -> Floats:

@@ -5,17 +5,29 @@ from functools import cached_property
 
 import numpy as np
 
-from gpucompat.arrays import Floats, Ints
+from gpucompat.arrays import Flags, Ints
 from gpucompat.errors import UntestableError
 from gpucompat.forensics.estimation import refusals
 from gpucompat.forensics.estimation.grid import luma_windows, rank_offsets
+from gpucompat.forensics.estimation.lattice import Lattice
+from gpucompat.forensics.estimation.requantisation import requantised_at
 from gpucompat.forensics.estimation.sample import FIRST_LOOK, SECOND_LOOK, Sample, draw, whole_blocks
-from gpucompat.forensics.estimation.spectrum import ROUNDING_NOISE, Spectrum
-from gpucompat.forensics.estimation.steps import TableFit, confirm_table, find_standard, find_table
+from gpucompat.forensics.estimation.spectrum import Spectrum
+from gpucompat.forensics.estimation.steps import (
+    TIE,
+    TableFit,
+    confirm_table,
+    find_standard,
+    find_table,
+    has_trace,
+    standard_luma,
+)
+from gpucompat.forensics.estimation.variants import shows_ifast
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 # Rounding leaves a decoded block about 2.3 from its lattice with libjpeg, and up to 3.5 with other decoders.
-NEAR_LATTICE = 4.0
+_ONE_ROUNDING = 2.8
+_NEAR_LATTICE = 4.0
 _LEAST_BLOCKS = 4
 _CLEAR_SHARE = 0.6
 _GRID_WINDOWS = 128
@@ -24,7 +36,7 @@ _GRIDS_TRIED = 3
 
 @dataclass(frozen=True, eq=False)
 class LumaHistory:
-    """`last` is the later of two compressions behind a lossless file. Fits have a row per block of `sample`."""
+    """`last` is the later of a lossless file's two compressions. Fits have a row per block of `sample`."""
 
     sample: Sample
     grid: tuple[int, int]
@@ -46,16 +58,24 @@ class _Look:
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        stored = isinstance(self.observation, JpegObservation)
-        last = self.observation.compression.tables[0].ravel() if stored else None  # type: ignore[union-attr]
-        return Spectrum(self.sample.coefficients, last)
+        if isinstance(self.observation, JpegObservation):
+            return Spectrum(self.sample.coefficients, self.observation.compression.tables[0].ravel())
+        return Spectrum(self.sample.coefficients)
 
     def before(self, last: Ints) -> Spectrum:
-        """The spectrum that a JPEG with the table `last` held, before it was decoded to these pixels."""
-        steps = last.astype(np.float32)
-        # Steps of 1 are not recovered reliably, which adds a second rounding error.
-        noise = np.where(last == 1, 1.5 * ROUNDING_NOISE, ROUNDING_NOISE)
-        return Spectrum(np.rint(self.sample.coefficients / steps) * steps, last, noise)
+        coefficients = self.sample.coefficients
+        if self.decoded_by_ifast(last):
+            lattice = Lattice(last.reshape(8, 8))
+            points = lattice.nearest(lattice.blocks(coefficients), ("ifast",))
+            coefficients = (points.reshape(-1, 64) * last).astype(np.float32)
+        return Spectrum.before(coefficients, last)
+
+    def near(self, table: Ints) -> Flags:
+        return self.spectrum.distances(table) < _NEAR_LATTICE
+
+    def decoded_by_ifast(self, table: Ints) -> bool:
+        astray = 2 * (self.spectrum.distances(table) > _ONE_ROUNDING).sum() > len(self.sample)
+        return bool(astray) and shows_ifast(self.sample.coefficients, table, None)
 
     def closer(self) -> "_Look":
         return self if self.complete else _Look(self.observation, self.grid, SECOND_LOOK)
@@ -64,9 +84,9 @@ class _Look:
         return first and LumaHistory(self.sample, self.grid, first, last)
 
     def refusal(self, otherwise: UntestableError) -> UntestableError:
-        if len(self.sample) < _LEAST_BLOCKS:
+        if len(self.sample) < 3 * _LEAST_BLOCKS:
             return refusals.flat()
-        return refusals.clipped() if np.median(self.sample.clipped) > 0 else otherwise
+        return refusals.clipped() if (self.sample.clipped == 0).sum() < _LEAST_BLOCKS else otherwise
 
 
 def stored_history(observation: JpegObservation, given: Ints | None) -> LumaHistory:
@@ -91,7 +111,11 @@ def decoded_history(
 ) -> LumaHistory:
     """The one or two compressions behind a lossless file. `first` and `last` are the luma tables given."""
     look, blind = _locate(observation, grid)
-    if (found := _reconcile(look, blind, first, last)) and found.settled:
+    if (
+        (found := _reconcile(look, blind, first, last))
+        and found.settled
+        and not _hints_at_more(look, found, first)
+    ):
         return found
     if not look.complete:
         look = look.closer()
@@ -100,6 +124,11 @@ def decoded_history(
     if found:
         return found
     raise look.refusal(refusals.never_compressed()) if blind is None else _misfit(look, blind, first, last)
+
+
+def _hints_at_more(look: _Look, found: LumaHistory, given: Ints | None) -> bool:
+    """Whether a larger sample might show a compression before the only one that was found."""
+    return given is None and found.last is None and has_trace(look.before(found.first.table))
 
 
 def _table(spectrum: Spectrum, given: Ints | None) -> TableFit | None:
@@ -111,21 +140,26 @@ def _table(spectrum: Spectrum, given: Ints | None) -> TableFit | None:
 
 def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tuple[_Look, LumaHistory | None]:
     """The grid that explains the most blocks, and its history."""
-    look = _Look(observation, grid or (0, 0), FIRST_LOOK)
-    found = _blind_history(look)
-    if grid or _share(found) >= _CLEAR_SHARE:
-        return look, found
-    corners = look.sample.corners
-    corners = corners[(corners + 16 <= (observation.height, observation.width)).all(axis=1)][:_GRID_WINDOWS]
-    offsets = rank_offsets(luma_windows(observation, corners))[:_GRIDS_TRIED] if len(corners) else []
-    for offset in offsets:
-        if offset != (0, 0):
-            shifted = _Look(observation, offset, FIRST_LOOK)
-            if _share(other := _blind_history(shifted)) > _share(found):
-                look, found = shifted, other
-        if _share(found) >= _CLEAR_SHARE:
+    unshifted = _Look(observation, grid or (0, 0), FIRST_LOOK)
+    found = _blind_history(unshifted)
+    if grid or (found and found.first.quality and _share(found) >= _CLEAR_SHARE):
+        return unshifted, found
+    best: tuple[_Look, LumaHistory | None] = unshifted, None
+    for rank, offset in enumerate(dict.fromkeys([*_likely_grids(unshifted), (0, 0)])):
+        look = _Look(observation, offset, FIRST_LOOK) if any(offset) else unshifted
+        history = _blind_history(look) if any(offset) else found
+        # Off the grid, the steps between flat blocks form lattices too, though never a standard one.
+        if history and (history.first.quality or rank == 0) and _share(history) > _share(best[1]):
+            best = look, history
+        if _share(best[1]) >= _CLEAR_SHARE:
             break
-    return look, found
+    return best
+
+
+def _likely_grids(look: _Look) -> list[tuple[int, int]]:
+    corners, size = look.sample.corners, (look.observation.height, look.observation.width)
+    corners = corners[(corners + 16 <= size).all(axis=1)][:_GRID_WINDOWS]
+    return rank_offsets(luma_windows(look.observation, corners))[:_GRIDS_TRIED] if len(corners) else []
 
 
 def _share(history: LumaHistory | None) -> float:
@@ -139,38 +173,40 @@ def _blind_history(look: _Look) -> LumaHistory | None:
     # After two compressions, the table that the pixels seem to follow may be the first, or a blend of both.
     if (last := _finer_table(look, direct)) and (first := find_table(look.before(last.table))):
         return look.history(first, last)
-    if earlier := find_table(look.before(direct.table)) if direct.undetermined is None else None:
-        return look.history(earlier, direct)
     if direct.undetermined is not None:
         return _unblended(look, direct) or look.history(direct)
-    return look.history(direct)
+    return look.history(find_table(look.before(direct.table)), direct) or look.history(direct)
 
 
 def _finer_table(look: _Look, direct: TableFit) -> TableFit | None:
-    """A table that explains both the blocks that `direct` explains and those that it does not."""
-    near = look.spectrum.distances(direct.table) < NEAR_LATTICE
-    if (~near).sum() < _LEAST_BLOCKS:
+    """A table that explains the blocks that `direct` explains, and others too or the same ones better."""
+    near = look.near(direct.table)
+    if look.decoded_by_ifast(direct.table):
         return None
-    finer = find_standard(Spectrum(look.sample.coefficients[~near]))
-    if finer is None or not _covers(look, finer.table, near) or not _covers(look, finer.table, ~near, 0.5):
-        return None
-    return replace(finer, fit=look.spectrum.fit(finer.table))
+    finer = (
+        find_standard(Spectrum(look.sample.coefficients[~near])) if (~near).sum() >= _LEAST_BLOCKS else None
+    )
+    if finer and _covers(look, finer.table, near) and _covers(look, finer.table, ~near, 0.5):
+        return replace(finer, fit=look.spectrum.fit(finer.table))
+    quality = requantised_at(look.sample.coefficients[near], direct.table)
+    return TableFit(look.spectrum.fit(standard_luma()[quality - 1]), quality) if quality else None
 
 
 def _unblended(look: _Look, blend: TableFit) -> LumaHistory | None:
     """Two compressions whose tables account for a table that was found entry by entry."""
-    near = look.spectrum.distances(blend.table) < NEAR_LATTICE
+    near = look.near(blend.table)
     standard = find_standard(look.spectrum)
-    lasts = [standard] if standard and _covers(look, standard.table, near) else []
-    for last in [*lasts, blend]:
+    if standard and not _covers(look, standard.table, near):
+        standard = _finer_table(look, standard)
+    for last in filter(None, [standard, blend]):
         first = find_table(look.before(last.table))
         if first and not _covers(look, first.table, near):
             return look.history(first, last)
     return None
 
 
-def _covers(look: _Look, table: Ints, blocks: Floats, share: float = 0.95) -> bool:
-    return bool((look.spectrum.distances(table)[blocks] < NEAR_LATTICE).sum() >= share * blocks.sum())
+def _covers(look: _Look, table: Ints, blocks: Flags, share: float = 0.95) -> bool:
+    return bool(look.near(table)[blocks].sum() >= share * blocks.sum())
 
 
 def _reconcile(
@@ -196,8 +232,10 @@ def _given_last(look: _Look, blind: LumaHistory | None, table: Ints) -> TableFit
         return _table(look.spectrum, table)
     shown = blind.last or blind.first
     fit = look.spectrum.fit(table)
-    near = look.spectrum.distances(shown.table) < NEAR_LATTICE
-    if blind.last is not None and fit.evidence < shown.fit.evidence - 12:
+    if look.decoded_by_ifast(table):
+        return TableFit(fit)
+    near = look.near(shown.table)
+    if (blind.last is not None or near.mean() < 0.5) and fit.evidence < shown.fit.evidence - 2 * TIE:
         return None
     return TableFit(fit) if _covers(look, table, near) else None
 

@@ -2,13 +2,8 @@
 
 from gpucompat.arrays import Ints
 from gpucompat.errors import UntestableError
+from gpucompat.forensics.estimation.description import name_of
 from gpucompat.jpeg.tables import quality_of
-
-
-def name_of(table: Ints) -> str:
-    """A luma table, or all tables of a compression, in words."""
-    quality = quality_of(table)
-    return "non-standard tables" if quality is None else f"quality {quality}"
 
 
 def too_small() -> UntestableError:
@@ -39,7 +34,7 @@ def compressed_once(last: Ints, first: Ints | None) -> UntestableError:
 def never_compressed() -> UntestableError:
     return UntestableError(
         "never_compressed",
-        "No JPEG compression shows: the image was never compressed, or was since resized or changed all over.",
+        "No JPEG compression shows: the image was never compressed, or was since resized or filtered.",
     )
 
 

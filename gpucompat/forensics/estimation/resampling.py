@@ -1,30 +1,14 @@
 """Chroma around sampled coding units, with libjpeg's resampling as linear maps along each axis."""
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.forensics.estimation.basis import line_dct
+from gpucompat.forensics.estimation.layouts import Layout, Pair
 from gpucompat.forensics.estimation.sample import stored_samples, to_ycc
-from gpucompat.names import SAMPLING_FACTORS, Subsampling, Upsampling
 from gpucompat.observation import JpegObservation, Observation
-
-Pair = tuple[int, int]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How one compression stored chroma. `origin` is the corner of its first whole coding unit."""
-
-    subsampling: Subsampling
-    upsampling: Upsampling
-    origin: Pair
-
-    @property
-    def factors(self) -> Pair:
-        return SAMPLING_FACTORS[self.subsampling]
 
 
 def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -> tuple[Floats, Flags]:
@@ -50,7 +34,7 @@ def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -
     return to_ycc(pixels)[:, 1:].astype(np.float32) - 128, inside & unclipped
 
 
-def middle(window: np.ndarray) -> np.ndarray:
+def middle(window: Array) -> Array:
     height, width = window.shape[-2] // 3, window.shape[-1] // 3
     return window[..., height : 2 * height, width : 2 * width]
 

@@ -13,10 +13,10 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 # A first look settles most images; the second is for faint histories and for rare coefficients.
 FIRST_LOOK = 1024
 SECOND_LOOK = 8192
-_ENOUGH_UNCLIPPED = 24
-# A block has texture if this many AC coefficients stand out of the rounding noise.
-_TEXTURED = 3
+_ENOUGH = 24
+# A block has texture if some AC coefficient stands out of the rounding noise.
 _ABOVE_NOISE = 1.5
+_VARIED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +38,20 @@ class Sample:
     def __getitem__(self, chosen: Array | slice) -> "Sample":
         return Sample(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
+    def varied(self) -> "Sample":
+        """The blocks with enough detail for their rounding errors to be independent, if there are many."""
+        varied = (np.abs(self.coefficients[:, 1:]) > _ABOVE_NOISE).sum(axis=1) >= _VARIED
+        return self[varied] if varied.sum() >= _ENOUGH else self
+
     def telling(self) -> "Sample":
         """The blocks that can confirm a history: textured, distinct, and as little clipped as possible."""
         detail = np.rint(np.abs(self.coefficients[:, 1:]))
-        textured = np.flatnonzero((detail > _ABOVE_NOISE).sum(axis=1) >= _TEXTURED)
+        detail *= detail > _ABOVE_NOISE
+        textured = np.flatnonzero(detail.any(axis=1))
         # A repeated glyph or tile is one piece of evidence, however often it occurs.
         digests = detail[textured] @ np.sqrt(np.arange(63) + np.pi)
         distinct = np.sort(textured[np.unique(digests.round(6), return_index=True)[1]])
-        tolerated = np.sort(self.clipped[distinct])[:_ENOUGH_UNCLIPPED].max(initial=0)
+        tolerated = np.sort(self.clipped[distinct])[:_ENOUGH].max(initial=0)
         return self[distinct[self.clipped[distinct] <= tolerated]]
 
 

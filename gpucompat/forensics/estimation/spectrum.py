@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.forensics.estimation.likelihood import LARGEST_STEP, last_bin, log_ratios
 
 # Rounding samples to integers moves a coefficient by 0.29; decoders other than libjpeg add a little.
@@ -47,12 +47,22 @@ class Spectrum:
         size = last_bin(widths.min()) + 1
         keys = frequencies * size + bins[self._blocks, frequencies]
         # A cell is a frequency and a bin that some block occupies; cells are sorted by frequency.
-        occupied = np.bincount(keys, minlength=64 * size) > 0
+        counts = np.bincount(keys)
+        occupied = counts > 0
+        self._plain_counts = counts[occupied]
         self._cell_of = (np.cumsum(occupied, dtype=np.int32) - 1)[keys]
         self._frequencies, self._bins = np.divmod(np.flatnonzero(occupied), size)
         starts = np.searchsorted(self._frequencies, np.arange(65))
         self._spans = [(k, slice(starts[k], starts[k + 1])) for k in range(64) if starts[k] < starts[k + 1]]
         self._magnitudes = self._bins * widths[self._frequencies]
+
+    @classmethod
+    def before(cls, coefficients: Floats, last: Ints) -> "Spectrum":
+        """What a JPEG with the table `last` held, from the coefficients of its decoded pixels."""
+        steps = last.astype(np.float32)
+        # Steps of 1 are not recovered reliably, which adds a second rounding error.
+        noise = np.where(last == 1, 1.5 * ROUNDING_NOISE, ROUNDING_NOISE)
+        return cls(np.rint(coefficients / steps) * steps, last, noise)
 
     def __len__(self) -> int:
         return len(self.coefficients)
@@ -60,13 +70,14 @@ class Spectrum:
     def step_evidence(self, weights: Floats | None = None, outliers: float = STRICT) -> Floats:
         """(64, steps): the evidence for each step from 0 at each frequency, blocks being weighted."""
         counts = self._counts(weights).astype(np.float32)
-        # Brightness has no falling histogram: a plain wall piles up in one bin.
-        counts[(self._frequencies == 0) & (counts > _REPEATS)] = _REPEATS
+        # A plain wall piles brightness up in a few bins, which says little about its step.
+        brightness = counts[: np.searchsorted(self._frequencies, 1)]
+        if brightness.any():
+            brightness *= min(1, _REPEATS * brightness.sum() / np.square(brightness).sum())
         evidence = np.zeros((64, LARGEST_STEP + 1), np.float32)
         for frequency, span in self._spans:
-            evidence[frequency] = (
-                counts[span] @ log_ratios(*self._kinds[frequency], outliers)[self._bins[span]]
-            )
+            ratios = log_ratios(*self._kinds[frequency], outliers, frequency > 0)
+            evidence[frequency] = counts[span] @ ratios[self._bins[span]]
         return evidence
 
     @cached_property
@@ -82,32 +93,53 @@ class Spectrum:
         evidence = float(totals.max() + np.maximum(blocks - 30, 0).sum())
         return Fit(table, evidence, blocks, share, share * ratios / (1 - share + share * ratios))
 
-    def breadth(self, fit: Fit) -> float:
-        """The evidence that is left if repeated values count little, as those of a regular pattern should."""
-        return float(np.minimum(self._counts(fit.weights), _REPEATS) @ self._cell_evidence(fit.table))
-
     def multiples_seen(self, fit: Fit) -> Ints:
         """(64,): how many different non-zero multiples of its step each frequency takes repeatedly."""
-        multiples = np.rint(self._magnitudes / fit.table[self._frequencies]).astype(np.intp).clip(0, 63)
-        counts = np.bincount(self._frequencies * 64 + multiples, self._counts(fit.weights), 64 * 64)
-        return (counts.reshape(64, 64)[:, 1:] >= 2).sum(axis=1)
+        return (self._by_multiple(fit.table, fit.weights)[1][:, 1:] >= 2).sum(axis=1)
 
-    def distances(self, table: Ints) -> Floats:
-        """(n,): how far each block lies from the lattice, beyond what a later compression accounts for."""
+    def patterned(self, fit: Fit) -> Flags:
+        """(64,): the AC frequencies where one multiple is far commoner than zero: a regular pattern."""
+        counts = self._by_multiple(fit.table, fit.weights)[1][:, 1:]
+        zeros = fit.weights.sum() - counts.sum(axis=1)
+        lone = counts.max(axis=1) > np.maximum(_REPEATS * (zeros + _REPEATS), fit.weights.sum() / 4)
+        return lone & (np.arange(64) > 0)
+
+    def errors(self, table: Ints) -> Floats:
+        """(n, 64): how far coefficients lie from the lattice, beyond what a later compression explains."""
         steps = table.astype(np.float32)
         errors = np.abs(self.coefficients - np.rint(self.coefficients / steps) * steps)
-        if self.last is not None:
-            errors = np.maximum(errors - self.last.astype(np.float32) / 2, 0)
-        return np.sqrt(np.einsum("nk,nk->n", errors, errors))
+        return errors if self.last is None else np.maximum(errors - self.last.astype(np.float32) / 2, 0)
+
+    def distances(self, table: Ints) -> Floats:
+        return np.linalg.norm(self.errors(table), axis=1)
+
+    def leaks(self, table: Ints, weights: Floats) -> Flags:
+        """(64,): the frequencies at which more weighted blocks miss the lattice than rounding explains."""
+        misses, non_zero = weights @ (self.errors(table) > 1), weights @ (np.abs(self.coefficients) > 1)
+        return misses > 2 + 0.005 * weights.sum() + 0.03 * non_zero
 
     def _counts(self, weights: Floats | None) -> Array:
-        return np.bincount(self._cell_of, None if weights is None else weights[self._blocks], len(self._bins))
+        return self._plain_counts if weights is None else np.bincount(self._cell_of, weights[self._blocks])
 
     def _cell_evidence(self, table: Ints) -> Floats:
         """Of AC coefficients only, whose histograms fall."""
         evidence = np.zeros(len(self._bins))
         for frequency, span in self._spans:
             if frequency and table[frequency] <= LARGEST_STEP:
-                ratios = log_ratios(*self._kinds[frequency], STRICT)
+                ratios = log_ratios(*self._kinds[frequency], STRICT, True)
                 evidence[span] = ratios[self._bins[span], table[frequency]]
-        return evidence
+        return np.minimum(evidence, evidence * self._credit(table))
+
+    def _credit(self, table: Ints) -> Floats:
+        """Per cell, 0 to 1. Multiples grow rarer too: a lone peak is a regular pattern, and counts little."""
+        cells, counts = self._by_multiple(table)
+        counts[:, 0] = len(self) - counts[:, 1:].sum(axis=1)
+        believable = _REPEATS * (1 + np.minimum.accumulate(counts, axis=1))
+        return np.minimum(believable / np.maximum(counts, 1), 1).ravel()[cells]
+
+    def _by_multiple(self, table: Ints, weights: Floats | None = None) -> tuple[Ints, Floats]:
+        """(64, multiples) counts of the nearest multiple of each step, and each cell's flat index in them."""
+        multiples = np.rint(self._magnitudes / table[self._frequencies]).astype(np.intp)
+        size = int(multiples.max(initial=1)) + 1
+        cells = self._frequencies * size + multiples
+        return cells, np.bincount(cells, self._counts(weights), 64 * size).reshape(64, size)
