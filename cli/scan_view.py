@@ -44,7 +44,10 @@ def watch_scan(plan: Plan, as_json: bool, fail_on: Collection[str], steps: Steps
     if not console.is_terminal:
         console.width = _UNLIMITED_WIDTH
     if tally.examples and not as_json:
-        console.print(_table(tally, console.encoding))
+        with console.capture() as table:
+            console.print(_table(tally, console.encoding))
+        # Rich pads every row to the longest message.
+        print(*(row.rstrip() for row in table.get().splitlines()), sep="\n")
     for line in _totals(tally, plan):
         console.print(_text(line, console.encoding), soft_wrap=True)
     return tally.exit_status(fail_on)

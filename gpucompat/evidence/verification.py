@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from gpucompat.errors import GpucompatError, UsageError
+from gpucompat.errors import GpucompatError
 from gpucompat.evidence.certificate import Certificate, CertificateError, NotVerifiableError, read_certificate
 from gpucompat.evidence.replay import reproduced_blocks
 from gpucompat.evidence.results import (
@@ -37,8 +37,6 @@ class Check:
 
 def verify_results(folder: Path, images: Path | None = None) -> Iterator[Check]:
     check_images_folder(images)
-    if not any(record.get("certificate") for record in load_records(folder)):
-        raise UsageError(f"No record in {str(folder)!r} has a certificate: scan with --certificates.")
     return (_check(folder, record, find_source(record, images)) for record in load_records(folder))
 
 

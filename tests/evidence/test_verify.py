@@ -221,8 +221,15 @@ def test_a_verdict_without_a_certificate_does_not_pass(scanned):
     assert run_command("verify", folder)[0] == 0
     write_records(folder, [bare])
     status, output = run_command("verify", folder)
-    assert status == 2
+    assert status == 3
     assert "--certificates" in output
+    write_records(folder, [bare | {"evidence": "tolerant"}])
+    status, output = run_command("verify", folder)
+    assert status == 3
+    assert "tolerant" in output
+    assert "--certificates" not in output
+    write_records(folder, [bare | {"verdict": "error"}])
+    assert run_command("verify", folder)[0] == 3
 
 
 def test_pillows_grey_is_libjpegs_luma():

@@ -71,6 +71,7 @@ def test_a_finding_says_what_was_and_was_not_shown(add, open_report):
         "exact evidence",
         "Proved: 1 flagged block",
         "Suspected, not proved: 1 block",
+        "For 1 unsolved block",
         "edited, not malicious",
         "grid mismatch",
         "It has a grid of its own.",
@@ -142,7 +143,7 @@ def test_zooming_and_pointing_read_the_right_block(add, open_report):
 
 
 def test_names_and_messages_stay_text(add, open_report):
-    markup = '</script><b id="made">[red]&amp;'
+    markup = '<b id="made">[red]&amp;<!--'
     add("a.png", TAMPERED, path=markup, message=markup, notes=[markup], format=markup)
     page = open_report()
     assert page.inner_text("#rows a") == page.inner_text("h2") == markup
@@ -162,14 +163,14 @@ def test_many_records_are_sorted_filtered_and_paged(add, open_report, tmp_path):
     record = add("a.png", CONSISTENT)
     verdicts = ["consistent", "inconclusive", "error"]
     records = [
-        record | {"path": f"{n:04}", "source": f"{n}", "verdict": verdicts[n % 3]} for n in range(1200)
+        record | {"path": f"in/{n:04}", "source": f"{n}", "verdict": verdicts[n % 3]} for n in range(1200)
     ]
     records[1100] |= {"verdict": "tampered", "flagged": {"proved": 7, "suspected": 1}}
     write_records(tmp_path / "out", records)
     page = open_report()
     names = page.locator("#rows a")
     expect(names).to_have_count(100)
-    expect(page.locator("h2")).to_have_text("1100")
+    expect(page.locator("h2")).to_have_text("in/1100")
     page.click("[data-key=path]")
     page.click("[data-key=path]")
     page.click("#next")
@@ -178,7 +179,7 @@ def test_many_records_are_sorted_filtered_and_paged(add, open_report, tmp_path):
     page.fill("#search", "050")
     expect(names).to_have_text(["0509", "0506", "0503", "0500", "0050"])
     names.nth(3).click()
-    expect(page.locator("h2")).to_have_text("0500")
+    expect(page.locator("h2")).to_have_text("in/0500")
     expect(page.locator(".warning")).to_contain_text("missing")
 
 

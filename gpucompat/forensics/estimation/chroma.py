@@ -145,6 +145,9 @@ class ChromaProbe:
         tables, undetermined = (
             np.reshape(part, (2, 8, 8)) for part in zip(*map(safe_steps, evidence), strict=True)
         )
+        # Rounding patterns of the upsampler pass for small steps where the true ones are large and unused.
+        tiny = 2 * tables < np.maximum.accumulate(np.maximum.accumulate(tables, axis=1), axis=2)
+        tables, undetermined = np.where(tiny, 1, tables), undetermined | tiny
         return ChromaFit(layout, tables, undetermined) if (~undetermined).sum() >= 4 else None
 
     def _evidence(self, layout: Layout, count: int) -> Floats:

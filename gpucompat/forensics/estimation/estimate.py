@@ -49,7 +49,11 @@ def _of_pixels(observation: PixelObservation, options: Options) -> History:
     luma = decoded_history(observation, options.grid, _luma(first_tables), _luma(last_tables))
     last = decoded_stage(observation, luma, last_tables if luma.last else first_tables, options)
     stages = earlier_stage(observation, luma, last, first_tables, options) if luma.last else (last,)
-    return _history(stages, luma, decoded=True)
+    history = _history(stages, luma, decoded=True)
+    if first_tables is None and luma.last is None:
+        note = "Only one compression shows. An edit made before it cannot be seen."
+        return replace(history, notes=(*history.notes, note))
+    return history
 
 
 def _luma(tables: Ints | None) -> Ints | None:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.forensics.estimation import basis
 from gpucompat.jpeg import dct
 from gpucompat.names import Dct
@@ -34,6 +34,7 @@ class Lattice:
         return np.rint(exact).astype(np.int32)
 
     def nearest(self, blocks: Ints, variant: Variant) -> Ints:
+        coefficients: Array
         if self.last is None:
             coefficients = basis.forward(blocks).reshape(-1, 8, 8)
         else:

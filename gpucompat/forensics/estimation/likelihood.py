@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from gpucompat.arrays import Floats, Ints
+from gpucompat.arrays import Array, Floats, Ints
 
 LARGEST_STEP = 255
 # Larger magnitudes are too rare to matter and share a last bin, which says nothing.
@@ -46,7 +46,7 @@ def _ratios(width: float, noise: float, falling: bool) -> Floats:
     return ratios
 
 
-def _histograms(width: float, noise: float, finest: int, falling: bool) -> Floats:
+def _histograms(width: float, noise: float, finest: int, falling: bool) -> Array:
     """(steps from `finest`, bins): the magnitudes that each step leaves, up to a factor."""
     bins = last_bin(width) + 1
     steps, multiples = (column[_lattice_points()[0] >= finest, None] for column in _lattice_points())

@@ -26,7 +26,7 @@ from gpucompat.forensics.estimation.variants import shows_ifast
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 # Rounding leaves a decoded block about 2.3 from its lattice with libjpeg, and up to 3.5 with other decoders.
-_ONE_ROUNDING = 2.8
+_ONE_ROUNDING = 2.55
 _NEAR_LATTICE = 4.0
 _LEAST_BLOCKS = 4
 _CLEAR_SHARE = 0.6
@@ -81,7 +81,7 @@ class _Look:
         return self if self.complete else _Look(self.observation, self.grid, SECOND_LOOK)
 
     def history(self, first: TableFit | None, last: TableFit | None = None) -> LumaHistory | None:
-        return first and LumaHistory(self.sample, self.grid, first, last)
+        return LumaHistory(self.sample, self.grid, first, last) if first else None
 
     def refusal(self, otherwise: UntestableError) -> UntestableError:
         if len(self.sample) < 3 * _LEAST_BLOCKS:
@@ -135,7 +135,7 @@ def _table(spectrum: Spectrum, given: Ints | None) -> TableFit | None:
     if given is None:
         return find_table(spectrum)
     fit = confirm_table(spectrum, given)
-    return fit and TableFit(fit)
+    return TableFit(fit) if fit else None
 
 
 def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tuple[_Look, LumaHistory | None]:
@@ -217,7 +217,7 @@ def _reconcile(
         return blind
     if last is not None:
         final = _given_last(look, blind, last)
-        return final and look.history(_table(look.before(last), first), final)
+        return look.history(_table(look.before(last), first), final) if final else None
     assert first is not None
     if blind is None or blind.last is None:
         return look.history(_table(look.spectrum, first))

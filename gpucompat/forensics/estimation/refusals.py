@@ -34,7 +34,8 @@ def compressed_once(last: Ints, first: Ints | None) -> UntestableError:
 def never_compressed() -> UntestableError:
     return UntestableError(
         "never_compressed",
-        "No JPEG compression shows: the image was never compressed, or was since resized or filtered.",
+        "No JPEG compression shows: the image was never compressed, or was since resized, or changed "
+        "wherever it has unclipped texture.",
     )
 
 

@@ -86,7 +86,7 @@ class Spectrum:
 
     def fit(self, table: Ints) -> Fit:
         """Weigh a table, taking each block to follow it wholly or not at all."""
-        blocks = np.bincount(self._blocks, self._cell_evidence(table)[self._cell_of], len(self))
+        blocks: Array = np.bincount(self._blocks, self._cell_evidence(table)[self._cell_of], len(self))
         ratios = np.exp(np.clip(blocks, -30, 30))
         totals = np.log(1 - _SHARES + _SHARES * ratios).sum(axis=1)
         share = float(_SHARES[totals.argmax(), 0])
@@ -98,11 +98,10 @@ class Spectrum:
         return (self._by_multiple(fit.table, fit.weights)[1][:, 1:] >= 2).sum(axis=1)
 
     def patterned(self, fit: Fit) -> Flags:
-        """(64,): the AC frequencies where one multiple is far commoner than zero: a regular pattern."""
-        counts = self._by_multiple(fit.table, fit.weights)[1][:, 1:]
-        zeros = fit.weights.sum() - counts.sum(axis=1)
-        lone = counts.max(axis=1) > np.maximum(_REPEATS * (zeros + _REPEATS), fit.weights.sum() / 4)
-        return lone & (np.arange(64) > 0)
+        """(64,): the AC frequencies with a common multiple that stands alone, as in a regular pattern."""
+        counts = np.pad(self._by_multiple(fit.table, fit.weights)[1], ((0, 0), (0, 1)))
+        common = counts[:, 1:-1] > max(fit.weights.sum() / 10, 30)
+        return (common & (counts[:, 2:] < counts[:, 1:-1] / 100)).any(axis=1) & (np.arange(64) > 0)
 
     def errors(self, table: Ints) -> Floats:
         """(n, 64): how far coefficients lie from the lattice, beyond what a later compression explains."""
@@ -137,7 +136,7 @@ class Spectrum:
         believable = _REPEATS * (1 + np.minimum.accumulate(counts, axis=1))
         return np.minimum(believable / np.maximum(counts, 1), 1).ravel()[cells]
 
-    def _by_multiple(self, table: Ints, weights: Floats | None = None) -> tuple[Ints, Floats]:
+    def _by_multiple(self, table: Ints, weights: Floats | None = None) -> tuple[Ints, Array]:
         """(64, multiples) counts of the nearest multiple of each step, and each cell's flat index in them."""
         multiples = np.rint(self._magnitudes / table[self._frequencies]).astype(np.intp)
         size = int(multiples.max(initial=1)) + 1

@@ -6,14 +6,14 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Ints
 from gpucompat.forensics.estimation.chroma import ChromaFit, ChromaProbe
-from gpucompat.forensics.estimation.lattice import Lattice
+from gpucompat.forensics.estimation.lattice import Lattice, Variant
 from gpucompat.forensics.estimation.layouts import Layout, possible_layouts
 from gpucompat.forensics.estimation.luma import LumaHistory
 from gpucompat.forensics.estimation.sample import Sample, pixel_windows
 from gpucompat.forensics.estimation.steps import TableFit
-from gpucompat.forensics.estimation.variants import match_colour, match_dcts
+from gpucompat.forensics.estimation.variants import match_colour, match_dcts, shows_trellis
 from gpucompat.jpeg.compression import Compression
-from gpucompat.jpeg.tables import standard_tables
+from gpucompat.jpeg.tables import quality_of, standard_tables
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.options import Options
 
@@ -75,10 +75,12 @@ def earlier_stage(
     decoded = isinstance(observation, PixelObservation)
     authentic = _authentic(luma.sample, luma.first)
     lattice = _lattice(luma.first, last.compression.tables[0])
-    sample = authentic[authentic.headroom >= _HEADROOM].varied()
-    blocks, corners = _recovered(sample, last) if decoded else _stored(sample, lattice)
+    sample = authentic[authentic.headroom >= _HEADROOM].varied()[: 4 * _BLOCKS_MATCHED]
+    blocks, corners = _recovered(sample, last) if decoded else (lattice.blocks(sample.coefficients), sample.corners)
     pinned = options.dct_of("idct", 1), options.dct_of("fdct", 2)
-    (idct, fdct), exact = match_dcts(lattice, blocks, corners, pinned)
+    (idct, fdct), exact = match_dcts(lattice, blocks[:_BLOCKS_MATCHED], corners[:_BLOCKS_MATCHED], pinned)
+    if exact and not pinned[1]:
+        exact = _is_libjpegs(lattice, blocks, (idct, fdct), last.compression)
     chroma = None
     if last.chroma:
         layouts = possible_layouts(
@@ -95,8 +97,12 @@ def earlier_stage(
     return first, replace(last, compression=replace(last.compression, fdct=fdct))
 
 
-def _stored(sample: Sample, lattice: Lattice) -> tuple[Ints, Ints]:
-    return lattice.blocks(sample.coefficients[:_BLOCKS_MATCHED]), sample.corners[:_BLOCKS_MATCHED]
+def _is_libjpegs(lattice: Lattice, blocks: Ints, variant: Variant, last: Compression) -> bool:
+    """Other encoders may differ from libjpeg's in a few blocks only, so look harder."""
+    if quality_of(last.tables[0]) is None:
+        # Tables of its own make another encoder likely: only a long run without fail shows otherwise.
+        return len(blocks) >= _BLOCKS_MATCHED and bool(lattice.reproduces(blocks, variant).mean() >= 0.998)
+    return not shows_trellis(lattice, blocks, variant)
 
 
 def _recovered(sample: Sample, last: Stage) -> tuple[Ints, Ints]:
@@ -105,8 +111,8 @@ def _recovered(sample: Sample, last: Stage) -> tuple[Ints, Ints]:
         Lattice(last.compression.tables[0], None, last.undetermined_luma),
         (last.compression.idct,),
     )
-    blocks = lattice.blocks(sample.coefficients[: 4 * _BLOCKS_MATCHED])
-    undone = np.flatnonzero(lattice.reproduces(blocks, variant))[:_BLOCKS_MATCHED]
+    blocks = lattice.blocks(sample.coefficients)
+    undone = np.flatnonzero(lattice.reproduces(blocks, variant))
     return lattice.nearest(blocks, variant)[undone], sample.corners[undone]
 
 

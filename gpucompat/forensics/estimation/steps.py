@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.forensics.estimation.likelihood import LARGEST_STEP
 from gpucompat.forensics.estimation.spectrum import Fit, Spectrum
 from gpucompat.forensics.estimation.variants import shows_ifast
 from gpucompat.jpeg.tables import standard_tables
@@ -22,6 +23,8 @@ _LEAST_CLEAR_SHARE = 0.2
 TIE = 6.0
 # People mostly choose multiples of 5.
 _ROUND_QUALITY_BONUS = 3.0
+# The part of a step's evidence that may be owed to the noise model, which is only approximate.
+_MISFIT = 0.1
 _SHORTLIST = 5
 _CONTRADICTION = 20.0
 _LEAST_CONFIRMED_STEPS = 6
@@ -101,7 +104,7 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
     the true one. That is 1 where a frequency is always zero.
     """
     best = evidence.max(axis=1, keepdims=True)
-    plausible = evidence > best - TIE
+    plausible = evidence > best - TIE - _MISFIT * best
     plausible[:, 0] = False
     plausible[best[:, 0] < _CONVINCING_STEP, :3] = True
     table = np.gcd.reduce(plausible * np.arange(evidence.shape[1]), axis=1)
@@ -110,7 +113,9 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
 
 def _convincing(spectrum: Spectrum, fit: Fit, least: float) -> bool:
     clear = spectrum.last is None and (fit.block_evidence > TIE).sum() >= _LEAST_CLEAR_SHARE * len(spectrum)
-    return fit.evidence >= least and bool(clear or fit.share >= _LEAST_SHARE)
+    # Brightness is the surer witness where steps are close, but alone a plain wall would convince us.
+    brightness = spectrum.lenient_evidence[0, fit.table[0]] if fit.table[0] <= LARGEST_STEP else 0
+    return bool(fit.evidence + np.clip(brightness, 0, least / 2) >= least) and bool(clear or fit.share >= _LEAST_SHARE)
 
 
 def _contradicted(spectrum: Spectrum, fit: Fit) -> bool:
@@ -125,15 +130,10 @@ def _contradicted(spectrum: Spectrum, fit: Fit) -> bool:
 
 def _worth_its_freedom(spectrum: Spectrum, custom: TableFit, standard: TableFit) -> bool:
     """Whether free steps gain more than they would by following edited blocks and chance."""
-    brightness = spectrum.step_evidence(custom.fit.weights)[0]
-    gain = (
-        custom.fit.evidence
-        - standard.fit.evidence
-        + brightness[custom.table[0]]
-        - brightness[standard.table[0]]
-    )
-    changed = (custom.table != standard.table) & (custom.table > 1)
-    return bool(gain > _CONTRADICTION + TIE * changed.sum())
+    evidence = spectrum.step_evidence(custom.fit.weights)
+    changed = np.flatnonzero((custom.table != standard.table) & (custom.table > 1))
+    gain = (evidence[changed, custom.table[changed]] - evidence[changed, standard.table[changed]]).sum()
+    return bool(gain > _CONTRADICTION + TIE * len(changed))
 
 
 def _find_custom(spectrum: Spectrum, weights: Floats | None) -> TableFit | None:

@@ -40,6 +40,15 @@ def match_dcts(
     return best, bool(allowance < 0.6 * due and seen >= due - _SHORTFALL - allowance)
 
 
+def shows_trellis(lattice: Lattice, blocks: Ints, variant: Variant) -> bool:
+    """Whether the encoder saved bits by rounding towards zero, where plain rounding errs both ways."""
+    shrunk = (np.abs(lattice.run(lattice.nearest(blocks, variant), variant)) - np.abs(blocks)).reshape(-1, 64)
+    # One wrong coefficient is the encoder's doing; many mean a wrong start or an edit.
+    lone = shrunk[np.count_nonzero(shrunk, axis=1) == 1, 1:]
+    down, up = (lone > 0).sum(), (lone < 0).sum()
+    return bool(down - up > 3 * np.sqrt(down + up) and down > 3 * up)
+
+
 def shows_ifast(coefficients: Floats, table: Ints, last: Ints | None) -> bool:
     """Whether the coarse arithmetic of ifast explains why blocks stray from a table of 64 steps."""
     lattice = Lattice(table.reshape(8, 8), None if last is None else last.reshape(8, 8))

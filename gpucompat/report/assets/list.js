@@ -18,9 +18,20 @@ function toFile([path, verdict, reason, history, flagged, source, evidence], ind
   return { index, path, verdict, history, flagged, remarks, text, rank: VERDICTS.indexOf(verdict) };
 }
 
+// The folders that every path starts with, which the list leaves out.
+function sharedFolders(files) {
+  const parent = (path) => path.slice(0, Math.max(path.lastIndexOf("/"), 0));
+  let shared = parent(files[0]?.path ?? "");
+  for (const { path } of files) {
+    while (shared && !path.startsWith(`${shared}/`)) shared = parent(shared);
+  }
+  return shared && `${shared}/`;
+}
+
 class FileTable {
   constructor({ rows, chunk }) {
     Object.assign(this, { chunk, files: rows.map(toFile), verdict: null });
+    this.shared = sharedFolders(this.files);
     this.files.sort(ORDERS.path);
     byId("filters").append(...[null, ...VERDICTS].map((verdict) => this.filterButton(verdict)));
     byId("search").oninput = () => this.filter();
@@ -71,7 +82,7 @@ class FileTable {
   }
 
   row(file) {
-    const link = element("a", "", file.path);
+    const link = element("a", "", file.path.slice(this.shared.length));
     link.href = `#${file.index}`;
     const row = element("tr", "",
       element("td", "", link, element("small", "", file.remarks.join(", "))),

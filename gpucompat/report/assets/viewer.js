@@ -52,7 +52,10 @@ function layersOf(record, maps) {
   if (maps.flagged) {
     layers.mask = {
       colour: (block) => (!maps.flagged[block] ? CLEAR : maps.status[block] === INCOMPATIBLE ? VERMILION : YELLOW),
-      legend: [[VERMILION, `flagged, ${provedLabel(record)}`], [YELLOW, "flagged, suspected"]],
+      legend: [
+        (!isTolerant(record) || record.flagged?.proved) && [VERMILION, `flagged, ${provedLabel(record)}`],
+        [YELLOW, "flagged, suspected"],
+      ].filter(Boolean),
     };
   }
   if (maps.score) {
@@ -208,8 +211,9 @@ class Viewer {
       context.strokeRect(left, top, Math.abs(a.x - b.x) + 4, Math.abs(a.y - b.y) + 4);
     }
     Object.assign(context, { font: "bold 12px system-ui, sans-serif", fillStyle: "#fff" });
-    context.fillRect(left - 1, top - 17, context.measureText(label).width + 10, 17);
+    const labelTop = Math.max(a.y, b.y) > 0 ? Math.max(0, top - 17) : top - 17;
+    context.fillRect(left - 1, labelTop, context.measureText(label).width + 10, 17);
     context.fillStyle = "#000";
-    context.fillText(label, left + 4, top - 4);
+    context.fillText(label, left + 4, labelTop + 13);
   }
 }

@@ -37,7 +37,7 @@ function shown(record) {
   const { proved = 0, suspected = 0 } = record.flagged ?? {};
   if (proved) {
     lines.push(isTolerant(record)
-      ? `Beyond that allowance: ${counted(proved, "flagged block")}.`
+      ? `Refuted under that allowance: ${counted(proved, "flagged block")}.`
       : `Proved: ${counted(proved, "flagged block")} cannot have come from that history, as gpucompat models it.`);
   }
   lines.push(`The picture departs from that history in ${counted(record.regions.length, "region")}, as it would after a local edit.`);
@@ -58,6 +58,9 @@ function notShown(record) {
     : ["That the image is authentic. Consistent only means that it agrees with this history: the scene may be staged or generated."];
   if (record.flagged?.suspected) {
     lines.push(`Suspected, not proved: ${counted(record.flagged.suspected, "block")} flagged by score and neighbourhood.`);
+  }
+  if (record.blocks.unsolved && !isTolerant(record)) {
+    lines.push(`For ${counted(record.blocks.unsolved, "unsolved block")}, flagged or not, an antecedent was neither found nor ruled out.`);
   }
   lines.push("Edits made before the first compression, and whole blocks copied along the grid, leave no trace in this test.");
   if (isTolerant(record)) lines.push("Exact proof. No modelled codec reproduces this file, so the evidence is statistical.");
@@ -113,10 +116,10 @@ function fileFacts(record) {
 }
 
 // Tolerant evidence proves nothing, whatever its counts are called in the record.
-const provedLabel = (record) => (isTolerant(record) ? "beyond allowance" : "proved");
+const provedLabel = (record) => (isTolerant(record) ? "refuted" : "proved");
 
 function statusLabels(record) {
   return isTolerant(record)
-    ? ["within allowance", "beyond allowance", "undecided", "unchecked"]
+    ? ["within allowance", "refuted", "beyond allowance or undecided", "unchecked"]
     : ["compatible", "incompatible (proved)", "unsolved", "unchecked"];
 }

@@ -1,0 +1,82 @@
+"""The geometry of subsampled chroma."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from gpucompat.arrays import Array, Ints
+from gpucompat.jpeg.compression import Compression
+
+# Rows of a chroma plane have this much padding at each end, so that kernels can load any eight samples.
+PLANE_MARGIN = 8
+
+
+class Source(IntEnum):
+    """Where the `shrink` kernel gets full-resolution chroma."""
+
+    RGB_PIXELS = 0
+    FULL_CHROMA = 1
+    # Decoded luma and given chroma, taken through RGB and back.
+    REREAD = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A picture's luma blocks, numbered row by row, and the coding units of one compression."""
+
+    compression: Compression
+    height: int
+    width: int
+
+    @property
+    def blocks(self) -> tuple[int, int]:
+        return -(-self.height // 8), -(-self.width // 8)
+
+    @property
+    def units(self) -> tuple[int, int]:
+        vertical, horizontal = self.compression.factors
+        return -(-self.blocks[0] // vertical), -(-self.blocks[1] // horizontal)
+
+    @property
+    def plane_shape(self) -> tuple[int, int, int]:
+        return 2, 8 * self.units[0], 8 * self.units[1] + 2 * PLANE_MARGIN
+
+    @property
+    def fancy(self) -> tuple[bool, bool]:
+        """Per axis, whether libjpeg weighs in the next nearest sample."""
+        vertical, horizontal = self.compression.factors
+        supported = horizontal == 1 or (horizontal == 2 and self.width > 4)
+        used = self.compression.upsampling == "fancy" and supported
+        return used and vertical == 2, used and horizontal == 2
+
+    @cached_property
+    def blocks_of_units(self) -> Ints:
+        """(units, blocks per unit). A unit that overhangs the picture repeats its last block."""
+        vertical, horizontal = self.compression.factors
+        rows, columns = self.units
+        row = np.minimum(np.arange(rows * vertical, dtype=np.int32), self.blocks[0] - 1)
+        column = np.minimum(np.arange(columns * horizontal, dtype=np.int32), self.blocks[1] - 1)
+        numbers = row.reshape(rows, 1, vertical, 1) * self.blocks[1] + column.reshape(columns, 1, horizontal)
+        return numbers.reshape(rows * columns, -1)
+
+    def blocks_touched_by(self, units: Ints) -> Ints:
+        """The luma blocks whose upsampled chroma depends on these units."""
+        marked = np.zeros(self.units[0] * self.units[1], np.bool_)
+        marked[units] = True
+        padded = np.pad(self.per_block(marked).reshape(self.blocks), 1)
+        rows = padded[:-2] | padded[1:-1] | padded[2:]
+        return np.flatnonzero(rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:])
+
+    def per_block(self, per_unit: Array) -> Array:
+        """Spread one value per unit over the luma blocks, as a flat array."""
+        vertical, horizontal = self.compression.factors
+        spread = per_unit.reshape(self.units).repeat(vertical, 0).repeat(horizontal, 1)
+        return spread[: self.blocks[0], : self.blocks[1]].ravel()
+
+    @cached_property
+    def packed(self) -> Array:
+        """The bytes of struct Layout in kernels/chroma.h."""
+        fields = (*self.compression.factors, *self.fancy, self.height, self.width, self.blocks[1])
+        return np.array([*fields, *self.plane_shape[1:]], np.int32)

@@ -1,0 +1,222 @@
+"""What a kernel launch knows about the pipeline, and the blocks that it works on."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.jpeg import colour, dct, rounding
+from gpucompat.jpeg.compression import Compression
+from gpucompat.names import Dct
+
+# Coefficients are compared in sixteenths of a grey level, so costs are in 256ths of its square.
+UNIT = 16
+_ROUNDING_VARIANCE = 1 / 12
+TUNE = [2, 1, 2, 0.5, 0, 0, 0.25, 3, 6, 1, 4, 2, 1, 4, 56, 0]
+
+
+class Link(IntEnum):
+    """How the decoded samples reach the observation."""
+
+    # One channel, clipped to 0..255.
+    GREY = 0
+    # The luma of observed RGB pixels with chroma unknown: a clipped pixel limits it on one side only.
+    LIMITS = 1
+    # Luma, through RGB and back, beside chroma that is given.
+    SIDE = 2
+    # All three channels, through RGB and back.
+    JOINT = 3
+
+
+_TABLES = (3, 64)
+# Mirrors struct Plan in kernels/plan.h.
+PLAN_DTYPE = np.dtype(
+    [(name, np.float64, _TABLES) for name in ("multipliers", "divisors")]
+    + [(name, np.int32, _TABLES) for name in ("step", "last_step", "pitch")]
+    + [("inverse_pitch", np.float32, _TABLES)]
+    + [(name, np.int32, _TABLES) for name in ("half_width", "weight", "order")]
+    + [(name, np.int32, ()) for name in ("link", "channels", "sees_pixels", "idct", "fdct")]
+    + [(name, np.int32, ()) for name in ("green_from_cb", "checks_colours", "side_variance")]
+    + [(name, np.float32, ()) for name in ("radius", "radius_slope", "noise", "stiffness")]
+    + [("tune", np.float32, (16,))],
+    align=True,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Coefficients of `first` are sought, given their decoded pixels or those compressed again by `last`.
+
+    The tables that the properties give are (channels, 64).
+    """
+
+    first: Compression
+    last: Compression | None
+    link: Link
+    # False when the codecs are not known exactly, so that nothing may be refuted.
+    proves: bool = True
+
+    @property
+    def channels(self) -> int:
+        """How many channels are sought."""
+        return 3 if self.link == Link.JOINT else 1
+
+    @property
+    def sees_pixels(self) -> bool:
+        return self.last is None
+
+    @property
+    def observed_channels(self) -> int:
+        return 3 if self.sees_pixels and self.link != Link.GREY else self.channels
+
+    @property
+    def checks_colours(self) -> bool:
+        return self.proves and self.sees_pixels
+
+    @property
+    def is_inexact(self) -> bool:
+        """Whether a DCT strays so far that an unclipped antecedent need not be near the box."""
+        return "ifast" in (self.first.idct, self.fdct)
+
+    @property
+    def exhaustion_proves(self) -> bool:
+        """Builds of the float DCT break ties differently, so only its bound holds for all of them."""
+        return self.radius > 0 and self.first.idct != "float" and self.fdct != "float"
+
+    @cached_property
+    def step(self) -> Ints:
+        return self._flat(self.first.tables)
+
+    @cached_property
+    def last_step(self) -> Ints:
+        return np.zeros_like(self.step) if self.last is None else self._flat(self.last.tables)
+
+    @cached_property
+    def pitch(self) -> Ints:
+        """What one step moves a coefficient by, in UNITs."""
+        return np.rint(self._true_pitch).astype(np.int32)
+
+    @cached_property
+    def inverse_pitch(self) -> Floats:
+        return (1 / self._true_pitch).astype(np.float32)
+
+    @cached_property
+    def half_width(self) -> Ints:
+        """Of the box of unquantised values that give an observed coefficient, in UNITs."""
+        if self.last is None:
+            return np.ones_like(self.step)
+        if self.last.fdct == "islow":
+            return self.last_step * (UNIT // 2)
+        # The kernels move every box one unit towards zero, which is exact only for islow.
+        reach = rounding.quantiser_reach(self.last_step, self.last.fdct)
+        return np.ceil(UNIT * reach).astype(np.int32) + 1
+
+    @cached_property
+    def noise(self) -> np.float32:
+        """The standard deviation of the best-observed coefficient, in grey levels."""
+        return np.float32(self._deviations.min())
+
+    @cached_property
+    def weight(self) -> Ints:
+        return np.rint(256 * self._deviations.min() / self._deviations).astype(np.int32)
+
+    @cached_property
+    def stiffness(self) -> np.float32:
+        """How firmly a coefficient stays put where clipping hides it. Overshoot scales with the steps."""
+        overshoot = max(1.0, TUNE[6] * float(self.step[0].mean()))
+        return np.float32(max((float(self.noise) / overshoot) ** 2, 1e-4))
+
+    @cached_property
+    def order(self) -> Ints:
+        """Flat coefficient numbers, finest step first."""
+        return np.argsort(self.step.ravel(), kind="stable")
+
+    @cached_property
+    def side_variance(self) -> int:
+        """768 times the variance of given chroma that looks flat."""
+        steps = np.maximum(self.first.tables[-1], (self.last or self.first).tables[-1])
+        return int((np.minimum(steps[:2, :2], 255) ** 2).sum())
+
+    @cached_property
+    def radius(self) -> np.float32:
+        """In UNITs, how far an unclipped antecedent can lie from the box, at no contrast; else negative."""
+        if self._allowance is None:
+            return np.float32(-1)
+        # The kernels take the contrast from the box's centre, truncated to whole levels.
+        misread = np.linalg.norm(self.half_width / UNIT + 1, axis=1).max() + self._allowance.worst
+        return np.float32(UNIT * self._allowance.at(min(misread, rounding.MAX_AC_NORM)) + 0.01)
+
+    @cached_property
+    def radius_slope(self) -> np.float32:
+        return np.float32(0 if self._allowance is None else UNIT * self._allowance.slope)
+
+    @cached_property
+    def packed(self) -> Array:
+        """The bytes of struct Plan."""
+        struct = np.zeros(1, PLAN_DTYPE)
+        tables = {
+            "multipliers": dct.inverse_multipliers(self.step.reshape(-1, 8, 8), self.first.idct),
+            "divisors": dct.forward_divisors(np.maximum(self.last_step, 1).reshape(-1, 8, 8), self.fdct),
+        }
+        for name in ("step", "last_step", "pitch", "inverse_pitch", "half_width", "weight", "order"):
+            tables[name] = getattr(self, name)
+        for name, table in tables.items():
+            struct[name][0, : self.channels] = table.reshape(self.channels, 64)
+        for name in ("link", "channels", "sees_pixels", "checks_colours", "side_variance"):
+            struct[name] = getattr(self, name)
+        for name in ("radius", "radius_slope", "noise", "stiffness"):
+            struct[name] = getattr(self, name)
+        struct["idct"], struct["fdct"] = map(get_args(Dct).index, (self.first.idct, self.fdct))
+        struct["green_from_cb"] = colour.WEIGHTS[self.first.colour].green[0]
+        struct["tune"] = TUNE
+        return struct.view(np.uint8)
+
+    @property
+    def fdct(self) -> Dct:
+        """Observed pixels are measured with islow."""
+        return "islow" if self.last is None else self.last.fdct
+
+    @cached_property
+    def _allowance(self) -> rounding.Allowance | None:
+        decoding, encoding = rounding.decode_error(self.first.idct), rounding.encode_error(self.fdct)
+        if not self.proves or decoding is None or encoding is None:
+            return None
+        return rounding.Allowance(decoding.constant + encoding.constant, decoding.slope + encoding.slope)
+
+    @cached_property
+    def _true_pitch(self) -> Floats:
+        """ifast rounds its multipliers so coarsely that its steps are not the table's."""
+        if self.first.idct != "ifast":
+            return UNIT * self.step.astype(np.float64)
+        multipliers = dct.inverse_multipliers(self.step.reshape(-1, 8, 8), "ifast")
+        return np.maximum(2 * UNIT * multipliers / dct.forward_gains("ifast"), UNIT / 2).reshape(-1, 64)
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        return np.sqrt(_ROUNDING_VARIANCE * (1 + self.last_step.astype(np.float64) ** 2))
+
+    def _flat(self, tables: Ints) -> Ints:
+        return tables[: self.channels].reshape(self.channels, 64).astype(np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Blocks to solve under one plan.
+
+    `observed` is (n, plan.observed_channels, 64) int16: pixels or quantised coefficients in natural order.
+    `side` is (n, 2, 64) int16 upsampled chroma for the SIDE link, and otherwise None.
+    """
+
+    plan: Plan
+    observed: Ints
+    side: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.observed)
+
+    def take(self, blocks: Ints) -> "Problem":
+        side = None if self.side is None else self.side.take(blocks, axis=0)
+        return Problem(self.plan, self.observed.take(blocks, axis=0), side)

@@ -1,0 +1,53 @@
+"""The back end's half of the best-first search: cost every neighbour, return the best few."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.arrays import Ints
+from gpucompat.backends.plan import Link, Plan
+from gpucompat.backends.reference import target as pipeline
+from gpucompat.backends.reference.target import Target, box_costs, evaluate, excess, load_target
+
+OUTSIDE = np.iinfo(np.int32).max
+_NEIGHBOURS_AT_ONCE = 8192
+
+
+def cost_moves(
+    plan: Plan, observed: Ints, side: Ints | None, blocks: Ints, nodes: Ints, radii: Ints, as_paper: int, costs: Ints
+) -> None:
+    """Move 2k adds one to coefficient k and 2k + 1 subtracts one. The paper's sphere ignores the box."""
+    target = load_target(plan, observed[blocks], None if side is None else side[blocks])
+    sphere = replace(target, half=np.zeros_like(target.half)) if as_paper else target
+    points = nodes * plan.pitch
+    room = radii[blocks] - box_costs(sphere, points)
+    gaps = (sphere.centre - points)[..., None]
+    half, steps = sphere.half[..., None], plan.pitch[..., None] * np.array([1, -1])
+    inside = excess(gaps - steps, half) ** 2 - excess(gaps, half) ** 2 <= room[..., None, None]
+    costs[...] = OUTSIDE
+    owners, moves = np.nonzero(inside.reshape(costs.shape))
+    for first in range(0, len(moves), _NEIGHBOURS_AT_ONCE):
+        owner, move = owners[first : first + _NEIGHBOURS_AT_ONCE], moves[first : first + _NEIGHBOURS_AT_ONCE]
+        neighbours = nodes[owner]
+        neighbours[np.arange(len(move)), move >> 7, move >> 1 & 63] += 1 - 2 * (move & 1)
+        part = target.take(owner)
+        costs[owner, move] = _paper_costs(part, neighbours) if as_paper else evaluate(part, neighbours).costs
+
+
+def keep_best(costs: Ints, count: int, keep: int, best_moves: Ints, best_costs: Ints, inside: Ints) -> None:
+    """Ties go to the earlier move, and -1 pads."""
+    moves = np.argsort(costs[:, :count], kind="stable")[:, :keep]
+    best_costs[...] = np.take_along_axis(costs, moves, axis=1)
+    best_moves[...] = np.where(best_costs == OUTSIDE, -1, moves)
+    inside[...] = (costs != OUTSIDE).sum(axis=1)
+
+
+def _paper_costs(target: Target, coefficients: Ints) -> Ints:
+    """The L1 distance between the pipeline's output and the observation."""
+    plan = target.plan
+    if not plan.sees_pixels:
+        return np.abs(pipeline.recompress(target, coefficients) - target.seen).sum(axis=(1, 2))
+    decoded = pipeline.decode(coefficients, plan.step, plan.first.idct)
+    if plan.link == Link.JOINT:
+        return np.abs(pipeline.to_pixels(target, decoded) - target.rgb).sum(axis=(1, 2))
+    return np.abs(pipeline.render(target, decoded)[0] - target.seen[:, :1]).sum(axis=(1, 2))

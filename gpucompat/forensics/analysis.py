@@ -1,0 +1,139 @@
+"""From an observation to a finding."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gpucompat.arrays import Flags, Ints
+from gpucompat.backends.protocol import Backend
+from gpucompat.backends.selection import select_backend
+from gpucompat.errors import UntestableError
+from gpucompat.forensics.estimation.estimate import estimate_history
+from gpucompat.forensics.finding import BlockMaps, Finding
+from gpucompat.forensics.framing import Frame, frame, has_known_chroma
+from gpucompat.forensics.history import History
+from gpucompat.forensics.hue import HueEvidence, weigh_chroma, whole_units
+from gpucompat.forensics.masking import find_clusters, grow_mask
+from gpucompat.forensics.neighbourhood import grown, neighbours
+from gpucompat.forensics.power import measure_power
+from gpucompat.forensics.regions import find_regions
+from gpucompat.forensics.support import measure_support, rests_on_unconfirmed_steps
+from gpucompat.forensics.suspicion import weigh
+from gpucompat.forensics.verdict import Tally, rule
+from gpucompat.names import Status
+from gpucompat.observation import Observation
+from gpucompat.options import Options
+from gpucompat.search.budget import budget_for
+from gpucompat.search.picture import PictureSolution, solve_picture
+from gpucompat.search.solution import Solution
+from gpucompat.search.tolerant import solve_tolerantly
+
+_LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
+# Near failing blocks, one with more neighbours than this that are not compatible lies inside an edit,
+# where a long search is wasted.
+_MOST_OPEN_NEIGHBOURS = 3
+
+
+def analyse(observation: Observation, options: Options) -> Finding:
+    backend = select_backend(options.backend)
+    try:
+        history = estimate_history(observation, options)
+    except UntestableError as error:
+        size = observation.height, observation.width
+        return Finding("inconclusive", error.reason, error.message, *size, backend=backend.name)
+    return hold_against(backend, observation, history, options)
+
+
+def hold_against(backend: Backend, observation: Observation, history: History, options: Options) -> Finding:
+    framed = frame(observation, history)
+    solved = solve_frame(backend, framed, history, options)
+    mask, hue, tally = _weigh(backend, framed, history, solved)
+    ruling = rule(tally)
+    if ruling.verdict != "tampered":
+        mask = np.zeros_like(mask)
+    maps = _maps(framed, solved, mask, hue)
+    if options.certificates and history.exact:
+        maps = replace(maps, antecedents=framed.antecedents(solved))
+    return Finding(
+        *ruling,
+        observation.height,
+        observation.width,
+        history,
+        maps,
+        regions=find_regions(observation, history, maps) if mask.any() else (),
+        evidence="exact" if history.exact else "tolerant",
+        channels=_COLOUR if framed.picture.joint or hue else _LUMA,
+        exact_channels=() if not history.exact else _COLOUR if framed.picture.joint else _LUMA,
+        power=round(tally.power, 3),
+        backend=backend.name,
+        notes=_notes(framed, history, hue),
+    )
+
+
+def solve_frame(backend: Backend, framed: Frame, history: History, options: Options) -> PictureSolution:
+    budget = budget_for(options.search, options.max_iter, options.thorough)
+    if not history.exact:
+        return PictureSolution(solve_tolerantly(backend, framed.picture, budget))
+    return solve_picture(backend, framed.picture, budget, partial(_deserving, framed, history, options.thorough))
+
+
+def _deserving(framed: Frame, history: History, thorough: bool, solution: Solution) -> Ints:
+    unsolved = framed.testable & (framed.as_map(solution.status) == Status.UNSOLVED)
+    if not thorough:
+        suspicion = weigh(solution, history, framed.testable)
+        crowded = neighbours(suspicion.proved | suspicion.doubtful) > _MOST_OPEN_NEIGHBOURS
+        unsolved &= ~(crowded & grown(suspicion.failing, 3))
+    return np.flatnonzero(unsolved)
+
+
+def _weigh(
+    backend: Backend, framed: Frame, history: History, solved: PictureSolution
+) -> tuple[Flags, HueEvidence | None, Tally]:
+    candidates = solved.solution.candidates
+    suspicion = weigh(solved.solution, history, framed.testable)
+    clusters = find_clusters(suspicion)
+    recompressed = len(history.compressions) > 1
+    luma_mask = mask = clusters.members
+    if clusters.count:
+        luma_mask = mask = grow_mask(suspicion, clusters, fills_holes=recompressed or not history.exact)
+    hue = weigh_chroma(solved, framed.testable, mask) if has_known_chroma(history) else None
+    if hue and solved.chroma:
+        mask = mask | hue.edited
+        if recompressed:
+            # The later compression has mixed the edit into all the chroma of its units.
+            mask |= hue.misfit & whole_units(solved.chroma.layout, luma_mask)
+    support = measure_support(framed, candidates, suspicion)
+    tally = Tally(
+        tested=int(framed.testable.sum()),
+        support=support,
+        power=measure_power(backend, framed, history, support.textured),
+        exact=history.exact,
+        clusters=clusters.count,
+        clustered=int(clusters.members.sum()),
+        footprint=int(grown(clusters.members, 2).sum()),
+        strays=int(clusters.strays.sum()),
+        proved_strays=int((clusters.strays & suspicion.proved).sum()),
+        flagged=int(mask.sum()),
+        proved=int((mask & suspicion.proved).sum()),
+        only_chroma=not clusters.count,
+        steps_unconfirmed=bool(clusters.count) and rests_on_unconfirmed_steps(framed, history, candidates, suspicion),
+    )
+    return mask, hue, tally
+
+
+def _maps(framed: Frame, solved: PictureSolution, mask: Flags, hue: HueEvidence | None) -> BlockMaps:
+    status, score = framed.as_map(solved.solution.status).copy(), framed.as_map(solved.solution.score)
+    if hue:
+        status[hue.edited & (status == Status.COMPATIBLE)] = Status.UNSOLVED
+        score = np.where(hue.edited, np.maximum(score, hue.score), score)
+    status[~framed.testable], score[~framed.testable] = Status.UNCHECKED, 0
+    return BlockMaps(*map(framed.cropped, (status, score, mask)))
+
+
+def _notes(framed: Frame, history: History, hue: HueEvidence | None) -> tuple[str, ...]:
+    if history.compressions[0].channels == 1 or framed.picture.joint:
+        return ()
+    if hue:
+        return ("Luma was tested exactly; subsampled chroma was tested by its distance from the history.",)
+    return ("Only luma was tested, so an edit that changes only colour would not show.",)

@@ -1,0 +1,74 @@
+"""Evidence from subsampled chroma, which catches edits that leave luma alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpucompat.arrays import Flags, Floats
+from gpucompat.backends.layout import Layout
+from gpucompat.forensics.neighbourhood import grown, label, neighbours
+from gpucompat.search.picture import PictureSolution
+
+# A unit misfits above this score, or above a multiple of what colourful units score in this picture.
+_LEAST_MISFIT = 2.5
+_MULTIPLE_OF_USUAL = 4.0
+_LEAST_COLOURFUL_UNITS = 12
+_CORE_NEIGHBOURS = 5
+_LEAST_UNITS = 9
+# Beyond these shares of the readable units, the chroma model is at fault rather than the picture.
+_MOST_MISFITS = 0.35
+_MOST_STRAYS = 0.01
+_UNITS_SAMPLED = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class HueEvidence:
+    """Maps of luma blocks."""
+
+    score: Floats
+    # The block's coding unit does not fit.
+    misfit: Flags
+    # It lies in a dense cluster of such units that luma does not account for.
+    edited: Flags
+
+
+def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> HueEvidence | None:
+    """None if this picture's chroma cannot be tested."""
+    if solved.chroma is None or solved.chroma_score is None:
+        return None
+    layout = solved.chroma.layout
+    score = solved.chroma_score.reshape(layout.units)
+    # Upsampling at the border depends on samples that cropping or padding has taken away.
+    readable = np.pad(~_any_block(layout, ~testable)[1:-1, 1:-1], 1) if min(layout.units) > 2 else False
+    readable = readable & ~np.isnan(score)
+    explained = grown(_any_block(layout, luma_mask))
+    units = np.flatnonzero(readable & ~explained)
+    units = units[:: len(units) // _UNITS_SAMPLED + 1]
+    colourful = units[solved.chroma.coefficients[units, :, 1:].any(axis=(1, 2))]
+    if len(colourful) < _LEAST_COLOURFUL_UNITS:
+        colourful = units
+    if len(colourful) < _LEAST_COLOURFUL_UNITS:
+        return None
+    misfit = readable & (score > max(_LEAST_MISFIT, _MULTIPLE_OF_USUAL * float(np.median(score.flat[colourful]))))
+    edited = _dense_clusters(misfit & ~explained)
+    strays = misfit & ~explained & ~grown(edited, 2)
+    if misfit.flat[units].mean() > _MOST_MISFITS or strays.flat[units].mean() > _MOST_STRAYS:
+        return None
+    maps = (np.where(misfit, score, 0), misfit, edited)
+    return HueEvidence(*(layout.per_block(each).reshape(layout.blocks) for each in maps))
+
+
+def whole_units(layout: Layout, blocks: Flags) -> Flags:
+    """Every block of each coding unit that holds one of these."""
+    return layout.per_block(_any_block(layout, blocks)).reshape(layout.blocks)
+
+
+def _any_block(layout: Layout, blocks: Flags) -> Flags:
+    return np.logical_or.reduce(blocks.ravel()[layout.blocks_of_units.T]).reshape(layout.units)
+
+
+def _dense_clusters(misfit: Flags) -> Flags:
+    labels, count = label(misfit)
+    core = misfit & (neighbours(misfit) >= _CORE_NEIGHBOURS)
+    sizes, cores = (np.bincount(labels[part], minlength=count + 1) for part in (misfit, core))
+    return ((sizes >= _LEAST_UNITS) & (cores > 0))[labels]

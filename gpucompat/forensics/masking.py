@@ -1,0 +1,84 @@
+"""From failing blocks to a mask. docs/method.md states the rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpucompat.arrays import Flags
+from gpucompat.forensics.neighbourhood import grown, label, neighbours
+from gpucompat.forensics.suspicion import CLIPPED_LIMIT, Suspicion
+
+# A cluster is a finding with this many proved blocks, or with this many failing ones round a dense core.
+_LEAST_PROVED = 2
+LEAST_SUSPECTED = 8
+_CORE_NEIGHBOURS = 4
+# Shares of the background, and the masked neighbours that take in a block whose score is that rare.
+_RARE, _BESIDE = 0.0008, 1
+_UNCOMMON, _AMONG = 0.015, 4
+# The same for any doubtful block, and for a compatible one.
+_SURROUNDED, _ENCLOSED = 5, 7
+# Doubtful blocks up to this far from a cluster may be part of the edit, so they are not background.
+_MARGIN = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """Failing blocks, split into those that lie together and the strays."""
+
+    members: Flags
+    strays: Flags
+    count: int
+
+
+def find_clusters(suspicion: Suspicion) -> Clusters:
+    """Failing blocks up to three apart belong together."""
+    failing = suspicion.failing
+    if not failing.any():
+        return Clusters(failing, failing, 0)
+    labels, count = label(grown(failing))
+    core = failing & (neighbours(failing) >= _CORE_NEIGHBOURS)
+    proved, sizes, cores = (np.bincount(labels[part], minlength=count + 1) for part in (suspicion.proved, failing, core))
+    qualifies = (proved >= _LEAST_PROVED) | ((sizes >= LEAST_SUSPECTED) & (cores > 0))
+    members = failing & qualifies[labels]
+    return Clusters(members, failing & ~members, int(qualifies.sum()))
+
+
+def grow_mask(suspicion: Suspicion, clusters: Clusters, fills_holes: bool) -> Flags:
+    """Add the blocks whose weaker evidence their neighbours bear out.
+
+    `fills_holes` also takes in enclosed compatible blocks, for histories under which edited blocks often
+    have antecedents.
+    """
+    mask = clusters.members & (suspicion.proved | (neighbours(clusters.members) > 0))
+    background = (suspicion.compatible | suspicion.doubtful) & ~_spread(mask, [(suspicion.doubtful, 1)], _MARGIN)
+    rules = [
+        (_rarer_than(_RARE, suspicion, background), _BESIDE),
+        (_rarer_than(_UNCOMMON, suspicion, background), _AMONG),
+        (suspicion.doubtful, _SURROUNDED),
+    ]
+    if fills_holes:
+        rules.append((suspicion.compatible, _ENCLOSED))
+    return _spread(mask, rules, max(mask.shape))
+
+
+def _rarer_than(share: float, suspicion: Suspicion, background: Flags) -> Flags:
+    """Doubtful blocks whose score at most this share of the background reaches, clipped and unclipped apart."""
+    rare = suspicion.doubtful & (suspicion.score > CLIPPED_LIMIT)
+    allowed = int(share * background.sum())
+    for kind in (suspicion.doubtful & suspicion.unclipped, suspicion.doubtful & ~suspicion.unclipped):
+        usual = np.sort(suspicion.score[background & kind])[::-1]
+        rare |= kind & (suspicion.score > (usual[allowed] if allowed < len(usual) else -1))
+    return rare
+
+
+def _spread(mask: Flags, rules: list[tuple[Flags, int]], rounds: int) -> Flags:
+    """Each rule names blocks, and how many masked neighbours take one of them in."""
+    needed = np.full(mask.shape, 9, np.uint8)
+    for blocks, least in rules:
+        needed[blocks & (needed > least)] = least
+    for _ in range(rounds):
+        joining = ~mask & (neighbours(mask) >= needed)
+        if not joining.any():
+            break
+        mask = mask | joining
+    return mask

@@ -1,0 +1,42 @@
+"""Operations on maps of blocks."""
+
+import numpy as np
+
+from gpucompat.arrays import Bytes, Flags, Ints
+
+
+def window_counts(marked: Flags, radius: int = 1) -> Bytes:
+    """How many blocks are marked in the square around each block, itself included."""
+    padded = np.pad(marked.astype(np.uint8), radius)
+    height, width = marked.shape
+    rows = sum(padded[offset : offset + height] for offset in range(2 * radius + 1))
+    return sum(rows[:, offset : offset + width] for offset in range(2 * radius + 1))  # type: ignore[index, return-value]
+
+
+def neighbours(marked: Flags) -> Bytes:
+    """How many of each block's eight neighbours are marked."""
+    return window_counts(marked) - marked
+
+
+def grown(marked: Flags, radius: int = 1) -> Flags:
+    return window_counts(marked, radius) > 0
+
+
+def label(marked: Flags) -> tuple[Ints, int]:
+    """Number the 8-connected parts from 1 in reading order, 0 elsewhere, and count them."""
+    places = np.flatnonzero(np.pad(marked, 1))
+    stride = marked.shape[1] + 2
+    numbers = np.full((marked.shape[0] + 2) * stride, -1)
+    numbers[places] = roots = np.arange(len(places))
+    ends = numbers[places[:, None] + np.array([1, stride - 1, stride, stride + 1])]
+    first, second = np.nonzero(ends >= 0)[0], ends[ends >= 0]
+    while len(first):
+        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(roots[roots], roots):
+            roots = roots[roots]
+        apart = roots[first] != roots[second]
+        first, second = roots[first[apart]], roots[second[apart]]
+    is_root = roots == np.arange(len(roots))
+    labels = np.zeros(marked.shape, np.int32)
+    labels[marked] = np.cumsum(is_root)[roots]
+    return labels, int(is_root.sum())

@@ -1,0 +1,48 @@
+"""How often an edit would have shown: the test, run on the picture's own blocks taken off the grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.arrays import Ints
+from gpucompat.backends.plan import Link, Plan, Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.forensics.framing import Frame
+from gpucompat.forensics.history import History
+from gpucompat.forensics.support import has_texture, spread_out
+from gpucompat.jpeg import blocks, colour, dct
+from gpucompat.names import Status
+from gpucompat.search.budget import Budget
+from gpucompat.search.cascade import solve
+from gpucompat.search.tolerant import measure_distances
+
+_WINDOWS = 160
+_SHIFT = (3, 5)
+
+
+def measure_power(backend: Backend, frame: Frame, history: History, textured: Ints) -> float:
+    """The share of shifted luma blocks, taken beside the `textured` ones, that do not fit the history."""
+    rows, columns = frame.testable.shape
+    corners = spread_out(textured[(textured // columns < rows - 1) & (textured % columns < columns - 1)], _WINDOWS)
+    squares = blocks.join(_luma(frame, history, corners[:, None, None] + np.array([[0, 1], [columns, columns + 1]])))
+    windows = squares[:, _SHIFT[0] : _SHIFT[0] + 8, _SHIFT[1] : _SHIFT[1] + 8]
+    first, *later = history.compressions
+    second = later[0] if later else None
+    if second is not None:
+        windows = dct.encode(windows, second.tables[0], second.fdct)
+    problem = Problem(Plan(first, second, Link.GREY, history.exact), windows.reshape(-1, 1, 64).astype(np.int16))
+    solution = (solve if history.exact else measure_distances)(backend, problem, replace(Budget(), declipping=()))
+    rejected = solution.status != Status.COMPATIBLE
+    # Clipped windows fail for want of a search, and flat ones were never meant to count.
+    counted = has_texture(solution.candidates) & (solution.unclipped | ~rejected)
+    if not counted.any():
+        counted = has_texture(solution.candidates)
+    return float(rejected[counted].mean()) if counted.any() else 0.0
+
+
+def _luma(frame: Frame, history: History, numbers: Ints) -> Ints:
+    """The luma samples that the file shows, (..., 8, 8), for block numbers of any shape."""
+    observed = frame.picture.blocks[numbers].reshape(*numbers.shape, frame.picture.blocks.shape[1], 8, 8)
+    if not history.decoded:
+        return dct.decode(observed[..., 0, :, :], history.compressions[-1].tables[0])
+    return (colour.rgb_to_ycc(observed, axis=-3) if observed.shape[-3] == 3 else observed)[..., 0, :, :]

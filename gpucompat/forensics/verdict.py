@@ -1,0 +1,135 @@
+"""The verdict, and the sentence that says why. docs/method.md lists the reasons."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gpucompat.forensics.masking import LEAST_SUSPECTED
+from gpucompat.forensics.support import Support
+from gpucompat.names import Verdict
+
+_LEAST_TEXTURED_BLOCKS = 16
+_LEAST_CONFIRMING = 0.25
+_LEAST_POWER_TO_ACCUSE = 0.25
+_MOST_CLUSTERS = 24
+_MOST_AREA = 0.7
+# To clear a picture, most of it must have been within the test's reach.
+_LEAST_POWER_TO_CLEAR = 0.5
+_LEAST_TEXTURED_SHARE = 0.05
+_LEAST_AGREEING = 0.9
+
+
+class Ruling(NamedTuple):
+    verdict: Verdict
+    reason: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Counts of blocks, unless the name says otherwise."""
+
+    tested: int
+    support: Support
+    power: float
+    exact: bool
+    clusters: int
+    # Failing blocks in clusters, and all blocks within two of those.
+    clustered: int
+    footprint: int
+    strays: int
+    proved_strays: int
+    # The mask, and the part of it that is proved.
+    flagged: int
+    proved: int
+    only_chroma: bool
+    steps_unconfirmed: bool
+
+
+def rule(tally: Tally) -> Ruling:
+    return _cannot_judge(tally) or (_accuse(tally) if tally.flagged else _clear(tally))
+
+
+def _cannot_judge(tally: Tally) -> Ruling | None:
+    support = tally.support
+    if len(support.textured) < _LEAST_TEXTURED_BLOCKS:
+        return _flat()
+    if support.confirming < _LEAST_CONFIRMING:
+        return _inconclusive(
+            "history_mismatch",
+            f"Only {support.confirming:.0%} of the textured blocks fit the history, too few to confirm it.",
+        )
+    if tally.power < _LEAST_POWER_TO_ACCUSE:
+        return _no_power(tally)
+    if _is_scattered(tally):
+        return _inconclusive(
+            "scattered_failures",
+            f"{tally.clustered + tally.strays} blocks do not fit, but they are scattered over the image, "
+            "which points to a wrong history or a change to the whole image rather than to a local edit.",
+        )
+    return None
+
+
+def _is_scattered(tally: Tally) -> bool:
+    if tally.clusters > _MOST_CLUSTERS or tally.footprint > _MOST_AREA * tally.tested:
+        return True
+    if not tally.clusters:
+        return tally.strays > 3 + tally.tested / 500
+    # Among stray proofs, two may lie together by chance.
+    if tally.clustered < LEAST_SUSPECTED:
+        return tally.proved_strays > 0 or tally.clusters > 1
+    return tally.strays > 3 + tally.clustered / 5
+
+
+def _accuse(tally: Tally) -> Ruling:
+    if tally.steps_unconfirmed:
+        return _inconclusive(
+            "unconfirmed_table",
+            "Some blocks do not fit, but only in table entries that the rest of the image does not confirm.",
+        )
+    fits = "The JPEG history fits the rest of the image, but"
+    if not tally.exact:
+        message = f"{fits} {tally.flagged} blocks lie too far from it; this evidence is statistical, not proof."
+        return Ruling("tampered", "blocks_off_lattice", message)
+    if tally.only_chroma:
+        message = f"{fits} the colour of {tally.flagged} blocks contradicts it; this is suspected, not proved."
+        return Ruling("tampered", "chroma_mismatch", message)
+    message = f"{fits} {tally.flagged} blocks contradict it, {tally.proved} of them by proof."
+    return Ruling("tampered", "incompatible_blocks" if tally.proved else "suspected_blocks", message)
+
+
+def _clear(tally: Tally) -> Ruling:
+    support = tally.support
+    if tally.proved_strays:
+        return _inconclusive(
+            "isolated_blocks",
+            f"{tally.proved_strays} isolated block(s) cannot come from this history: a very small edit, "
+            "or a codec that differs slightly from the one assumed.",
+        )
+    if support.textured_share < _LEAST_TEXTURED_SHARE:
+        return _flat()
+    if tally.power < _LEAST_POWER_TO_CLEAR:
+        return _no_power(tally)
+    if support.agreeing < _LEAST_AGREEING:
+        return _inconclusive(
+            "many_unsolved",
+            f"No region contradicts the history, but {1 - support.agreeing:.0%} of the textured blocks "
+            "stayed undecided; --thorough searches longer.",
+        )
+    how = "fits" if tally.exact else "fits within rounding (statistical evidence)"
+    message = f"The JPEG history {how}, no region contradicts it, and {tally.power:.0%} of edited blocks would."
+    return Ruling("consistent", "history_confirmed", message)
+
+
+def _flat() -> Ruling:
+    return _inconclusive("flat", "The image has too few blocks with texture, and flat blocks fit every history.")
+
+
+def _no_power(tally: Tally) -> Ruling:
+    return _inconclusive(
+        "low_power",
+        f"Under this history only {tally.power:.0%} of edited blocks would fail the test, too few to rely on.",
+    )
+
+
+def _inconclusive(reason: str, message: str) -> Ruling:
+    return Ruling("inconclusive", reason, message)

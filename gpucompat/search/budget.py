@@ -1,0 +1,54 @@
+"""How much work each stage of the search may do."""
+
+from dataclasses import dataclass, replace
+
+from gpucompat.backends.calls import Declipping
+from gpucompat.names import SearchName
+
+PAPER_ITERATIONS = 5000
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Work is counted in evaluations, never in time, so results do not depend on the machine."""
+
+    as_paper: bool = False
+    # Lattice points per channel: for every block, then for those that may well be untouched.
+    sweep: int = 96
+    long_sweep: int = 8192
+    # Passes over the clipped blocks, each with the score above which a block is hopeless and drops out.
+    declipping: tuple[tuple[Declipping, float], ...] = (
+        (Declipping(24, 1, 8), float("inf")),
+        (Declipping(32, 2, 24, seed=1 << 10), 14.0),
+    )
+    # The share of a picture's blocks that the later passes take at most.
+    declipped_share: float = 0.3
+    # Further passes for blocks that may well be untouched, each with the most blocks that it takes.
+    long_declipping: tuple[tuple[Declipping, int], ...] = (
+        (Declipping(56, 12, 64, seed=1 << 12), 512),
+        (Declipping(96, 24, 256, seed=1 << 14), 16),
+    )
+    # Nodes that the best-first search pops per block, and the most blocks that it takes.
+    iterations: int = 16
+    searched_blocks: int = 32
+
+
+def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thorough: bool = False) -> Budget:
+    budget = Budget()
+    if search == "paper":
+        budget = Budget(as_paper=True, iterations=PAPER_ITERATIONS)
+    elif thorough:
+        every = 1 << 31
+        budget = Budget(
+            sweep=4096,
+            long_sweep=1 << 17,
+            declipping=tuple((effort, float("inf")) for effort, _ in budget.declipping),
+            declipped_share=1.0,
+            long_declipping=(
+                *((effort, every) for effort, _ in budget.long_declipping),
+                (Declipping(96, 240, 256, seed=1 << 16), every),
+            ),
+            iterations=500,
+            searched_blocks=every,
+        )
+    return budget if max_iter is None else replace(budget, iterations=max_iter)

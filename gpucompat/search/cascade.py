@@ -1,0 +1,121 @@
+"""The solver for one pair of stages. Each step hands only its leftovers to the next."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from gpucompat.arrays import Ints
+from gpucompat.backends import calls
+from gpucompat.backends.plan import UNIT, Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.names import Status
+from gpucompat.search.budget import Budget
+from gpucompat.search.repeats import distinct
+from gpucompat.search.solution import Solution
+from gpucompat.search.wide import search_as_paper, search_wide
+
+_DESCENT_STEPS = 4
+# Blocks near a limit often do not clip at all.
+_HOPEFUL_SWEEP = 16
+# Small pictures get the later passes for all their blocks.
+_ALWAYS_DECLIPPED = 2048
+
+Step = Callable[[Problem, Solution], None]
+
+
+def solve(backend: Backend, problem: Problem, budget: Budget) -> Solution:
+    """The part of the search that every block gets. `persist` is the rest."""
+    solution = Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_))
+    if budget.as_paper:
+        solution.status[solution.status == Status.INCOMPATIBLE] = Status.UNSOLVED
+        step = partial(search_as_paper, backend, iterations=budget.iterations)
+    else:
+        most = int(budget.declipped_share * len(problem)) + _ALWAYS_DECLIPPED
+        step = partial(_settle, backend, budget=budget, most=most)
+    _once_each(step, problem, solution, solution.unsolved())
+    return solution
+
+
+def persist(backend: Backend, problem: Problem, solution: Solution, blocks: Ints, budget: Budget) -> None:
+    """Spend the long budgets on these unsolved blocks."""
+    if not budget.as_paper:
+        _once_each(partial(_persist, backend, budget=budget), problem, solution, blocks)
+
+
+def declip_from_candidates(backend: Backend, problem: Problem, solution: Solution, budget: Budget, seed: int) -> None:
+    """Search on from candidates that the caller has chosen."""
+    blocks = solution.unsolved()
+    solution.costs[blocks] = np.iinfo(np.int32).max
+    _descend(backend, problem, solution, blocks)
+    for effort, _ in budget.declipping:
+        _declip(backend, problem, solution, solution.unsolved(), effort._replace(seed=effort.seed + (seed << 20)))
+
+
+def _once_each(step: Step, problem: Problem, solution: Solution, blocks: Ints) -> None:
+    """Run a step on these blocks, identical ones once."""
+    if not len(blocks):
+        return
+    problem = problem.take(blocks)
+    chosen, copies = distinct(problem)
+    part = solution.take(blocks[chosen])
+    step(problem.take(chosen), part)
+    solution.put(blocks, part.take(copies))
+
+
+def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budget, most: int) -> None:
+    _sweep(backend, problem, solution, np.flatnonzero(solution.unclipped), budget.sweep)
+    _descend(backend, problem, solution, _astray(problem, solution))
+    _sweep(backend, problem, solution, _astray(problem, solution), _HOPEFUL_SWEEP)
+    for number, (effort, hopeless) in enumerate(budget.declipping):
+        blocks = _astray(problem, solution)
+        blocks = blocks[solution.costs[blocks] <= (UNIT * hopeless) ** 2]
+        if number and len(blocks) > most:
+            # Spread over the picture, so that an edit anywhere still meets blocks that were searched.
+            solution.skipped[blocks] = True
+            blocks = blocks[np.linspace(0, len(blocks) - 1, most).astype(np.intp)]
+            solution.skipped[blocks] = False
+        _declip(backend, problem, solution, blocks, effort)
+
+
+def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
+    blocks = _cheapest(solution, np.flatnonzero(solution.unclipped), 8 * budget.searched_blocks)
+    _sweep(backend, problem, solution, blocks, budget.long_sweep)
+    for effort, most in budget.long_declipping:
+        blocks = _cheapest(solution, _astray(problem, solution), most)
+        _declip(backend, problem, solution, blocks, effort)
+        solution.skipped[blocks] = False
+    blocks = _cheapest(solution, solution.unsolved(), budget.searched_blocks)
+    if len(blocks):
+        part = solution.take(blocks)
+        search_wide(backend, problem.take(blocks), part, budget.iterations)
+        solution.put(blocks, part)
+
+
+def _astray(problem: Problem, solution: Solution) -> Ints:
+    """Unsolved blocks whose antecedent may lie far from the box: clipped, or under a DCT with no bound."""
+    blocks = solution.unsolved()
+    return blocks if problem.plan.is_inexact else blocks[~solution.unclipped[blocks]]
+
+
+def _cheapest(solution: Solution, blocks: Ints, most: int) -> Ints:
+    return blocks[np.argsort(solution.costs[blocks], kind="stable")[:most]]
+
+
+def _sweep(backend: Backend, problem: Problem, solution: Solution, blocks: Ints, budget: int) -> None:
+    candidates, status = calls.sweep(backend, problem.take(blocks), budget)
+    found = status == Status.COMPATIBLE
+    solution.accept(blocks[found], candidates[found])
+    if problem.plan.exhaustion_proves:
+        exhausted = solution.unclipped[blocks] & (status == Status.INCOMPATIBLE)
+        solution.status[blocks[exhausted]] = Status.INCOMPATIBLE
+
+
+def _descend(backend: Backend, problem: Problem, solution: Solution, blocks: Ints) -> None:
+    starts = solution.candidates.take(blocks, axis=0)
+    solution.improve(blocks, *calls.descend(backend, problem.take(blocks), starts, _DESCENT_STEPS))
+
+
+def _declip(backend: Backend, problem: Problem, solution: Solution, blocks: Ints, effort: calls.Declipping) -> None:
+    starts = solution.candidates.take(blocks, axis=0)
+    solution.improve(blocks, *calls.declip(backend, problem.take(blocks), starts, effort))

@@ -1,0 +1,141 @@
+"""Solves a chain of compressions by peeling them off, last first.
+
+Each link of the chain is a Problem whose observation is the antecedent found for the link after it. That
+antecedent need not be the only one, so failing on it proves nothing by itself.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from gpucompat.arrays import Flags, Ints
+from gpucompat.backends import calls
+from gpucompat.backends.plan import UNIT, Link, Plan, Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.backends.reference.screen import radii_squared, shows_no_clipping
+from gpucompat.backends.reference.target import coefficient_box, excess, load_target, recompress
+from gpucompat.jpeg.compression import Compression
+from gpucompat.names import Status
+from gpucompat.search.budget import Budget
+from gpucompat.search.cascade import declip_from_candidates, persist, solve
+from gpucompat.search.solution import Solution
+
+_RECONCILING_ROUNDS = 3
+# A block further than this from the inner lattice is not one whose outer antecedent was merely the wrong one.
+_WORTH_RECONCILING = 6.0
+_ALTERNATIVES = 2
+_BLOCKS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Peeled:
+    problem: Problem
+    solution: Solution
+
+
+def pairs_of(compressions: Sequence[Compression], decoded: bool) -> list[tuple[Compression, Compression | None]]:
+    """Each compression to solve for, with the one that followed it (None for pixels), last first."""
+    return list(pairwise([*compressions, None] if decoded else compressions))[::-1]  # type: ignore[arg-type]
+
+
+def peel_blocks(
+    backend: Backend, observed: Ints, compressions: Sequence[Compression], decoded: bool, budget: Budget
+) -> list[Peeled]:
+    """For (n, channels, 64) blocks with no subsampling."""
+    link = Link.JOINT if observed.shape[1] == 3 else Link.GREY
+    chain: list[Peeled] = []
+    for first, last in pairs_of(compressions, decoded):
+        problem = Problem(Plan(first, last, link), chain[-1].solution.candidates if chain else observed)
+        chain.append(Peeled(problem, solve(backend, problem, budget)))
+    return chain
+
+
+def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
+    """One solution for the whole chain, whose candidates are the first compression's coefficients."""
+    outer, inner = chain[0].solution, chain[-1].solution
+    if len(chain) == 1:
+        return inner
+    refuted = outer.status == Status.INCOMPATIBLE
+    if len(chain) == 2 and chain[0].problem.plan.sees_pixels:
+        suspects = np.flatnonzero(inner.status == Status.INCOMPATIBLE)
+        for first in range(0, len(suspects), _BLOCKS_AT_ONCE):
+            part = suspects[first : first + _BLOCKS_AT_ONCE]
+            refuted[part] |= _fails_for_every_antecedent(*(peeled.problem.take(part) for peeled in chain))
+    peeled_exactly = np.all([peeled.solution.status == Status.COMPATIBLE for peeled in chain[:-1]], axis=0)
+    result = Solution(
+        inner.candidates,
+        np.where(refuted, Status.INCOMPATIBLE, Status.UNSOLVED).astype(np.uint8),
+        np.max([peeled.solution.costs for peeled in chain], axis=0),
+        inner.unclipped & peeled_exactly,
+        np.any([peeled.solution.skipped for peeled in chain], axis=0),
+    )
+    result.status[peeled_exactly & (inner.status == Status.COMPATIBLE)] = Status.COMPATIBLE
+    if not budget.as_paper:
+        blocks = result.unsolved()
+        blocks = blocks[result.costs[blocks] <= (UNIT * _WORTH_RECONCILING) ** 2]
+        _reconcile(backend, [peeled.problem for peeled in chain], result, blocks, budget)
+    return result
+
+
+def solve_chain(
+    backend: Backend, observed: Ints, compressions: Sequence[Compression], decoded: bool, budget: Budget
+) -> Solution:
+    """`peel_blocks` and `conclude`, with the long budgets for whatever stays unsolved."""
+    chain = peel_blocks(backend, observed, compressions, decoded, budget)
+    inner = chain[-1]
+    persist(backend, inner.problem, inner.solution, inner.solution.unsolved(), budget)
+    return conclude(backend, chain, budget)
+
+
+def _reconcile(backend: Backend, links: list[Problem], result: Solution, blocks: Ints, budget: Budget) -> None:
+    """Alternate: run the innermost candidate forward, then peel again starting from what it predicts."""
+    innermost = result.candidates[blocks]
+    for remaining in reversed(range(_RECONCILING_ROUNDS + 1)):
+        problems = [link.take(blocks) for link in links]
+        predicted = [innermost]
+        for problem in problems[:0:-1]:
+            predicted.insert(0, _recompressed(problem, predicted[0]))
+        found = calls.descend(backend, problems[0], predicted[0], 0)[1] == 0
+        result.accept(blocks[found], innermost[found])
+        if not remaining or found.all():
+            return
+        blocks, left = blocks[~found], np.flatnonzero(~found)
+        observed = problems[0].observed[left]
+        for problem, starts in zip(problems, predicted, strict=True):
+            problem = replace(problem.take(left), observed=observed)
+            part = replace(result.take(blocks), candidates=starts[left].astype(np.int16), unclipped=found[left])
+            declip_from_candidates(backend, problem, part, budget, seed=remaining)
+            observed = innermost = part.candidates
+
+
+def _recompressed(problem: Problem, candidates: Ints) -> Ints:
+    output = np.empty_like(candidates)
+    for first in range(0, len(problem), _BLOCKS_AT_ONCE):
+        part = np.arange(first, min(first + _BLOCKS_AT_ONCE, len(problem)))
+        some = problem.take(part)
+        output[part] = recompress(load_target(some.plan, some.observed, some.side), candidates[part])
+    return output
+
+
+def _fails_for_every_antecedent(outer: Problem, inner: Problem) -> Flags:
+    """The box bound for F, over every second-stage block that could have decoded to these pixels.
+
+    Such a block lies within one radius of the pixels and within the other of the first lattice, so the sum
+    of its two squared distances is bounded too. The least sum is found coefficient by coefficient.
+    """
+    pixels = load_target(outer.plan, outer.observed, outer.side)
+    stored = load_target(inner.plan, inner.observed, inner.side)
+    if outer.plan.radius < 0 or inner.plan.radius < 0:
+        return np.zeros(len(outer), np.bool_)
+    pitch = outer.plan.pitch
+    nearest = np.rint(pixels.centre / pitch).astype(np.int32)
+    least = np.broadcast_to(excess(pitch * (2 * _ALTERNATIVES + 1) // 2, pixels.half) ** 2, nearest.shape)
+    for offset in range(-_ALTERNATIVES, _ALTERNATIVES + 1):
+        centre, half = coefficient_box(nearest + offset, inner.plan.last_step, inner.plan.half_width)
+        to_lattice = excess(centre - np.rint(centre / inner.plan.pitch).astype(np.int32) * inner.plan.pitch, half)
+        least = np.minimum(least, excess(pixels.centre - (nearest + offset) * pitch, pixels.half) ** 2 + to_lattice**2)
+    # Another second-stage block may have a little more contrast than the one found.
+    allowed = radii_squared(pixels) + radii_squared(stored) + UNIT
+    return shows_no_clipping(pixels) & (least.sum(axis=-1) > allowed).any(axis=1)

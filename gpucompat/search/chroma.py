@@ -1,0 +1,140 @@
+"""An estimate of one compression's chroma, for pictures whose channels cannot be solved block by block.
+
+Fancy upsampling ties each coding unit to its neighbours, so all units are refined together: run the
+estimate through the exact pipeline, compare, and move the coefficients that miss.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.arrays import Array, Bytes, Flags, Floats, Ints
+from gpucompat.backends import calls
+from gpucompat.backends.layout import PLANE_MARGIN, Layout
+from gpucompat.backends.plan import UNIT, Link, Plan
+from gpucompat.backends.protocol import Backend
+from gpucompat.backends.reference.target import encode
+from gpucompat.jpeg.compression import Compression
+
+_PASSES = 4
+
+
+class ChromaPlanes:
+    """Coefficients, (units, 2, 64), and the samples that they decode to."""
+
+    def __init__(self, backend: Backend, layout: Layout, coefficients: Ints) -> None:
+        self.backend, self.layout, self.coefficients = backend, layout, coefficients
+        self._plan = Plan(layout.compression, None, Link.JOINT)
+        self._samples: Bytes = np.zeros(layout.plane_shape, np.uint8)
+        self._lines()[...] = self._decode(coefficients).reshape(*layout.units, 2, 8)
+
+    def update(self, units: Ints, coefficients: Ints) -> None:
+        self.coefficients[units] = coefficients
+        self._lines()[np.divmod(units, self.layout.units[1])] = self._decode(coefficients)
+
+    def side(self, blocks: Ints) -> Ints:
+        """The upsampled chroma under these luma blocks."""
+        return calls.upsample(self.backend, self.layout, self._samples, blocks)
+
+    def recompressed(self, luma: Ints, last: Compression) -> "ChromaPlanes":
+        """The chroma that `last` stores after this one is decoded with the (blocks, 1, 64) `luma`."""
+        layout = replace(self.layout, compression=last)
+        coefficients = [
+            encode(self.reread(luma, blocks, last.factors)[0], last.tables[1:].reshape(2, 64), last.fdct)
+            for _, blocks in _batches(self.backend, layout)
+        ]
+        return ChromaPlanes(self.backend, layout, np.concatenate(coefficients, dtype=np.int16))
+
+    def reread(self, luma: Ints, blocks: Ints, factors: tuple[int, int]) -> tuple[Ints, Flags]:
+        """The chroma samples that an encoder gets from blocks listed unit by unit, and which units clip."""
+        return calls.shrink(self.backend, self._plan, factors, luma.take(blocks, axis=0), self.side(blocks))
+
+    def _decode(self, coefficients: Ints) -> Array:
+        return calls.decode_chroma(self.backend, self._plan, coefficients).view(np.uint64)
+
+    def _lines(self) -> Array:
+        """The samples as (unit rows, unit columns, 2, 8) words of eight."""
+        words = self._samples.view(np.uint64)[..., PLANE_MARGIN // 8 : -PLANE_MARGIN // 8]
+        return words.reshape(2, self.layout.units[0], 8, -1).transpose(1, 3, 0, 2)
+
+
+class ChromaEstimate:
+    """`source` is the picture's (blocks, 3, 64) RGB, or the chroma of the compression that followed."""
+
+    def __init__(self, backend: Backend, layout: Layout, source: Ints | ChromaPlanes) -> None:
+        self._backend, self._layout = backend, layout
+        first = layout.compression
+        last = source.layout.compression if isinstance(source, ChromaPlanes) else None
+        # A coarser subsampling afterwards has lost part of this chroma for good.
+        self.recoverable = last is None or bool(np.all(np.greater_equal(first.factors, last.factors)))
+        direct = last is not None and last.factors == first.factors
+        self._plan = Plan(first, last if direct else None, Link.JOINT)
+        if isinstance(source, ChromaPlanes) and direct:
+            self._observed, self._clipped = source.coefficients, np.zeros(len(source.coefficients), np.bool_)
+        else:
+            self._observed, self._clipped = self._samples(source)
+        self._reach = (self._plan.inverse_pitch[1:] / _resampling_gains(layout)).astype(np.float32)
+        self._costs = np.zeros(len(self._observed), np.int32)
+        self.planes = ChromaPlanes(backend, layout, self._first_guess())
+
+    @property
+    def score(self) -> Floats:
+        """Per unit, in grey levels: how far the observed chroma is from what the estimate leads to.
+
+        NaN where a pixel clips, since refinement can stall there.
+        """
+        return np.where(self._clipped, np.nan, np.sqrt(self._costs, dtype=np.float32) / UNIT)
+
+    def refine(self, luma: Ints, units: Ints | None = None) -> None:
+        """Improve these units, or all, given (blocks, 1, 64) luma coefficients."""
+        for remaining in reversed(range(_PASSES)):
+            moves = [self._step(luma, *batch) for batch in _batches(self._backend, self._layout, units)]
+            if not remaining or not moves:
+                return
+            units, coefficients = (np.concatenate(part) for part in zip(*moves, strict=True))
+            self.planes.update(units, coefficients)
+
+    def _step(self, luma: Ints, units: Ints, blocks: Ints) -> tuple[Ints, Ints]:
+        samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)
+        self._clipped[units] |= clipped
+        observed, current = (array.take(units, axis=0) for array in (self._observed, self.planes.coefficients))
+        refined, self._costs[units], moved = calls.refine_chroma(
+            self._backend, self._plan, self._reach, observed, samples, current
+        )
+        return units[moved], refined[moved]
+
+    def _first_guess(self) -> Ints:
+        """One step from neutral chroma."""
+        shape = self._observed.shape
+        neutral, zeros = np.full(shape, 128, np.int16), np.zeros(shape, np.int16)
+        return calls.refine_chroma(self._backend, self._plan, self._reach, self._observed, neutral, zeros)[0]
+
+    def _samples(self, source: Ints | ChromaPlanes) -> tuple[Ints, Flags]:
+        """The observed chroma at this compression's resolution, and which units are seen to clip."""
+        if isinstance(source, ChromaPlanes) and self.recoverable:
+            # Repeating samples adds no blur of its own.
+            plain = replace(source.layout.compression, upsampling="plain")
+            source = ChromaPlanes(self._backend, replace(source.layout, compression=plain), source.coefficients)
+        parts = []
+        for _, blocks in _batches(self._backend, self._layout):
+            given = (None, source.side(blocks)) if isinstance(source, ChromaPlanes) else (source[blocks], None)
+            parts.append(calls.shrink(self._backend, self._plan, self._layout.compression.factors, *given))
+        samples, clipped = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return samples, clipped
+
+
+def _batches(backend: Backend, layout: Layout, units: Ints | None = None) -> Iterator[tuple[Ints, Ints]]:
+    """Units, and their luma blocks in a row."""
+    table = layout.blocks_of_units
+    units = np.arange(len(table)) if units is None else units
+    size = backend.batch // table.shape[1]
+    for first in range(0, len(units), size):
+        part = units[first : first + size]
+        yield part, table[part].ravel()
+
+
+def _resampling_gains(layout: Layout) -> Floats:
+    """(64,): fancy upsampling, then averaging, is the filter (1, 6, 1) / 8, which the DCT diagonalises."""
+    blurred = 0.75 + 0.25 * np.cos(np.pi * np.arange(8) / 8)
+    return np.outer(*(blurred if fancy else np.ones(8) for fancy in layout.fancy)).ravel()

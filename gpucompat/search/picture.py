@@ -1,0 +1,149 @@
+"""Solves every block of a picture: jointly where chroma has full resolution, else luma beside its chroma."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.backends import calls
+from gpucompat.backends.layout import Layout
+from gpucompat.backends.plan import Link, Plan, Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.jpeg.compression import Compression
+from gpucompat.names import Status
+from gpucompat.search.budget import Budget
+from gpucompat.search.cascade import persist, solve
+from gpucompat.search.chain import Peeled, conclude, pairs_of
+from gpucompat.search.chroma import ChromaEstimate, ChromaPlanes
+from gpucompat.search.solution import Solution
+from gpucompat.search.sparse import solve_with_unknown_steps
+
+# With more clipped pixels than this, luma alone says too little about a block.
+_MOST_IGNORED_PIXELS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """What is observed, block by block in row order, and the compressions that it is tested against.
+
+    `blocks` is (n, channels, 64): pixels if `decoded`, else coefficients. If colour is not solved jointly,
+    coefficients have luma alone there and (units, 2, 64) `chroma` beside it.
+    """
+
+    blocks: Ints
+    chroma: Ints | None
+    height: int
+    width: int
+    compressions: tuple[Compression, ...]
+    decoded: bool
+    joint: bool
+    # False when the codecs are not known exactly, so that nothing may be refuted.
+    proves: bool = True
+    # (channels, 64): entries of the first tables that stand for any of their multiples.
+    unknown_steps: Flags | None = None
+
+    def layout(self, compression: Compression) -> Layout:
+        return Layout(compression, self.height, self.width)
+
+
+@dataclass(frozen=True, eq=False)
+class PictureSolution:
+    solution: Solution
+    # The first compression's, if it was estimated beside luma.
+    chroma: ChromaPlanes | None = None
+    # Per unit, in grey levels; None if later subsampling has lost the chroma.
+    chroma_score: Floats | None = None
+
+
+# Given the solution so far, the unsolved blocks that deserve the long budgets.
+Deserving = Callable[[Solution], Ints]
+
+
+def solve_picture(backend: Backend, picture: Picture, budget: Budget, deserving: Deserving) -> PictureSolution:
+    chain: list[Peeled] = []
+    estimates: list[ChromaEstimate] = []
+    observed = picture.blocks
+    pairs = pairs_of(picture.compressions, picture.decoded)
+    for first, last in pairs:
+        unknown = picture.unknown_steps if len(chain) + 1 == len(pairs) else None
+        if picture.joint or first.channels == 1:
+            plan = Plan(first, last, Link.JOINT if picture.joint else Link.GREY, picture.proves)
+            problem = Problem(plan, observed)
+            chain.append(Peeled(problem, solve_with_unknown_steps(backend, problem, budget, unknown)))
+        else:
+            source = estimates[-1].planes if estimates else _observed_chroma(backend, picture)
+            estimates.append(ChromaEstimate(backend, picture.layout(first), source))
+            proves = picture.proves and all(estimate.recoverable for estimate in estimates)
+            plan = Plan(first, last, Link.SIDE, proves)
+            chain.append(_solve_beside(backend, plan, observed, estimates[-1], budget, unknown))
+        peeled = chain[-1]
+        persist(backend, peeled.problem, peeled.solution, deserving(peeled.solution), budget)
+        observed = peeled.solution.candidates
+    if not estimates:
+        return PictureSolution(conclude(backend, chain, budget))
+    if picture.decoded:
+        _excuse_wrong_chroma(backend, chain[0], budget)
+    if len(chain) > 1:
+        _follow_first_chroma(backend, chain, estimates[-1].planes)
+    recoverable = all(estimate.recoverable for estimate in estimates)
+    score = estimates[-1].score if recoverable else None
+    return PictureSolution(conclude(backend, chain, budget), estimates[-1].planes, score)
+
+
+def _observed_chroma(backend: Backend, picture: Picture) -> Ints | ChromaPlanes:
+    if picture.chroma is None:
+        return picture.blocks
+    return ChromaPlanes(backend, picture.layout(picture.compressions[-1]), picture.chroma)
+
+
+def _solve_beside(
+    backend: Backend, plan: Plan, observed: Ints, estimate: ChromaEstimate, budget: Budget, unknown: Flags | None
+) -> Peeled:
+    """Where a pixel clips, luma and chroma each depend on the other, so each is found twice."""
+    alone = replace(plan, link=Link.LIMITS if plan.sees_pixels else Link.GREY, proves=False)
+    luma = calls.screen(backend, Problem(alone, observed)).candidates
+    estimate.refine(luma)
+    side = estimate.planes.side(np.arange(len(observed)))
+    problem = Problem(plan, observed, side)
+    solution = solve_with_unknown_steps(backend, problem, budget, unknown)
+
+    layout = estimate.planes.layout
+    unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
+    units = np.flatnonzero(unsettled[layout.blocks_of_units].any(axis=1))
+    before = estimate.planes.coefficients[units]
+    estimate.refine(solution.candidates, units)
+    changed = units[(estimate.planes.coefficients[units] != before).any(axis=(1, 2))]
+    blocks = layout.blocks_touched_by(changed)
+    side[blocks] = estimate.planes.side(blocks)
+    blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
+    still_fits = calls.descend(backend, problem.take(blocks), solution.candidates[blocks], 0)[1] == 0
+    solution.accept(blocks[still_fits], solution.candidates[blocks[still_fits]])
+    again = blocks[~still_fits]
+    solution.put(again, solve_with_unknown_steps(backend, problem.take(again), budget, unknown))
+    return Peeled(problem, solution)
+
+
+def _excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> None:
+    """Beside an edit, or under an unknown upsampler, the chroma estimate is wrong for untouched blocks too.
+
+    Their score is taken from luma alone, with clipped pixels free to overshoot.
+    """
+    solution = peeled.solution
+    blocks = solution.unsolved()
+    pixels = peeled.problem.observed[blocks]
+    clipped = ((pixels == 0) | (pixels == 255)).any(axis=1).sum(axis=1)
+    chosen = (clipped > 0) & (clipped <= _MOST_IGNORED_PIXELS)
+    plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
+    relaxed = solve(backend, Problem(plan, pixels[chosen]), replace(budget, as_paper=False))
+    solution.costs[blocks[chosen]] = np.minimum(solution.costs[blocks[chosen]], relaxed.costs)
+
+
+def _follow_first_chroma(backend: Backend, chain: list[Peeled], planes: ChromaPlanes) -> None:
+    """An antecedent must hold with the chroma that the first compression leads to, not each link's own."""
+    for inner, outer in zip(chain[::-1], chain[-2::-1], strict=False):
+        planes = planes.recompressed(inner.solution.candidates, outer.problem.plan.first)
+        assert outer.problem.side is not None
+        outer.problem.side[...] = planes.side(np.arange(len(outer.problem)))
+        fails = calls.descend(backend, outer.problem, outer.solution.candidates, 0)[1] > 0
+        outer.solution.status[fails & (outer.solution.status == Status.COMPATIBLE)] = Status.UNSOLVED

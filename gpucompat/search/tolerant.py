@@ -1,0 +1,53 @@
+"""The statistical test for codecs that we do not model: is a block's luma near the lattice?
+
+It finds no antecedents and proves nothing. COMPATIBLE here means within the allowance.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.backends import calls
+from gpucompat.backends.plan import UNIT, Link, Plan, Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.names import Status
+from gpucompat.search.budget import Budget
+from gpucompat.search.cascade import declip_from_candidates
+from gpucompat.search.chain import pairs_of
+from gpucompat.search.chroma import ChromaPlanes
+from gpucompat.search.picture import Picture
+from gpucompat.search.solution import Solution
+
+# In grey levels. Rounding 64 samples can move a block by 4, and other decoders add a little to that.
+ALLOWANCE = 4.5
+# What our own decoder's rounding adds to the cost of a candidate that is run through it.
+_OWN_ROUNDING = 64 * UNIT * UNIT // 12
+
+
+def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> Solution:
+    """Of a chain, the worst link counts."""
+    observed, costs = picture.blocks, np.zeros(len(picture.blocks), np.int32)
+    for first, last in pairs_of(picture.compressions, picture.decoded):
+        link, side = Link.LIMITS if observed.shape[1] == 3 else Link.GREY, None
+        if last is not None and picture.chroma is not None and observed is picture.blocks:
+            link = Link.SIDE
+            side = ChromaPlanes(backend, picture.layout(last), picture.chroma).side(np.arange(len(observed)))
+        solution = measure_distances(backend, Problem(Plan(first, last, link, proves=False), observed, side), budget)
+        observed, costs = solution.candidates, np.maximum(costs, solution.costs)
+    return _judged(replace(solution, costs=costs))
+
+
+def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Solution:
+    solution = _judged(Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_)))
+    blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & ~solution.unclipped)
+    part = solution.take(blocks)
+    declip_from_candidates(backend, problem.take(blocks), part, budget, seed=0)
+    own = _OWN_ROUNDING if problem.plan.sees_pixels else 0
+    part.costs[...] = np.minimum(np.maximum(part.costs - own, 0), solution.costs[blocks])
+    solution.put(blocks, part)
+    return _judged(solution)
+
+
+def _judged(solution: Solution) -> Solution:
+    solution.status[...] = np.where(solution.costs <= (UNIT * ALLOWANCE) ** 2, Status.COMPATIBLE, Status.UNSOLVED)
+    return solution

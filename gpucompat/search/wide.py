@@ -1,0 +1,72 @@
+"""The best-first search: a frontier per block on the host, neighbours evaluated by the back end."""
+
+import numpy as np
+
+from gpucompat.arrays import Ints
+from gpucompat.backends import calls
+from gpucompat.backends.plan import UNIT, Link, Plan, Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.backends.reference.screen import nearest_point, radii_squared, shows_no_clipping
+from gpucompat.backends.reference.target import load_target
+from gpucompat.names import Status
+from gpucompat.search.frontier import Expansion, Outcome, best_first
+from gpucompat.search.solution import Solution
+
+_NO_SPHERE = 1 << 30
+_POPS, _KEEP = 8, 16
+# The paper's bound on the rounding of one stage: 64 errors of a half.
+_ROUNDING_RADIUS = 4.0
+
+
+def search_wide(backend: Backend, problem: Problem, solution: Solution, iterations: int) -> None:
+    """Our own variant: box costs, the box bound as the sphere, several pops a round."""
+    plan = problem.plan
+    target = load_target(plan, problem.observed, problem.side)
+    bounded = solution.unclipped & (plan.radius > 0)
+    radii = np.where(bounded[:, None], radii_squared(target), _NO_SPHERE)
+    outcome = _best_first(backend, problem, solution, radii, False, iterations)
+    found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
+    clipped = np.flatnonzero(~bounded & (outcome.costs < solution.costs))
+    solution.improve(clipped, outcome.nodes[clipped], outcome.costs[clipped])
+    solution.accept(found, outcome.nodes[found])
+    if plan.exhaustion_proves:
+        solution.status[bounded & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
+
+
+def search_as_paper(backend: Backend, problem: Problem, solution: Solution, iterations: int) -> None:
+    """Algorithms 1 and 2: L1 cost, one pop at a time, and no sphere for blocks that look clipped.
+
+    An emptied queue refutes a block only where the sphere holds the one that we can prove.
+    """
+    plan = problem.plan
+    target = load_target(plan, problem.observed, problem.side)
+    solution.candidates[...] = nearest_point(target)
+    unclipped = shows_no_clipping(target) if plan.sees_pixels else solution.unclipped
+    proved = np.sqrt(radii_squared(target)) + np.linalg.norm(plan.half_width, axis=1)
+    radii = np.maximum(UNIT * _paper_radius(plan), proved) ** 2
+    radii = np.where(unclipped[:, None], np.minimum(np.ceil(radii), _NO_SPHERE), _NO_SPHERE)
+    outcome = _best_first(backend, problem, solution, radii.astype(np.int32), True, iterations)
+    found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
+    solution.accept(found, outcome.nodes[found])
+    if plan.exhaustion_proves:
+        solution.status[unclipped & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
+
+
+def _paper_radius(plan: Plan) -> Ints:
+    """Per channel: the decompression, the colour conversion, and half the last table's norm."""
+    roundings = 1 if plan.link == Link.GREY else 2
+    return roundings * _ROUNDING_RADIUS + np.linalg.norm(plan.last_step / 2, axis=1)
+
+
+def _best_first(
+    backend: Backend, problem: Problem, solution: Solution, radii: Ints, as_paper: bool, iterations: int
+) -> Outcome:
+    def expand(blocks: Ints, nodes: Ints, keep: int) -> Expansion:
+        moves, costs, inside = calls.expand(backend, problem, radii, as_paper, blocks, nodes, keep)
+        return Expansion(moves, costs.astype(np.int64), inside)
+
+    shape = solution.candidates.shape
+    pops, keep = (1, None) if as_paper else (_POPS, _KEEP)
+    starts = solution.candidates.reshape(shape[0], 64 * shape[1])
+    outcome = best_first(starts, expand, max_iter=iterations, pops=pops, keep=keep)
+    return outcome._replace(nodes=outcome.nodes.reshape(shape))

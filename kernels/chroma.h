@@ -1,0 +1,148 @@
+// Subsampled chroma between its coefficients and full resolution. Twin of backends/reference/chroma.py.
+#pragma once
+#include "target.h"
+
+namespace {
+
+// Mirrors Layout in backends/layout.py.
+struct Layout {
+    int vertical, horizontal;              // luma samples per chroma sample
+    int fancy_vertical, fancy_horizontal;  // whether upsampling weighs in the next nearest sample
+    int height, width;                     // of the picture
+    int block_columns;                     // of luma
+    int plane_rows, plane_columns;         // of each chroma plane in memory
+};
+
+// A plane's rows start with this much padding and end with as much, so that any line can be loaded.
+constexpr int PLANE_MARGIN = 8;
+
+enum Source { RGB_PIXELS, FULL_CHROMA, REREAD };
+
+INLINE void decode_chroma(Index unit, const Plan* plan, const short* coefficients, Byte* samples) {
+    ROLLED for (int c = 0; c < 2; ++c) {
+        Block block, decoded;
+        load_rows(block, coefficients + (2 * unit + c) * 64);
+        decode(*plan, c + 1, block, decoded);
+        store_columns(samples + (2 * unit + c) * 64, decoded);
+    }
+}
+
+// The chroma under one luma block. Past the picture's edge it repeats, as an encoder would pad it.
+INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const int* blocks, short* side) {
+    const Layout at = *layout;
+    const int top = blocks[item] / at.block_columns * 8, left = blocks[item] % at.block_columns * 8;
+    const int row_shift = at.vertical >> 1, column_shift = at.horizontal >> 1;
+    const int last_row = (at.height - 1) >> row_shift, last_column = (at.width - 1) >> column_shift;
+    const Line x = least(lane_numbers() + left, splat(at.width - 1)), odd = x & splat(1);
+    const int first = (smaller(left, at.width - 1) >> column_shift) - at.fancy_horizontal;
+    const Line near = (x >> column_shift) - first;
+    const Line far = clamp((x >> column_shift) + (odd * 2 - 1) * at.fancy_horizontal, 0, last_column) - first;
+    ROLLED for (int i = 0; i < 8; ++i) {
+        const int y = smaller(top + i, at.height - 1), row = y >> row_shift;
+        const int other = smaller(larger(row + (2 * (y & 1) - 1) * at.fancy_vertical, 0), last_row);
+        // Sixteenths. An axis that is not fancy weighs its sample against itself.
+        const Line bias = at.fancy_horizontal ? (at.fancy_vertical ? splat(8) - odd : odd * 4 + 4)
+                                              : splat(at.fancy_vertical * (4 + 4 * (y & 1)));
+        UNROLL for (int c = 0; c < 2; ++c) {
+            const Byte* plane = planes + Index(c) * at.plane_rows * at.plane_columns + PLANE_MARGIN + first;
+            const Line mixed = widen(plane + Index(row) * at.plane_columns) * 3 + widen(plane + Index(other) * at.plane_columns);
+            narrow(side + (2 * item + c) * 64 + 8 * i, (pick(mixed, near) * 3 + pick(mixed, far) + bias) >> 4);
+        }
+    }
+}
+
+INLINE bool touches_limit(Triple rgb) {
+    return any((least(least(rgb.a, rgb.b), rgb.c) < 1) | (splat(254) < most(most(rgb.a, rgb.b), rgb.c)));
+}
+
+// One luma block's full-resolution Cb and Cr, row by row. Tells whether a pixel is at 0 or 255.
+OUTLINE bool read_chroma(const Plan& plan, int source, const short* first, const short* side, Block* chroma) {
+    bool clipped = false;
+    if (source == RGB_PIXELS) {
+        ROLLED for (int i = 0; i < 8; ++i) {
+            const Triple rgb = {widen(first + 8 * i), widen(first + 64 + 8 * i), widen(first + 128 + 8 * i)};
+            const Triple ycc = to_ycc(rgb);
+            clipped = clipped || touches_limit(rgb);
+            chroma[0][i] = ycc.b;
+            chroma[1][i] = ycc.c;
+        }
+        return clipped;
+    }
+    ROLLED for (int c = 0; c < 2; ++c) load_rows(chroma[c], side + 64 * c);
+    if (source == FULL_CHROMA) return false;
+    Block coefficients, luma;
+    load_rows(coefficients, first);
+    decode(plan, 0, coefficients, luma);
+    transpose(luma.line);
+    ROLLED for (int i = 0; i < 8; ++i) {
+        const Triple rgb = to_rgb(plan, {to_byte(luma[i]), chroma[0][i], chroma[1][i]});
+        if (!touches_limit(rgb)) continue;  // unclipped colours convert back exactly
+        clipped = true;
+        const Triple ycc = to_ycc(to_byte(rgb));
+        chroma[0][i] = ycc.b;
+        chroma[1][i] = ycc.c;
+    }
+    return clipped;
+}
+
+// The encoder's downsampled chroma of one coding unit, whose luma blocks are consecutive.
+// `first` holds their pixels (RGB_PIXELS) or luma coefficients (REREAD), and `side` their chroma.
+INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int horizontal, const short* first,
+                   const short* side, short* samples, Byte* clipped) {
+    const int cell = vertical * horizontal, row_shift = vertical >> 1;
+    const Line spread = lane_numbers() * horizontal;
+    Block sums[2], chroma[2];
+    clipped[unit] = false;
+    FOR8(i) sums[0][i] = sums[1][i] = splat(0);
+    ROLLED for (int b = 0; b < cell; ++b) {
+        const Index block = unit * cell + b;
+        clipped[unit] |= read_chroma(*plan, source, source == FULL_CHROMA ? first : first + block * (source == REREAD ? 64 : 192),
+                    source == RGB_PIXELS ? side : side + block * 128, chroma);
+        const Line here = (spread >> 3) == b % horizontal;
+        const int top = b / horizontal * 8;
+        ROLLED for (int c = 0; c < 2; ++c) {
+            ROLLED for (int i = 0; i < 8; i += vertical) {
+                const Line rows = vertical == 2 ? chroma[c][i] + chroma[c][i + 1] : chroma[c][i];
+                Line& sum = sums[c][(top + i) >> row_shift];
+                ROLLED for (int j = 0; j < horizontal; ++j) sum = sum + (here & pick(rows, (spread + j) & splat(7)));
+            }
+        }
+    }
+    // Where pairs of columns merge, the rounding term alternates.
+    const Line bias = horizontal == 2 ? (lane_numbers() & splat(1)) + row_shift : splat(cell / 2);
+    ROLLED for (int c = 0; c < 2; ++c)
+        FOR8(i) narrow(samples + (2 * unit + c) * 64 + 8 * i, (sums[c][i] + bias) >> (cell >> 1));
+}
+
+// Moves one unit's chroma coefficients towards the observation, given the samples that they now lead to.
+// `reach` is the steps per UNIT of error, allowing for the blur of resampling. Costs are before the move.
+INLINE void refine_chroma(Index unit, const Plan* plan, const float* reach, const short* observed,
+                          const short* samples, short* coefficients, int* costs, Byte* moved) {
+    Target target;
+    Line changes = splat(0);
+    int cost = 0;
+    ROLLED for (int c = 1; c < 3; ++c) {
+        const Index offset = (2 * unit + c - 1) * 64;
+        Block block, spectrum;
+        if (plan->sees_pixels) {
+            load_columns(target.seen[c], observed + offset);
+            measure_box(*plan, c, target);
+        } else {
+            load_box(*plan, c, observed + offset, target);
+        }
+        load_columns(block, samples + offset);
+        measure(block, spectrum);
+        cost += box_cost(target, c, spectrum);
+        ROLLED for (int i = 0; i < 8; ++i) {
+            const Line gap = target.centre[c][i] - spectrum[i];
+            const Line steps = nearest(convert<float>(gap) * load(reach + 64 * (c - 1) + 8 * i));
+            const Line change = (target.half[c][i] < magnitude(gap)) & steps;
+            narrow(coefficients + offset + 8 * i, widen(coefficients + offset + 8 * i) + change);
+            changes = changes | change;
+        }
+    }
+    costs[unit] = cost;
+    moved[unit] = any(changes);
+}
+
+}  // namespace

@@ -1,0 +1,105 @@
+// One channel between coefficients and samples, with the plan's DCTs. Twin of jpeg/dct.py.
+#pragma once
+#include "aan.h"
+#include "exact.h"
+#include "islow.h"
+#include "plan.h"
+
+namespace {
+
+constexpr int LEVEL_SHIFT = 128;
+
+template <class T> INLINE Lanes<T> table_line(const double* table, int i) { return convert<T>(load(table + 8 * i)); }
+
+OUTLINE void decode_islow(const int* step, const Block& coefficients, Block& samples) {
+    Line x[8];
+    FOR8(i) x[i] = coefficients[i] * load(step + 8 * i);
+    islow::inverse(x);
+    FOR8(i) samples[i] = x[i] + LEVEL_SHIFT;
+}
+
+OUTLINE void decode_ifast(const double* multipliers, const Block& coefficients, Block& samples) {
+    Line x[8];
+    FOR8(i) x[i] = coefficients[i] * table_line<int>(multipliers, i);
+    aan::inverse_pass(x);
+    transpose(x);
+    aan::inverse_pass(x);
+    FOR8(i) samples[i] = (x[i] >> 5) + LEVEL_SHIFT;  // 2 fractional bits, and the gain of 8
+}
+
+OUTLINE void decode_float(const double* multipliers, const Block& coefficients, Block& samples) {
+    Lanes<float> x[8];
+    FOR8(i) x[i] = convert<float>(coefficients[i]) * table_line<float>(multipliers, i);
+    aan::inverse_pass(x);
+    transpose(x);
+    x[0] = x[0] + (LEVEL_SHIFT + 0.5f);
+    aan::inverse_pass(x);
+    FOR8(i) samples[i] = round_down(x[i]);
+}
+
+OUTLINE void decode_exact(const double* multipliers, const Block& coefficients, Block& samples) {
+    double x[64];
+    ROLLED for (int i = 0; i < 8; ++i) store(x + 8 * i, convert<double>(coefficients[i]) * load(multipliers + 8 * i));
+    exact::inverse(x);
+    ROLLED for (int i = 0; i < 8; ++i) samples[i] = nearest(load(x + 8 * i) * 0.125) + LEVEL_SHIFT;
+    transpose(samples.line);
+}
+
+// The samples are not yet clipped.
+INLINE void decode(const Plan& plan, int channel, const Block& coefficients, Block& samples) {
+    if (plan.idct == ISLOW) decode_islow(plan.step[channel], coefficients, samples);
+    else if (plan.idct == IFAST) decode_ifast(plan.multipliers[channel], coefficients, samples);
+    else if (plan.idct == FLOAT) decode_float(plan.multipliers[channel], coefficients, samples);
+    else decode_exact(plan.multipliers[channel], coefficients, samples);
+}
+
+// The unquantised islow coefficients in UNITs. They guide the search whatever the encoder was.
+OUTLINE void measure(const Block& samples, Block& spectrum) {
+    Line x[8];
+    FOR8(i) x[i] = samples[i] - LEVEL_SHIFT;
+    islow::forward(x);
+    FOR8(i) spectrum[i] = x[i] << 1;
+}
+
+// Halves go away from zero. Float division is exact here, since the numerator is below 2^24.
+INLINE Line divide_rounding(Line values, Line divisors) {
+    const Line numerator = magnitude(values) + (divisors >> 1);
+    return sign(values) * convert<int>(convert<float>(numerator) / convert<float>(divisors));
+}
+
+OUTLINE void encode_islow(const int* step, const Block& samples, Block& coefficients) {
+    measure(samples, coefficients);
+    ROLLED for (int i = 0; i < 8; ++i) coefficients[i] = divide_rounding(coefficients[i] >> 1, load(step + 8 * i) << 3);
+}
+
+OUTLINE void encode_ifast(const double* divisors, const Block& samples, Block& coefficients) {
+    Line x[8];
+    FOR8(i) x[i] = samples[i] - LEVEL_SHIFT;
+    aan::forward(x);
+    FOR8(i) coefficients[i] = x[i];
+    ROLLED for (int i = 0; i < 8; ++i) coefficients[i] = divide_rounding(coefficients[i], table_line<int>(divisors, i));
+}
+
+// libjpeg rounds by truncating after an offset, which costs low bits and so is part of the result.
+OUTLINE void encode_float(const double* reciprocals, const Block& samples, Block& coefficients) {
+    Lanes<float> x[8];
+    FOR8(i) x[i] = convert<float>(samples[i] - LEVEL_SHIFT);
+    aan::forward(x);
+    FOR8(i) coefficients[i] = convert<int>(x[i] * table_line<float>(reciprocals, i) + 16384.5f) - 16384;
+}
+
+OUTLINE void encode_exact(const double* reciprocals, const Block& samples, Block& coefficients) {
+    double x[64];
+    ROLLED for (int k = 0; k < 64; ++k) x[k] = samples[k & 7].v[k >> 3] - LEVEL_SHIFT;
+    exact::forward(x);
+    ROLLED for (int i = 0; i < 8; ++i) coefficients[i] = nearest(load(x + 8 * i) * load(reciprocals + 8 * i));
+}
+
+INLINE void encode(const Plan& plan, int channel, const Block& samples, Block& coefficients) {
+    if (plan.fdct == ISLOW) encode_islow(plan.last_step[channel], samples, coefficients);
+    else if (plan.fdct == IFAST) encode_ifast(plan.divisors[channel], samples, coefficients);
+    else if (plan.fdct == FLOAT) encode_float(plan.divisors[channel], samples, coefficients);
+    else encode_exact(plan.divisors[channel], samples, coefficients);
+}
+
+}  // namespace

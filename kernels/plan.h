@@ -1,0 +1,37 @@
+// What is the same for every block of a launch. Mirrors PLAN_DTYPE in backends/plan.py.
+#pragma once
+#include "lanes.h"
+
+#define TUNE (PLANREF(plan).tune)
+namespace {
+
+enum Status { COMPATIBLE, INCOMPATIBLE, UNSOLVED };
+enum Dct { ISLOW, IFAST, FLOAT, EXACT };
+
+// How the decoded samples reach the observation; backends/plan.py explains each.
+enum Link { GREY, LIMITS, SIDE, JOINT };
+
+// Coefficients are compared in sixteenths of a grey level, so costs are in 256ths of its square.
+constexpr int UNIT = 16;
+
+struct Plan {
+    double multipliers[3][64];  // of the decoder, for the DCTs other than islow
+    double divisors[3][64];     // of the encoder, likewise
+    int step[3][64];            // the table whose coefficients are sought
+    int last_step[3][64];       // the table of the observed coefficients
+    int pitch[3][64];           // what one step moves a coefficient by, in UNITs
+    float inverse_pitch[3][64];
+    int half_width[3][64];  // of the box of unquantised values that give an observed coefficient
+    int weight[3][64];      // 256 over the coefficient's noise, relative to the least noisy
+    int order[192];         // coefficients by rising step
+    int link, channels, sees_pixels, idct, fdct;
+    int green_from_cb;  // the one colour constant that libjpeg 9 changed
+    int checks_colours;
+    int side_variance;
+    float radius, radius_slope;  // of the bound, in UNITs; negative where there is none
+    float noise, stiffness;
+    float tune[16];
+};
+
+INLINE const Plan& PLANREF(const Plan& p){return p;} INLINE const Plan& PLANREF(const Plan* p){return *p;}
+}  // namespace

@@ -1,0 +1,133 @@
+// The first stage: the nearest lattice point, its exact check, and the bounds.
+// Twin of backends/reference/screen.py, which explains the margin.
+#pragma once
+#include "target.h"
+
+namespace {
+
+constexpr int MARGIN_FLOOR = 2;
+constexpr int MARGIN_SIGMAS_SQUARED = 12;
+constexpr int WIDEST_STEP = 255;
+
+INLINE void nearest_point(const Plan& plan, const Target& target, int c, Block& point) {
+    FOR8(i) point[i] = nearest(convert<float>(target.centre[c][i]) * load(plan.inverse_pitch[c] + 8 * i));
+}
+
+// The bound on one channel's lattice_cost. The DCT constants' error grows with the block's contrast.
+INLINE int radius_squared(const Plan& plan, const Target& target, int c) {
+    Line energy = splat(0);
+    FOR8(i) {
+        const Line levels = clamp(target.centre[c][i] >> 4, -1024, 1024);
+        const Line is_ac = splat(-i) < lane_numbers();
+        energy = energy + (is_ac & (levels * levels));
+    }
+    const float radius = plan.radius + plan.radius_slope * smaller(sqrtf(float(total(energy))), 1020.0f);
+    return int(radius * radius) + 1;
+}
+
+INLINE Line depth(Line samples) { return least(samples, splat(255) - samples); }
+
+// Lowers `depths` (R, G, B, then YCC) to the room that these samples leave before a limit.
+OUTLINE void lower_depths(const Plan& plan, const Target& target, const Block* samples, int* depths) {
+    Line red = splat(255), green = red, blue = red, plain = red;
+    ROLLED for (int i = 0; i < 8; ++i) {
+        const Line luma = samples[0][i];
+        const Triple ycc = plan.link == GREY ? Triple{luma, splat(128), splat(128)}
+                           : plan.link == SIDE ? Triple{luma, target.side[0][i], target.side[1][i]}
+                                               : line_of(samples, i);
+        const Triple rgb = to_rgb(plan, to_byte(ycc));
+        red = least(red, depth(rgb.a));
+        green = least(green, depth(rgb.b));
+        blue = least(blue, depth(rgb.c));
+        plain = least(plain, least(depth(ycc.a), least(depth(ycc.b), depth(ycc.c))));
+    }
+    const int found[4] = {lowest(red), lowest(green), lowest(blue), lowest(plain)};
+    UNROLL for (int k = 0; k < 4; ++k) depths[k] = smaller(depths[k], found[k]);
+}
+
+// 768 times the variance that the last quantisation adds to a sample.
+INLINE int quantisation_noise(const Plan& plan, const Target& target, int c) {
+    Line sum = splat(0);
+    FOR8(i) {
+        const Line last = least(load(plan.last_step[c] + 8 * i), splat(WIDEST_STEP));
+        const Line hides_nothing = (target.seen[c][i] == 0) & (last < load(plan.step[c] + 8 * i));
+        sum = sum + (~hides_nothing & (last * last));
+    }
+    return total(sum);
+}
+
+INLINE int span(const Block& samples) {
+    Line low = samples[0], high = samples[0];
+    FOR8(i) {
+        low = least(low, samples[i]);
+        high = most(high, samples[i]);
+    }
+    return highest(high) - lowest(low);
+}
+
+OUTLINE bool keeps_margin(const Plan& plan, const Target& target, Trial& start) {
+    int depths[4] = {255, 255, 255, 255}, noise[3] = {0, 0, 0};
+    lower_depths(plan, target, start.decoded, depths);
+    ROLLED for (int c = 0; c < plan.channels; ++c) {
+        decode_islow(plan.last_step[c], target.seen[c], start.samples[c]);
+        noise[c] = quantisation_noise(plan, target, c);
+    }
+    lower_depths(plan, target, start.samples, depths);
+    if (plan.link == SIDE) {
+        ROLLED for (int c = 1; c < 3; ++c) {
+            const int range = span(target.side[c - 1]);
+            noise[c] = plan.side_variance + 12 * range * range;
+        }
+    }
+    // Each chroma channel counts by the square of its weight in the colour.
+    const int variances[4] = {noise[0] + 2 * noise[2], noise[0] + noise[1] / 8 + noise[2] / 2,
+                              noise[0] + 3 * noise[1], larger(noise[0], larger(noise[1], noise[2]))};
+    bool kept = true;
+    UNROLL for (int k = 0; k < 4; ++k) {
+        const int room = depths[k] - MARGIN_FLOOR;
+        kept = kept && room > 0 && 768 * room * room >= MARGIN_SIGMAS_SQUARED * variances[k];
+    }
+    return kept;
+}
+
+// Whether no observed pixel is clipped; `impossible` is set if one is a colour no decoder gives.
+OUTLINE bool inspect_pixels(const Plan& plan, const Target& target, bool& impossible) {
+    Line clipped = splat(0), wrong = splat(0);
+    ROLLED for (int i = 0; i < 8; ++i) {
+        if (plan.link == GREY) {
+            clipped = clipped | (depth(target.seen[0][i]) == 0);
+            continue;
+        }
+        const Triple rgb = line_of(target.rgb, i), ycc = line_of(target.seen, i), again = to_rgb(plan, ycc);
+        const Line here = at_limit(rgb, 0) | at_limit(rgb, 255);
+        clipped = clipped | here | at_limit(ycc, 0) | at_limit(ycc, 255);
+        wrong = wrong | (~here & ((rgb.a ^ again.a) | (rgb.b ^ again.b) | (rgb.c ^ again.c)));
+    }
+    impossible = plan.checks_colours && any(wrong);
+    return !any(clipped);
+}
+
+// `unclipped` is worked out only for blocks that are not compatible at once.
+INLINE void screen(Index block, const Plan* plan, const short* observed, const short* side, short* candidates,
+                   Byte* status, int* costs, Byte* unclipped) {
+    Target target;
+    Trial start;
+    load_target({*plan, observed, side}, block, target);
+    ROLLED for (int c = 0; c < plan->channels; ++c) nearest_point(*plan, target, c, start.coefficients[c]);
+    store_candidate(*plan, candidates, block, start.coefficients);
+    status[block] = COMPATIBLE;
+    costs[block] = unclipped[block] = 0;
+    if (evaluate(*plan, target, start) == 0) return;
+
+    bool beyond_bound = false;
+    ROLLED for (int c = 0; c < plan->channels; ++c) {
+        const int cost = lattice_cost(*plan, target, c, start.coefficients[c]);
+        costs[block] += cost;
+        beyond_bound = beyond_bound || (plan->radius > 0 && cost > radius_squared(*plan, target, c));
+    }
+    bool impossible = false;
+    unclipped[block] = plan->sees_pixels ? inspect_pixels(*plan, target, impossible) : keeps_margin(*plan, target, start);
+    status[block] = impossible || (unclipped[block] && beyond_bound) ? INCOMPATIBLE : UNSOLVED;
+}
+
+}  // namespace

@@ -1,0 +1,95 @@
+"""Pictures with a known JPEG history, made by real libjpeg, and pictures with none."""
+
+import io
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import jpeglib
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from skimage import data
+
+from gpucompat.observation import PixelObservation
+from support.files import encode, observation_of
+
+# Tables that no quality describes, in the manner of a camera's.
+SLOPE = np.add.outer(np.arange(8), np.arange(8))
+CAMERA_TABLES = np.stack([3 + 2 * SLOPE, 5 + 3 * SLOPE, 5 + 3 * SLOPE])
+
+
+@cache
+def photo(name="coffee"):
+    pixels = getattr(data, name)()
+    return np.ascontiguousarray(pixels[: len(pixels) // 16 * 16, : pixels.shape[1] // 16 * 16])
+
+
+def jpeg(pixels, quality, subsampling="4:2:0"):
+    """`quality` may be (3, 8, 8) tables."""
+    if np.ndim(quality):
+        return encode(pixels, "JPEG", qtables=quality.reshape(3, 64).tolist(), subsampling=subsampling)
+    return encode(pixels, "JPEG", quality=quality, subsampling=subsampling if pixels.ndim == 3 else -1)
+
+
+def round_trip(pixels, quality, subsampling="4:2:0"):
+    return np.array(Image.open(io.BytesIO(jpeg(pixels, quality, subsampling))))
+
+
+def mozjpeg(pixels, quality):
+    with tempfile.TemporaryDirectory() as folder, jpeglib.version("mozjpeg403"):
+        jpeglib.from_spatial(np.ascontiguousarray(pixels)).write_spatial(f"{folder}/a.jpg", qt=quality)
+        return Path(folder, "a.jpg").read_bytes()
+
+
+def observed(content):
+    """From a JPEG file's bytes, or from pixels."""
+    if isinstance(content, bytes):
+        with tempfile.TemporaryDirectory() as folder:
+            return observation_of(content, Path(folder))
+    return PixelObservation(np.ascontiguousarray(np.atleast_3d(content)))
+
+
+def pasted(host, source, box=np.s_[96:224, 160:320]):
+    edited = host.copy()
+    edited[box] = source[box]
+    return edited
+
+
+def _page(background, ink):
+    rng = np.random.default_rng(0)
+    image = Image.new("RGB", (384, 256), background)
+    for top in range(0, 256, 16):
+        line = "".join(rng.choice(list("abcdefgh ijklmnop"), 70))
+        ImageDraw.Draw(image).text((4, top), line, fill=ink, font=ImageFont.load_default(12))
+    return np.array(image)
+
+
+@cache
+def uncompressed_pictures():
+    """Pictures that show no JPEG history, although some have regularities that resemble one."""
+    rng = np.random.default_rng(1)
+    shapes = np.full((256, 384, 3), 238, np.uint8)
+    for top, left, height, width in rng.integers(0, 256, (40, 4)):
+        shapes[top : top + height // 2, left : left + width] = 17 * rng.integers(1, 15, 3)
+    weave = np.tile(rng.integers(60, 200, (8, 8, 1)), (50, 74, 3)) + rng.normal(0, 2, (400, 592, 1))
+    decoded = Image.fromarray(round_trip(photo(), 70))
+    return {
+        "photograph": photo(),
+        "screenshot": _page("white", (20, 20, 20)),
+        "scan": (_page((225, 220, 210), (50, 50, 60)) + rng.normal(0, 2, (256, 384, 1))).astype(np.uint8),
+        "shapes": shapes,
+        "chessboard": np.dstack([data.checkerboard()] * 3),
+        "posterised": photo() // 32 * 32 + 16,
+        "enlarged": photo()[:128, :192].repeat(2, 0).repeat(2, 1),
+        "woven": pasted(photo(), weave.astype(np.uint8), np.s_[:, :400]),
+        "shrunk": np.array(decoded.resize((533, 360), Image.Resampling.BICUBIC)),
+        "stretched": np.array(decoded.resize((598, 404), Image.Resampling.BICUBIC)),
+    }
+
+
+FORMS = {
+    "lossless": lambda pixels: pixels,
+    "quality 60": lambda pixels: jpeg(pixels, 60),
+    "quality 97": lambda pixels: jpeg(pixels, 97),
+    "trellis": lambda pixels: mozjpeg(pixels, 85),
+}
