@@ -1,12 +1,27 @@
 """Kernel sources, shipped so that NVRTC can compile them at run time."""
 
 import hashlib
+import re
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
 
 
 def source_digest() -> str:
-    """Changes with any header: it exposes a stale extension, and defeats CuPy's cache of old kernels."""
+    """Changes with any header, which exposes a stale extension."""
     text = "".join(path.read_text(encoding="utf-8") for path in sorted(FOLDER.glob("*.h")))
     return "h" + hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def cuda_source() -> str:
+    """The entry points with their headers pasted in, since CuPy's cache misses changes in included files."""
+    pasted: set[str] = set()
+
+    def paste(name: str) -> str:
+        if name in pasted:
+            return ""
+        pasted.add(name)
+        text = (FOLDER / name).read_text(encoding="utf-8").replace("#pragma once\n", "")
+        return re.sub(r'^#include "(.+)"$', lambda found: paste(found[1]), text, flags=re.MULTILINE)
+
+    return paste("cuda_entry.cu")

@@ -1,6 +1,6 @@
 // The extension module: runs a kernel over buffers with the GIL released.
 //
-// It trusts the shapes, which backends/compiled.py checks.
+// It trusts the shapes, which backends/calls.py checks.
 #include <Python.h>
 #include <string.h>
 

@@ -1,14 +1,9 @@
 // How the extension module finds the kernels of each instruction set.
 #pragma once
 #include <math.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <type_traits>
-#include <utility>
 
 // A pointer or an integer argument.
-typedef intptr_t Word;
+typedef long long Word;
 
 struct Kernel {
     const char* name;

@@ -5,8 +5,6 @@
 
 namespace {
 
-constexpr int OUTSIDE = 0x7fffffff;
-
 // The paper's cost: the L1 distance between the pipeline's output and the observation.
 OUTLINE int paper_cost(const Plan& plan, const Target& target, Trial& trial) {
     render(plan, target, trial.decoded, trial.samples);

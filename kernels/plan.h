@@ -2,7 +2,6 @@
 #pragma once
 #include "lanes.h"
 
-#define TUNE (PLANREF(plan).tune)
 namespace {
 
 enum Status { COMPATIBLE, INCOMPATIBLE, UNSOLVED };
@@ -30,8 +29,12 @@ struct Plan {
     int side_variance;
     float radius, radius_slope;  // of the bound, in UNITs; negative where there is none
     float noise, stiffness;
-    float tune[16];
 };
 
-INLINE const Plan& PLANREF(const Plan& p){return p;} INLINE const Plan& PLANREF(const Plan* p){return *p;}
+// Scratch memory for all of a launch's workers, and which of them this is.
+struct Loan {
+    Byte* memory;
+    Index worker;
+};
+
 }  // namespace

@@ -8,6 +8,8 @@ namespace {
 
 // Caps each term, so that 192 squares fit an int. A capped distance is still a lower bound.
 constexpr int LARGEST_EXCESS = 2047;
+// Above every cost.
+constexpr int OUTSIDE = 0x7fffffff;
 
 // A set of blocks as the host lays them out: (blocks, channels, 64) shorts in natural order.
 struct Problem {

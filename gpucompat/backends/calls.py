@@ -10,7 +10,6 @@ from gpucompat.backends.layout import Layout, Source
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend, Output, Scratch, Updated, Workspace
 
-MOST_ACTIVE = 96
 # Bounds the table of move costs at 48 MB.
 _NODES_PER_LAUNCH = 32768
 
@@ -60,9 +59,12 @@ def descend(backend: Backend, problem: Problem, starts: Ints, steps: int) -> tup
 def declip(backend: Backend, problem: Problem, starts: Ints, effort: Declipping) -> tuple[Ints, Ints]:
     """As `descend`, by lattice decoding through the clipping."""
     candidates, costs = _own_candidates(problem, starts), np.empty(len(problem), np.int32)
-    effort = effort._replace(active=min(effort.active, MOST_ACTIVE, 64 * problem.plan.channels) // 8 * 8)
+    active = min(effort.active, 64 * problem.plan.channels) // 8 * 8
+    # Mirrors struct Workspace in kernels/declip.h.
+    workspace = Workspace(4 * active * (2 * active + 4) + 2 * 192 * (active + 1))
+    effort = effort._replace(active=active)
     backend.launch(
-        "declip", len(problem), Workspace(), *_inputs(problem), *effort, Updated(candidates), Output(costs)
+        "declip", len(problem), workspace, *_inputs(problem), *effort, Updated(candidates), Output(costs)
     )
     return candidates, costs
 

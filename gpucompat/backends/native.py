@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.backends.layout import Layout
 from gpucompat.backends.plan import Plan
-from gpucompat.backends.protocol import WORKSPACE_BYTES, Argument, Output, Scratch, Updated, Workspace
+from gpucompat.backends.protocol import Argument, Output, Scratch, Updated, Workspace
 from gpucompat.errors import BackendUnavailableError
 from gpucompat.kernels import source_digest
 
@@ -25,7 +25,7 @@ class NativeBackend:
             raise BackendUnavailableError(
                 "The native extension was not built: install a C++17 compiler, then gpucompat again."
             ) from error
-        if False and source_digest() != self._extension.SOURCE_DIGEST:
+        if source_digest() != self._extension.SOURCE_DIGEST:
             raise BackendUnavailableError("The native extension is older than its sources: install again.")
         self._avx2 = self._extension.HAS_AVX2 and not portable
 
@@ -46,7 +46,7 @@ def _word(argument: Argument) -> Any:
         case Scratch():
             return argument.array(np.empty)
         case Workspace():
-            return np.empty(WORKSPACE_BYTES, np.uint8)
+            return np.empty(argument.size, np.uint8)
         case None:
             return 0
     return argument

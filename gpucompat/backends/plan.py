@@ -15,7 +15,6 @@ from gpucompat.names import Dct
 # Coefficients are compared in sixteenths of a grey level, so costs are in 256ths of its square.
 UNIT = 16
 _ROUNDING_VARIANCE = 1 / 12
-TUNE = [2, 1, 2, 0.5, 0, 0, 0.25, 3, 6, 1, 4, 2, 1, 4, 56, 0]
 
 
 class Link(IntEnum):
@@ -40,8 +39,7 @@ PLAN_DTYPE = np.dtype(
     + [(name, np.int32, _TABLES) for name in ("half_width", "weight", "order")]
     + [(name, np.int32, ()) for name in ("link", "channels", "sees_pixels", "idct", "fdct")]
     + [(name, np.int32, ()) for name in ("green_from_cb", "checks_colours", "side_variance")]
-    + [(name, np.float32, ()) for name in ("radius", "radius_slope", "noise", "stiffness")]
-    + [("tune", np.float32, (16,))],
+    + [(name, np.float32, ()) for name in ("radius", "radius_slope", "noise", "stiffness")],
     align=True,
 )
 
@@ -84,7 +82,7 @@ class Plan:
     @property
     def exhaustion_proves(self) -> bool:
         """Builds of the float DCT break ties differently, so only its bound holds for all of them."""
-        return self.radius > 0 and self.first.idct != "float" and self.fdct != "float"
+        return bool(self.radius > 0) and self.first.idct != "float" and self.fdct != "float"
 
     @cached_property
     def step(self) -> Ints:
@@ -126,7 +124,7 @@ class Plan:
     @cached_property
     def stiffness(self) -> np.float32:
         """How firmly a coefficient stays put where clipping hides it. Overshoot scales with the steps."""
-        overshoot = max(1.0, TUNE[6] * float(self.step[0].mean()))
+        overshoot = max(1.0, float(self.step[0].mean()) / 4)
         return np.float32(max((float(self.noise) / overshoot) ** 2, 1e-4))
 
     @cached_property
@@ -171,7 +169,6 @@ class Plan:
             struct[name] = getattr(self, name)
         struct["idct"], struct["fdct"] = map(get_args(Dct).index, (self.first.idct, self.fdct))
         struct["green_from_cb"] = colour.WEIGHTS[self.first.colour].green[0]
-        struct["tune"] = TUNE
         return struct.view(np.uint8)
 
     @property

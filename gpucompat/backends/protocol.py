@@ -7,9 +7,6 @@ from gpucompat.arrays import Array
 from gpucompat.backends.layout import Layout
 from gpucompat.backends.plan import Plan
 
-# At least sizeof(Workspace) in kernels/declip.h, which asserts it.
-WORKSPACE_BYTES = 112 * 1024
-
 
 class Output(NamedTuple):
     """An array that the kernel fills."""
@@ -36,8 +33,10 @@ class Scratch:
         return self._array
 
 
-class Workspace:
-    """Stands for scratch memory that the back end lends to each running item."""
+class Workspace(NamedTuple):
+    """Scratch memory, of this many bytes, that the back end lends to each running item."""
+
+    size: int
 
 
 # Arrays are C-contiguous and have the element type of the kernel's parameter. None is a null pointer.
