@@ -1,24 +1,39 @@
 """The `gpucompat` command."""
 
-import importlib
+from typing import Annotated
 
 import typer
 
 from gpucompat.errors import GpucompatError
+from gpucompat.version import VERSION
+
+from .doctor import doctor
+from .dual import dual
+from .evaluate import evaluate
+from .forge import forge
+from .history import history
+from .report import report
+from .scan import scan
+from .verify import verify
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (scan, history, report, verify, dual, forge, evaluate, doctor):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"gpucompat {VERSION}")
+        raise typer.Exit
 
 
 @app.callback()
-def root() -> None:
+def root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Detect edits in images that were once JPEGs."""
-
-
-for name in "scan history explain report verify dual forge evaluate bench doctor".split():
-    try:
-        app.command()(getattr(importlib.import_module(f"gpucompat.cli.{name}"), name))
-    except ModuleNotFoundError:
-        pass
 
 
 def main() -> None:

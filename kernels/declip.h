@@ -200,7 +200,11 @@ INLINE void declip(Index block, Loan loan, const Plan* plan, const short* observ
             ROLLED for (int c = 0; c < plan->channels; ++c) nearest_point(*plan, target, c, base[c]);
         copy_candidate(*plan, trial.coefficients, base);
         const int first = evaluate(*plan, target, trial);
-        if (round == 0 && (best = first) == 0) break;
+        if (first < best) {
+            best = first;
+            store_candidate(*plan, candidates, block, base);
+        }
+        if (best == 0) break;
         work.stiffness = plan->stiffness * (round % ROUNDS_PER_RETURN == 1 ? STIFFENING : 1.0f);
         linearise(*plan, target, trial, work);
         find_means(*plan, target, trial, work);

@@ -1,7 +1,6 @@
 """The report as a person meets it, in headless Chromium, opened from disk."""
 
 import io
-import os
 import shutil
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 from PIL import ExifTags, Image, ImageOps
 from playwright.sync_api import expect, sync_playwright
+from support.needs import needs
 from support.results_folder import add_result, compression, tampered, true_case, write_records
 
 from gpucompat.forensics.finding import Finding
@@ -22,8 +22,7 @@ VERMILION = (213, 94, 0)
 @pytest.fixture(scope="module")
 def browser():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH.")
+    needs(program=program or "chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
 

@@ -1,0 +1,35 @@
+"""`gpucompat doctor`."""
+
+import platform
+from importlib import metadata
+
+import typer
+
+from gpucompat.errors import BackendUnavailableError
+from gpucompat.version import VERSION
+
+
+def doctor() -> None:
+    """Show which back ends work here, and why the others do not.
+
+    Each is checked against the NumPy reference. Exit status 2 means that one gives wrong results.
+    """
+    from gpucompat.backends.comparison import first_difference, self_check_plans
+    from gpucompat.backends.selection import CHOICES, select_backend
+
+    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "pillow", "jpeglib"))
+    typer.echo(f"gpucompat {VERSION}, Python {platform.python_version()}, {libraries}")
+    faulty = False
+    for name in CHOICES:
+        try:
+            backend = select_backend(name)
+        except BackendUnavailableError as error:
+            typer.echo(f"{name:<7}unavailable  {error}")
+            continue
+        if kernel := first_difference(backend, self_check_plans()):
+            faulty = True
+            typer.echo(f"{name:<7}FAULTY       Its kernel {kernel} differs from NumPy: do not use it.")
+        else:
+            typer.echo(f"{name:<7}works        {backend.detail}")
+    typer.echo(f"auto   uses {select_backend().name}")
+    raise typer.Exit(2 if faulty else 0)
