@@ -16,7 +16,9 @@ from .report import report
 from .scan import scan
 from .verify import verify
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 for command in (scan, history, report, verify, dual, forge, evaluate, doctor):
     app.command()(command)
 

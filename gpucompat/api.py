@@ -65,10 +65,14 @@ def solve_blocks(
     options = Options(backend=backend, search=search, max_iter=max_iter, thorough=thorough)
     blocks = _checked(blocks, compressions, decoded)
     engine, budget = select_backend(options.backend), budget_for(search, max_iter, thorough)
-    result = SolvedBlocks(np.empty(len(blocks), np.uint8), np.empty(len(blocks), np.float32), np.empty_like(blocks))
+    result = SolvedBlocks(
+        np.empty(len(blocks), np.uint8), np.empty(len(blocks), np.float32), np.empty_like(blocks)
+    )
     for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
         part = slice(first, first + _BLOCKS_AT_ONCE)
-        solution = solve_chain(engine, blocks[part].reshape(-1, blocks.shape[1], 64), compressions, decoded, budget)
+        solution = solve_chain(
+            engine, blocks[part].reshape(-1, blocks.shape[1], 64), compressions, decoded, budget
+        )
         result.status[part], result.score[part] = solution.status, solution.score
         result.antecedents[part] = solution.candidates.reshape(blocks[part].shape)
     return result
@@ -83,7 +87,9 @@ def _checked(blocks: Ints, compressions: Sequence[Compression], decoded: bool) -
     for compression in compressions:
         require_steps(compression.tables)
         if compression.tables.shape != blocks.shape[1:]:
-            raise UsageError(f"Tables of shape {compression.tables.shape} do not suit blocks of {blocks.shape}.")
+            raise UsageError(
+                f"Tables of shape {compression.tables.shape} do not suit blocks of {blocks.shape}."
+            )
         if compression.subsampling != "4:4:4":
             raise UsageError("Subsampled chroma spans several blocks: use scan_image.")
     low, high = (0, 255) if decoded else (-_LARGEST_COEFFICIENT - 1, _LARGEST_COEFFICIENT)

@@ -100,6 +100,8 @@ def _parse_dct(text: str | None, compressions: int) -> dict[str, Dct]:
             raise UsageError(f"dct must be one of {', '.join(get_args(Dct))}, not {name!r}.")
         numbered = re.fullmatch(r"[fi]dct([1-9]\d*)", stage)
         if stage and not (numbered and int(numbered[1]) <= compressions):
-            raise UsageError(f"dct has no stage {stage!r}: stages are fdctN and idctN, N up to {compressions}.")
+            raise UsageError(
+                f"dct has no stage {stage!r}: stages are fdctN and idctN, N up to {compressions}."
+            )
         given[stage] = cast(Dct, name)
     return given

@@ -6,9 +6,9 @@ struct Call {
     long long count, workers, words[14];
 };
 
-// Six resident blocks leave each thread 168 registers. With eight, the searches spill.
+// The launch bounds let a thread have all the registers it wants: held to 168, cost_moves spills.
 #define CUDA_ENTRY(name)                                                                               \
-    extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK, 6) run_##name(const Call* calls) { \
+    extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK, 1) run_##name(const Call* calls) { \
         const Call& call = calls[blockIdx.y];                                                          \
         const Index worker = Index(blockIdx.x) * blockDim.x + threadIdx.x;                             \
         if (worker < call.workers) Entry<name>::run(call.count, call.words, worker, call.workers);     \

@@ -4,9 +4,10 @@ import argparse
 import re
 from typing import NamedTuple
 
+from gpucompat.kernels import cuda_source
+
 from gpucompat.backends.cuda import COMPILER_OPTIONS, THREADS_PER_BLOCK
 from gpucompat.backends.reference.backend import KERNEL_NAMES
-from gpucompat.kernels import cuda_source
 
 # Per multiprocessor, from NVIDIA's table of compute capabilities: the most resident warps and blocks.
 LIMITS = {"sm_75": (32, 16), "sm_80": (64, 32), "sm_90": (64, 32)}
@@ -53,13 +54,17 @@ def occupancy(arch: str, registers: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--arch", choices=LIMITS, action="append", help="default: all")
-    print("| arch | kernel | registers | stack bytes | spilled bytes | occupancy |\n|---|---|---|---|---|---|")
+    print(
+        "| arch | kernel | registers | stack bytes | spilled bytes | occupancy |\n|---|---|---|---|---|---|"
+    )
     spilling = []
     for arch in parser.parse_args().arch or LIMITS:
         usage = usage_by_kernel(compile_log(arch))
         for name in KERNEL_NAMES:
             registers, stack, spilled = usage[name]
-            print(f"| {arch} | {name} | {registers} | {stack} | {spilled} | {occupancy(arch, registers):.0%} |")
+            print(
+                f"| {arch} | {name} | {registers} | {stack} | {spilled} | {occupancy(arch, registers):.0%} |"
+            )
             if spilled:
                 spilling.append(f"{name} on {arch}")
     if spilling:

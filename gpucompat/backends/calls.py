@@ -36,7 +36,10 @@ def screen(backend: Backend, problem: Problem) -> Screening:
     """Check the lattice point nearest to each block, and apply the bounds."""
     count = len(problem)
     result = Screening(
-        _new_candidates(problem), np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(count, np.bool_)
+        _new_candidates(problem),
+        np.empty(count, np.uint8),
+        np.empty(count, np.int32),
+        np.empty(count, np.bool_),
     )
     backend.launch("screen", count, *_inputs(problem), *map(Output, result))
     return result
@@ -139,7 +142,9 @@ def refine_chroma(
     refined = _shaped(coefficients, np.int16, shape).copy()
     costs, moved = np.empty(len(observed), np.int32), np.empty(len(observed), np.bool_)
     inputs = _shaped(reach, np.float32, (2, 64)), *(_shaped(a, np.int16, shape) for a in (observed, samples))
-    backend.launch("refine_chroma", len(observed), plan, *inputs, Updated(refined), Output(costs), Output(moved))
+    backend.launch(
+        "refine_chroma", len(observed), plan, *inputs, Updated(refined), Output(costs), Output(moved)
+    )
     return refined, costs, moved
 
 

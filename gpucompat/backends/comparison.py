@@ -61,7 +61,9 @@ def made_up_problem(plan: Plan, count: int, seed: int, edited_share: float = 0.2
     if plan.last is not None:
         samples = output if plan.link == Link.GREY else colour.rgb_to_ycc(output, axis=1)
         output = encode(samples[:, : plan.channels], plan.last_step, plan.fdct)
-    return Problem(plan, output.astype(np.int16), ycc[:, 1:].astype(np.int16) if plan.link == Link.SIDE else None)
+    return Problem(
+        plan, output.astype(np.int16), ycc[:, 1:].astype(np.int16) if plan.link == Link.SIDE else None
+    )
 
 
 def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
@@ -79,10 +81,14 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     if plan.link == Link.JOINT:
         subsamplings: tuple[Subsampling, ...] = ("4:2:0", "4:2:2", "4:4:0", "4:4:4")
         for subsampling in subsamplings:
-            yield from _chroma_results(backend, replace(plan.first, subsampling=subsampling), problem, starts, seed)
+            yield from _chroma_results(
+                backend, replace(plan.first, subsampling=subsampling), problem, starts, seed
+            )
 
 
-def _chroma_results(backend: Backend, compression: Compression, problem: Problem, starts: Ints, seed: int) -> Results:
+def _chroma_results(
+    backend: Backend, compression: Compression, problem: Problem, starts: Ints, seed: int
+) -> Results:
     rng, plan, factors = np.random.default_rng(seed), problem.plan, compression.factors
     layout = Layout(compression, *rng.integers(8, 40, 2).tolist())
     blocks = layout.blocks_of_units.ravel()
@@ -96,4 +102,7 @@ def _chroma_results(backend: Backend, compression: Compression, problem: Problem
         samples, clipped = calls.shrink(backend, plan, factors, *given)
         yield "shrink", [samples, clipped]
     observed = samples[::-1] if plan.sees_pixels else np.resize(problem.observed[:, 1:], chroma.shape)
-    yield "refine_chroma", calls.refine_chroma(backend, plan, plan.inverse_pitch[1:], observed, samples, chroma)
+    yield (
+        "refine_chroma",
+        calls.refine_chroma(backend, plan, plan.inverse_pitch[1:], observed, samples, chroma),
+    )

@@ -35,7 +35,11 @@ class Span(NamedTuple):
     array: Array
 
     def within(self, buffer: Bytes) -> Array:
-        return buffer[self.start : self.start + self.array.nbytes].view(self.array.dtype).reshape(self.array.shape)
+        return (
+            buffer[self.start : self.start + self.array.nbytes]
+            .view(self.array.dtype)
+            .reshape(self.array.shape)
+        )
 
 
 class Parcel:
@@ -50,7 +54,7 @@ class Parcel:
         self.outputs = self._place(lambda each: each.array if isinstance(each, Output) else None)
 
     def pack(self, host: Bytes, address: int, lend: Callable[[Scratch | Workspace, int], int]) -> None:
-        """Fill `host` for a device buffer at `address`. `lend` gives the address of memory for some workers."""
+        """Fill `host` for a device buffer at `address`. `lend` gives the address of the workers' memory."""
         table = host[: 8 * CALL_WORDS * len(self.calls)].view(np.int64).reshape(-1, CALL_WORDS)
         table[...] = 0
         for words, call, workers in zip(table, self.calls, self.workers, strict=True):

@@ -75,7 +75,9 @@ def solve_frame(backend: Backend, framed: Frame, history: History, options: Opti
     budget = budget_for(options.search, options.max_iter, options.thorough)
     if not history.exact:
         return PictureSolution(solve_tolerantly(backend, framed.picture, budget))
-    return solve_picture(backend, framed.picture, budget, partial(_deserving, framed, history, options.thorough))
+    return solve_picture(
+        backend, framed.picture, budget, partial(_deserving, framed, history, options.thorough)
+    )
 
 
 def _deserving(framed: Frame, history: History, thorough: bool, solution: Solution) -> Ints:
@@ -117,7 +119,8 @@ def _weigh(
         flagged=int(mask.sum()),
         proved=int((mask & suspicion.proved).sum()),
         only_chroma=not clusters.count,
-        steps_unconfirmed=bool(clusters.count) and rests_on_unconfirmed_steps(framed, history, candidates, suspicion),
+        steps_unconfirmed=bool(clusters.count)
+        and rests_on_unconfirmed_steps(framed, history, candidates, suspicion),
     )
     return mask, hue, tally
 
@@ -128,7 +131,7 @@ def _maps(framed: Frame, solved: PictureSolution, mask: Flags, hue: HueEvidence 
         status[hue.edited & (status == Status.COMPATIBLE)] = Status.UNSOLVED
         score = np.where(hue.edited, np.maximum(score, hue.score), score)
     status[~framed.testable], score[~framed.testable] = Status.UNCHECKED, 0
-    return BlockMaps(*map(framed.cropped, (status, score, mask)))
+    return BlockMaps(framed.cropped(status), framed.cropped(score), framed.cropped(mask))
 
 
 def _notes(framed: Frame, history: History, hue: HueEvidence | None) -> tuple[str, ...]:

@@ -34,7 +34,9 @@ class Frame:
         if solved.chroma is not None:
             layout = solved.chroma.layout
             top, left = np.floor_divide(self.skipped, layout.compression.factors)
-            planes += list(np.moveaxis(solved.chroma.coefficients.reshape(*layout.units, 2, 64)[top:, left:], 2, 0))
+            planes += list(
+                np.moveaxis(solved.chroma.coefficients.reshape(*layout.units, 2, 64)[top:, left:], 2, 0)
+            )
         return tuple(plane.reshape(*plane.shape[:2], 8, 8) for plane in planes)
 
 
@@ -60,7 +62,9 @@ def frame(observation: Observation, history: History) -> Frame:
         if observation.transparent is not None:
             testable &= ~split(np.pad(observation.transparent, ((top, 0), (left, 0)))).any(axis=(2, 3))
     unknown = None if history.undetermined is None else history.undetermined.reshape(-1, 64)
-    picture = Picture(blocks, chroma, height, width, compressions, history.decoded, joint, history.exact, unknown)
+    picture = Picture(
+        blocks, chroma, height, width, compressions, history.decoded, joint, history.exact, unknown
+    )
     return Frame(picture, testable, (top // 8, left // 8))
 
 
@@ -81,5 +85,7 @@ def _pixels(observation: PixelObservation, top: int, left: int) -> Ints:
     for row, strip in enumerate(pixels.reshape(rows, 8, -1, channels)):
         # Channels apart first, then whole lines of eight: far quicker than one gather of single bytes.
         lines = np.ascontiguousarray(strip.transpose(2, 0, 1)).view(np.uint64)
-        blocks[row] = np.ascontiguousarray(lines.transpose(2, 0, 1)).view(np.uint8).reshape(columns, channels, 8, 8)
+        blocks[row] = (
+            np.ascontiguousarray(lines.transpose(2, 0, 1)).view(np.uint8).reshape(columns, channels, 8, 8)
+        )
     return blocks.reshape(-1, channels, 64)

@@ -49,7 +49,9 @@ def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> 
         colourful = units
     if len(colourful) < _LEAST_COLOURFUL_UNITS:
         return None
-    misfit = readable & (score > max(_LEAST_MISFIT, _MULTIPLE_OF_USUAL * float(np.median(score.flat[colourful]))))
+    misfit = readable & (
+        score > max(_LEAST_MISFIT, _MULTIPLE_OF_USUAL * float(np.median(score.flat[colourful])))
+    )
     edited = _dense_clusters(misfit & ~explained)
     strays = misfit & ~explained & ~grown(edited, 2)
     if misfit.flat[units].mean() > _MOST_MISFITS or strays.flat[units].mean() > _MOST_STRAYS:

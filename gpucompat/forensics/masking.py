@@ -37,7 +37,9 @@ def find_clusters(suspicion: Suspicion) -> Clusters:
         return Clusters(failing, failing, 0)
     labels, count = label(grown(failing))
     core = failing & (neighbours(failing) >= _CORE_NEIGHBOURS)
-    proved, sizes, cores = (np.bincount(labels[part], minlength=count + 1) for part in (suspicion.proved, failing, core))
+    proved, sizes, cores = (
+        np.bincount(labels[part], minlength=count + 1) for part in (suspicion.proved, failing, core)
+    )
     qualifies = (proved >= _LEAST_PROVED) | ((sizes >= LEAST_SUSPECTED) & (cores > 0))
     members = failing & qualifies[labels]
     return Clusters(members, failing & ~members, int(qualifies.sum()))
@@ -50,7 +52,9 @@ def grow_mask(suspicion: Suspicion, clusters: Clusters, fills_holes: bool) -> Fl
     have antecedents.
     """
     mask = clusters.members & (suspicion.proved | (neighbours(clusters.members) > 0))
-    background = (suspicion.compatible | suspicion.doubtful) & ~_spread(mask, [(suspicion.doubtful, 1)], _MARGIN)
+    background = (suspicion.compatible | suspicion.doubtful) & ~_spread(
+        mask, [(suspicion.doubtful, 1)], _MARGIN
+    )
     rules = [
         (_rarer_than(_RARE, suspicion, background), _BESIDE),
         (_rarer_than(_UNCOMMON, suspicion, background), _AMONG),
@@ -62,7 +66,7 @@ def grow_mask(suspicion: Suspicion, clusters: Clusters, fills_holes: bool) -> Fl
 
 
 def _rarer_than(share: float, suspicion: Suspicion, background: Flags) -> Flags:
-    """Doubtful blocks whose score at most this share of the background reaches, clipped and unclipped apart."""
+    """Doubtful blocks whose score at most this share of the background reaches, among their own kind."""
     rare = suspicion.doubtful & (suspicion.score > CLIPPED_LIMIT)
     allowed = int(share * background.sum())
     for kind in (suspicion.doubtful & suspicion.unclipped, suspicion.doubtful & ~suspicion.unclipped):

@@ -1,5 +1,7 @@
 """Operations on maps of blocks."""
 
+from functools import reduce
+
 import numpy as np
 
 from gpucompat.arrays import Bytes, Flags, Ints
@@ -9,8 +11,8 @@ def window_counts(marked: Flags, radius: int = 1) -> Bytes:
     """How many blocks are marked in the square around each block, itself included."""
     padded = np.pad(marked.astype(np.uint8), radius)
     height, width = marked.shape
-    rows = sum(padded[offset : offset + height] for offset in range(2 * radius + 1))
-    return sum(rows[:, offset : offset + width] for offset in range(2 * radius + 1))  # type: ignore[index, return-value]
+    rows = reduce(np.add, (padded[offset : offset + height] for offset in range(2 * radius + 1)))
+    return reduce(np.add, (rows[:, offset : offset + width] for offset in range(2 * radius + 1)))
 
 
 def neighbours(marked: Flags) -> Bytes:

@@ -23,15 +23,23 @@ _SHIFT = (3, 5)
 def measure_power(backend: Backend, frame: Frame, history: History, textured: Ints) -> float:
     """The share of shifted luma blocks, taken beside the `textured` ones, that do not fit the history."""
     rows, columns = frame.testable.shape
-    corners = spread_out(textured[(textured // columns < rows - 1) & (textured % columns < columns - 1)], _WINDOWS)
-    squares = blocks.join(_luma(frame, history, corners[:, None, None] + np.array([[0, 1], [columns, columns + 1]])))
+    corners = spread_out(
+        textured[(textured // columns < rows - 1) & (textured % columns < columns - 1)], _WINDOWS
+    )
+    squares = blocks.join(
+        _luma(frame, history, corners[:, None, None] + np.array([[0, 1], [columns, columns + 1]]))
+    )
     windows = squares[:, _SHIFT[0] : _SHIFT[0] + 8, _SHIFT[1] : _SHIFT[1] + 8]
     first, *later = history.compressions
     second = later[0] if later else None
     if second is not None:
         windows = dct.encode(windows, second.tables[0], second.fdct)
-    problem = Problem(Plan(first, second, Link.GREY, history.exact), windows.reshape(-1, 1, 64).astype(np.int16))
-    solution = (solve if history.exact else measure_distances)(backend, problem, replace(Budget(), declipping=()))
+    problem = Problem(
+        Plan(first, second, Link.GREY, history.exact), windows.reshape(-1, 1, 64).astype(np.int16)
+    )
+    solution = (solve if history.exact else measure_distances)(
+        backend, problem, replace(Budget(), declipping=())
+    )
     rejected = solution.status != Status.COMPATIBLE
     # Clipped windows fail for want of a search, and flat ones were never meant to count.
     counted = has_texture(solution.candidates) & (solution.unclipped | ~rejected)

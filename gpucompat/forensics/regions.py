@@ -30,7 +30,9 @@ def find_regions(observation: Observation, history: History, maps: BlockMaps) ->
                 height=8 * (rows[-1] + 1 - rows[0]),
                 proved=proved,
                 suspected=int(sizes[number]) - proved,
-                origin=explain_region(observation, history, blocks) if len(regions) < _REGIONS_EXPLAINED else None,
+                origin=explain_region(observation, history, blocks)
+                if len(regions) < _REGIONS_EXPLAINED
+                else None,
             )
         )
     return tuple(regions)

@@ -42,10 +42,14 @@ def measure_support(frame: Frame, candidates: Ints, suspicion: Suspicion) -> Sup
         return Support(textured, 0.0, 0.0, 0.0)
     compatible = suspicion.compatible.flat[textured]
     near = suspicion.doubtful.flat[textured] & (suspicion.score.flat[textured] <= _NEAR)
-    return Support(textured, len(textured) / len(sample), float(compatible.mean()), float((compatible | near).mean()))
+    return Support(
+        textured, len(textured) / len(sample), float(compatible.mean()), float((compatible | near).mean())
+    )
 
 
-def rests_on_unconfirmed_steps(frame: Frame, history: History, candidates: Ints, suspicion: Suspicion) -> bool:
+def rests_on_unconfirmed_steps(
+    frame: Frame, history: History, candidates: Ints, suspicion: Suspicion
+) -> bool:
     """Whether the failures vanish once we ignore the table entries that no compatible block bears out.
 
     A table that is wrong only at high frequencies fits smooth areas and fails textured ones, which looks
@@ -61,7 +65,9 @@ def rests_on_unconfirmed_steps(frame: Frame, history: History, candidates: Ints,
     failures = spread_out(np.flatnonzero(suspicion.failing & suspicion.unclipped), _FAILURES_SAMPLED)
     target = load_target(plan, picture.blocks[failures], None)
     off = excess(target.centre - nearest_point(target) * plan.pitch, target.half) > _OFF_LATTICE
-    elsewhere, where_confirmed = ((off & entries).any(axis=(1, 2)).sum() for entries in (~confirmed, confirmed))
+    elsewhere, where_confirmed = (
+        (off & entries).any(axis=(1, 2)).sum() for entries in (~confirmed, confirmed)
+    )
     return bool(elsewhere > len(failures) / 2 and where_confirmed < elsewhere / 10)
 
 

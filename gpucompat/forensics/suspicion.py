@@ -34,10 +34,8 @@ class Suspicion:
 
 def weigh(solution: Solution, history: History, testable: Flags) -> Suspicion:
     """`testable` gives the shape."""
-    status, score, unclipped, skipped = (
-        array.reshape(testable.shape)
-        for array in (solution.status, solution.score, solution.unclipped, solution.skipped)
-    )
+    status, score = solution.status.reshape(testable.shape), solution.score.reshape(testable.shape)
+    unclipped, skipped = (flags.reshape(testable.shape) for flags in (solution.unclipped, solution.skipped))
     doubtful = testable & (status == Status.UNSOLVED) & ~skipped
     suspected = doubtful
     if history.exact:

@@ -88,10 +88,14 @@ def _accuse(tally: Tally) -> Ruling:
         )
     fits = "The JPEG history fits the rest of the image, but"
     if not tally.exact:
-        message = f"{fits} {tally.flagged} blocks lie too far from it; this evidence is statistical, not proof."
+        message = (
+            f"{fits} {tally.flagged} blocks lie too far from it; this evidence is statistical, not proof."
+        )
         return Ruling("tampered", "blocks_off_lattice", message)
     if tally.only_chroma:
-        message = f"{fits} the colour of {tally.flagged} blocks contradicts it; this is suspected, not proved."
+        message = (
+            f"{fits} the colour of {tally.flagged} blocks contradicts it; this is suspected, not proved."
+        )
         return Ruling("tampered", "chroma_mismatch", message)
     message = f"{fits} {tally.flagged} blocks contradict it, {tally.proved} of them by proof."
     return Ruling("tampered", "incompatible_blocks" if tally.proved else "suspected_blocks", message)
@@ -116,18 +120,22 @@ def _clear(tally: Tally) -> Ruling:
             "stayed undecided; --thorough searches longer.",
         )
     how = "fits" if tally.exact else "fits within rounding (statistical evidence)"
-    message = f"The JPEG history {how}, no region contradicts it, and {tally.power:.0%} of edited blocks would."
+    message = (
+        f"The JPEG history {how} and no region contradicts it; {tally.power:.0%} of edited blocks would show."
+    )
     return Ruling("consistent", "history_confirmed", message)
 
 
 def _flat() -> Ruling:
-    return _inconclusive("flat", "The image has too few blocks with texture, and flat blocks fit every history.")
+    return _inconclusive(
+        "flat", "The image has too few blocks with texture, and flat blocks fit every history."
+    )
 
 
 def _no_power(tally: Tally) -> Ruling:
     return _inconclusive(
         "low_power",
-        f"Under this history only {tally.power:.0%} of edited blocks would fail the test, too few to rely on.",
+        f"Under this history only {tally.power:.0%} of edited blocks would show, too few to rely on.",
     )
 
 

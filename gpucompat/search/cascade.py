@@ -43,13 +43,17 @@ def persist(backend: Backend, problem: Problem, solution: Solution, blocks: Ints
         _once_each(partial(_persist, backend, budget=budget), problem, solution, blocks)
 
 
-def declip_from_candidates(backend: Backend, problem: Problem, solution: Solution, budget: Budget, seed: int) -> None:
+def declip_from_candidates(
+    backend: Backend, problem: Problem, solution: Solution, budget: Budget, seed: int
+) -> None:
     """Search on from candidates that the caller has chosen."""
     blocks = solution.unsolved()
     solution.costs[blocks] = np.iinfo(np.int32).max
     _descend(backend, problem, solution, blocks)
     for effort, _ in budget.declipping:
-        _declip(backend, problem, solution, solution.unsolved(), effort._replace(seed=effort.seed + (seed << 20)))
+        _declip(
+            backend, problem, solution, solution.unsolved(), effort._replace(seed=effort.seed + (seed << 20))
+        )
 
 
 def _once_each(step: Step, problem: Problem, solution: Solution, blocks: Ints) -> None:
@@ -116,6 +120,8 @@ def _descend(backend: Backend, problem: Problem, solution: Solution, blocks: Int
     solution.improve(blocks, *calls.descend(backend, problem.take(blocks), starts, _DESCENT_STEPS))
 
 
-def _declip(backend: Backend, problem: Problem, solution: Solution, blocks: Ints, effort: calls.Declipping) -> None:
+def _declip(
+    backend: Backend, problem: Problem, solution: Solution, blocks: Ints, effort: calls.Declipping
+) -> None:
     starts = solution.candidates.take(blocks, axis=0)
     solution.improve(blocks, *calls.declip(backend, problem.take(blocks), starts, effort))

@@ -6,7 +6,6 @@ antecedent need not be the only one, so failing on it proves nothing by itself.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -35,9 +34,12 @@ class Peeled:
     solution: Solution
 
 
-def pairs_of(compressions: Sequence[Compression], decoded: bool) -> list[tuple[Compression, Compression | None]]:
+def pairs_of(
+    compressions: Sequence[Compression], decoded: bool
+) -> list[tuple[Compression, Compression | None]]:
     """Each compression to solve for, with the one that followed it (None for pixels), last first."""
-    return list(pairwise([*compressions, None] if decoded else compressions))[::-1]  # type: ignore[arg-type]
+    followers = [*compressions[1:], None] if decoded else compressions[1:]
+    return list(zip(compressions, followers, strict=False))[::-1]
 
 
 def peel_blocks(
@@ -89,7 +91,9 @@ def solve_chain(
     return conclude(backend, chain, budget)
 
 
-def _reconcile(backend: Backend, links: list[Problem], result: Solution, blocks: Ints, budget: Budget) -> None:
+def _reconcile(
+    backend: Backend, links: list[Problem], result: Solution, blocks: Ints, budget: Budget
+) -> None:
     """Alternate: run the innermost candidate forward, then peel again starting from what it predicts."""
     innermost = result.candidates[blocks]
     for remaining in reversed(range(_RECONCILING_ROUNDS + 1)):
@@ -105,7 +109,9 @@ def _reconcile(backend: Backend, links: list[Problem], result: Solution, blocks:
         observed = problems[0].observed[left]
         for problem, starts in zip(problems, predicted, strict=True):
             problem = replace(problem.take(left), observed=observed)
-            part = replace(result.take(blocks), candidates=starts[left].astype(np.int16), unclipped=found[left])
+            part = replace(
+                result.take(blocks), candidates=starts[left].astype(np.int16), unclipped=found[left]
+            )
             declip_from_candidates(backend, problem, part, budget, seed=remaining)
             observed = innermost = part.candidates
 
@@ -134,8 +140,12 @@ def _fails_for_every_antecedent(outer: Problem, inner: Problem) -> Flags:
     least = np.broadcast_to(excess(pitch * (2 * _ALTERNATIVES + 1) // 2, pixels.half) ** 2, nearest.shape)
     for offset in range(-_ALTERNATIVES, _ALTERNATIVES + 1):
         centre, half = coefficient_box(nearest + offset, inner.plan.last_step, inner.plan.half_width)
-        to_lattice = excess(centre - np.rint(centre / inner.plan.pitch).astype(np.int32) * inner.plan.pitch, half)
-        least = np.minimum(least, excess(pixels.centre - (nearest + offset) * pitch, pixels.half) ** 2 + to_lattice**2)
+        to_lattice = excess(
+            centre - np.rint(centre / inner.plan.pitch).astype(np.int32) * inner.plan.pitch, half
+        )
+        least = np.minimum(
+            least, excess(pixels.centre - (nearest + offset) * pitch, pixels.half) ** 2 + to_lattice**2
+        )
     # Another second-stage block may have a little more contrast than the one found.
     allowed = radii_squared(pixels) + radii_squared(stored) + UNIT
     return shows_no_clipping(pixels) & (least.sum(axis=-1) > allowed).any(axis=1)

@@ -98,7 +98,9 @@ class ChromaEstimate:
     def _step(self, luma: Ints, units: Ints, blocks: Ints) -> tuple[Ints, Ints]:
         samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)
         self._clipped[units] |= clipped
-        observed, current = (array.take(units, axis=0) for array in (self._observed, self.planes.coefficients))
+        observed, current = (
+            array.take(units, axis=0) for array in (self._observed, self.planes.coefficients)
+        )
         refined, self._costs[units], moved = calls.refine_chroma(
             self._backend, self._plan, self._reach, observed, samples, current
         )
@@ -115,10 +117,14 @@ class ChromaEstimate:
         if isinstance(source, ChromaPlanes) and self.recoverable:
             # Repeating samples adds no blur of its own.
             plain = replace(source.layout.compression, upsampling="plain")
-            source = ChromaPlanes(self._backend, replace(source.layout, compression=plain), source.coefficients)
+            source = ChromaPlanes(
+                self._backend, replace(source.layout, compression=plain), source.coefficients
+            )
         parts = []
         for _, blocks in _batches(self._backend, self._layout):
-            given = (None, source.side(blocks)) if isinstance(source, ChromaPlanes) else (source[blocks], None)
+            given = (
+                (None, source.side(blocks)) if isinstance(source, ChromaPlanes) else (source[blocks], None)
+            )
             parts.append(calls.shrink(self._backend, self._plan, self._layout.compression.factors, *given))
         samples, clipped = (np.concatenate(part) for part in zip(*parts, strict=True))
         return samples, clipped

@@ -60,7 +60,9 @@ class PictureSolution:
 Deserving = Callable[[Solution], Ints]
 
 
-def solve_picture(backend: Backend, picture: Picture, budget: Budget, deserving: Deserving) -> PictureSolution:
+def solve_picture(
+    backend: Backend, picture: Picture, budget: Budget, deserving: Deserving
+) -> PictureSolution:
     chain: list[Peeled] = []
     estimates: list[ChromaEstimate] = []
     observed = picture.blocks
@@ -98,7 +100,12 @@ def _observed_chroma(backend: Backend, picture: Picture) -> Ints | ChromaPlanes:
 
 
 def _solve_beside(
-    backend: Backend, plan: Plan, observed: Ints, estimate: ChromaEstimate, budget: Budget, unknown: Flags | None
+    backend: Backend,
+    plan: Plan,
+    observed: Ints,
+    estimate: ChromaEstimate,
+    budget: Budget,
+    unknown: Flags | None,
 ) -> Peeled:
     """Where a pixel clips, luma and chroma each depend on the other, so each is found twice."""
     alone = replace(plan, link=Link.LIMITS if plan.sees_pixels else Link.GREY, proves=False)

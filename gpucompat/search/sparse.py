@@ -16,7 +16,9 @@ from gpucompat.search.solution import Solution
 _COARSE_STEP = 32
 
 
-def solve_with_unknown_steps(backend: Backend, problem: Problem, budget: Budget, unknown: Flags | None) -> Solution:
+def solve_with_unknown_steps(
+    backend: Backend, problem: Problem, budget: Budget, unknown: Flags | None
+) -> Solution:
     """`unknown` marks, (channels, 64), steps that stand for any of their multiples: mostly 1.
 
     A step is unknown because its coefficient is nearly always zero, so a coarse multiple is tried first.

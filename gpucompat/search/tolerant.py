@@ -32,7 +32,9 @@ def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> Solu
         if last is not None and picture.chroma is not None and observed is picture.blocks:
             link = Link.SIDE
             side = ChromaPlanes(backend, picture.layout(last), picture.chroma).side(np.arange(len(observed)))
-        solution = measure_distances(backend, Problem(Plan(first, last, link, proves=False), observed, side), budget)
+        solution = measure_distances(
+            backend, Problem(Plan(first, last, link, proves=False), observed, side), budget
+        )
         observed, costs = solution.candidates, np.maximum(costs, solution.costs)
     return _judged(replace(solution, costs=costs))
 
@@ -49,5 +51,7 @@ def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Sol
 
 
 def _judged(solution: Solution) -> Solution:
-    solution.status[...] = np.where(solution.costs <= (UNIT * ALLOWANCE) ** 2, Status.COMPATIBLE, Status.UNSOLVED)
+    solution.status[...] = np.where(
+        solution.costs <= (UNIT * ALLOWANCE) ** 2, Status.COMPATIBLE, Status.UNSOLVED
+    )
     return solution

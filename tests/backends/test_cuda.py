@@ -94,10 +94,9 @@ def test_a_device_that_miscalculates_is_not_used(emulated):
     output = emulated("""
         import warnings
         from gpucompat import BackendUnavailableError
-        library = emulated_cupy.RawModule.library
-        library.run_sweep = lambda: None
-        real = emulated_cupy.RawModule._run
-        emulated_cupy.RawModule._run = lambda self, kernel, *rest: kernel is library.run_sweep or real(self, kernel, *rest)
+        module = emulated_cupy.RawModule
+        real, skipped = module._run, module.library.run_sweep
+        module._run = lambda self, kernel, *rest: kernel is skipped or real(self, kernel, *rest)
         with warnings.catch_warnings(record=True) as caught:
             print(select_backend("auto").name, caught[0].message)
         try:
@@ -105,7 +104,9 @@ def test_a_device_that_miscalculates_is_not_used(emulated):
         except BackendUnavailableError:
             print("refused")
     """)
-    assert output == "native Not using the GPU. The CUDA kernel sweep differs from NumPy on Emulator.\nrefused"
+    assert (
+        output == "native Not using the GPU. The CUDA kernel sweep differs from NumPy on Emulator.\nrefused"
+    )
 
 
 def test_real_cupy_has_what_the_stand_in_has():

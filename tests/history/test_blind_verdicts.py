@@ -30,7 +30,9 @@ def test_a_picture_without_a_history_is_inconclusive(name, form):
 
 @pytest.mark.parametrize("name", uncompressed_pictures())
 @pytest.mark.parametrize(
-    "save", [lambda pixels: pixels, lambda pixels: jpeg(pixels, 92), lambda pixels: mozjpeg(pixels, 92)], ids="DET"
+    "save",
+    [lambda pixels: pixels, lambda pixels: jpeg(pixels, 92), lambda pixels: mozjpeg(pixels, 92)],
+    ids="DET",
 )
 def test_an_untouched_picture_with_a_history_is_not_accused(name, save):
     assert verdict(save(round_trip(uncompressed_pictures()[name][:256, -320:], 75))) != "tampered"

@@ -33,7 +33,9 @@ def through_libjpeg(pixels, compression):
 
 
 @pytest.mark.parametrize("quality", [20, 50, 63, 81, 95])
-@pytest.mark.parametrize(("subsampling", "unit"), [("4:4:4", (5, 3)), ("4:2:2", (5, 11)), ("4:2:0", (13, 11))])
+@pytest.mark.parametrize(
+    ("subsampling", "unit"), [("4:4:4", (5, 3)), ("4:2:2", (5, 11)), ("4:2:0", (13, 11))]
+)
 def test_one_compression_is_found_after_a_crop(quality, subsampling, unit):
     history = estimate(edited(quality, subsampling)[3:, 5:])
     assert chain(history) == [(quality, subsampling)]
@@ -144,7 +146,9 @@ def test_flags_pin_what_they_give():
 
 
 def test_given_tables_are_kept_whole():
-    history = estimate(edited(CAMERA_TABLES), qtables1=tuple(map(tuple, CAMERA_TABLES.reshape(3, 64).tolist())))
+    history = estimate(
+        edited(CAMERA_TABLES), qtables1=tuple(map(tuple, CAMERA_TABLES.reshape(3, 64).tolist()))
+    )
     assert np.array_equal(history.compressions[0].tables, CAMERA_TABLES)
     assert history.undetermined is None
 

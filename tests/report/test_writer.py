@@ -94,12 +94,19 @@ def test_a_folder_without_results_is_named(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("change", [{"history": 90}, {"verdict": "fine"}, {"width": "wide"}])
-def test_a_malformed_record_is_named_and_the_earlier_report_kept(tmp_path, change):
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"history": 90}, "'a.jpg' has a malformed history"),
+        ({"width": "wide"}, "'a.jpg' has a malformed width"),
+        ({"verdict": "fine"}, "line 1, is not a gpucompat record"),
+    ],
+)
+def test_a_malformed_record_is_named_and_the_earlier_report_kept(tmp_path, change, complaint):
     record = add_result(tmp_path / "out", tmp_path / "a.jpg", CONTENT, CONSISTENT)
     run_command("report", tmp_path / "out")
     write_records(tmp_path / "out", [record | change])
     status, output = run_command("report", tmp_path / "out", "--pictures", "all")
     assert status == 2
-    assert f"'a.jpg' has a malformed {next(iter(change))}" in output
+    assert complaint in output
     assert [row["verdict"] for row in csv_rows(tmp_path / "out")] == ["consistent"]

@@ -12,9 +12,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+from gpucompat.kernels import cuda_source
 
 from gpucompat.backends import cuda, parcel, selection
-from gpucompat.kernels import cuda_source
 
 SUPPORT = Path(__file__).parent
 # The (kernel, calls) of each launch.

@@ -9,9 +9,9 @@ import jpeglib
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from skimage import data
+from support.files import encode, observation_of
 
 from gpucompat.observation import PixelObservation
-from support.files import encode, observation_of
 
 # Tables that no quality describes, in the manner of a camera's.
 SLOPE = np.add.outer(np.arange(8), np.arange(8))

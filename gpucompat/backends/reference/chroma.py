@@ -29,7 +29,14 @@ def upsample(layout: Layout, planes: Bytes, blocks: Ints, side: Ints) -> None:
 
 
 def shrink(
-    plan: Plan, source: int, vertical: int, horizontal: int, first: Ints, side: Ints, samples: Ints, clipped: Flags
+    plan: Plan,
+    source: int,
+    vertical: int,
+    horizontal: int,
+    first: Ints,
+    side: Ints,
+    samples: Ints,
+    clipped: Flags,
 ) -> None:
     if source == Source.FULL_CHROMA:
         chroma, clipped[...] = side, False

@@ -3,7 +3,7 @@
 Near a candidate the pipeline is nearly linear: a clipped sample does not follow its input, and the others
 do. So the best change of the finest ("active") coefficients is a least-squares problem, stiffened where
 clipping hides them. Its L D L' factors let the coefficients be rounded one at a time, each given the ones
-before. Dithered and forced roundings explore the neighbourhood, and each draw goes through the exact pipeline.
+before. Dithered and forced roundings explore the neighbourhood, and the exact pipeline judges each.
 
 Every float32 operation has the same operands and order as in the kernel, so that the results are equal.
 """
@@ -15,7 +15,15 @@ import numpy as np
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.backends.plan import UNIT, Link, Plan
 from gpucompat.backends.reference.screen import nearest_point
-from gpucompat.backends.reference.target import Target, Trial, evaluate, load_target, measure, nearest, to_pixels
+from gpucompat.backends.reference.target import (
+    Target,
+    Trial,
+    evaluate,
+    load_target,
+    measure,
+    nearest,
+    to_pixels,
+)
 
 # Of 16 draws, how many force one coefficient, and how many of those leave the rest alone.
 FORCED_DRAWS, LONE_DRAWS = 6, 2
@@ -78,7 +86,7 @@ class _Walk:
 
     def __init__(self, target: Target, active: Ints, best: Ints, costs: Ints) -> None:
         self.target, self.active, self.best, self.costs = target, active, best, costs
-        self.base = best.astype(np.int32)
+        self.base: Ints = best.astype(np.int32)
 
     def run_round(self, number: int, draws: range) -> None:
         if number % ROUNDS_PER_RETURN == 0:
@@ -105,7 +113,9 @@ class _Walk:
             moving, points = moving[taken], points[taken]
             current[moving], base[moving] = trial.costs[taken], points
             if len(moving):
-                means[moving] = _means(model, moving, target.take(moving), points, trial.spectrum[taken], self.active)
+                means[moving] = _means(
+                    model, moving, target.take(moving), points, trial.spectrum[taken], self.active
+                )
         self.base[blocks] = base
 
     def _try(self, blocks: Ints, target: Target, points: Ints) -> Trial:

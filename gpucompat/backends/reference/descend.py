@@ -17,7 +17,9 @@ def descend(plan: Plan, observed: Ints, side: Ints | None, steps: int, candidate
     costs[...] = trial.costs
     for _ in range(steps):
         gaps = target.centre - trial.spectrum
-        changes = nearest(gaps.astype(np.float32) * plan.inverse_pitch * OVERSHOOT) * (np.abs(gaps) > target.half)
+        changes = nearest(gaps.astype(np.float32) * plan.inverse_pitch * OVERSHOOT) * (
+            np.abs(gaps) > target.half
+        )
         going = (costs[blocks] > 0) & changes.any(axis=(1, 2))
         blocks, target, current = blocks[going], target.take(going), (current + changes)[going]
         trial = evaluate(target, current)

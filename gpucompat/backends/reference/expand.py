@@ -14,7 +14,14 @@ _NEIGHBOURS_AT_ONCE = 8192
 
 
 def cost_moves(
-    plan: Plan, observed: Ints, side: Ints | None, blocks: Ints, nodes: Ints, radii: Ints, as_paper: int, costs: Ints
+    plan: Plan,
+    observed: Ints,
+    side: Ints | None,
+    blocks: Ints,
+    nodes: Ints,
+    radii: Ints,
+    as_paper: int,
+    costs: Ints,
 ) -> None:
     """Move 2k adds one to coefficient k and 2k + 1 subtracts one. The paper's sphere ignores the box."""
     target = load_target(plan, observed[blocks], None if side is None else side[blocks])

@@ -19,7 +19,13 @@ _WIDEST_STEP = 255
 
 
 def screen(
-    plan: Plan, observed: Ints, side: Ints | None, candidates: Ints, status: Bytes, costs: Ints, unclipped: Flags
+    plan: Plan,
+    observed: Ints,
+    side: Ints | None,
+    candidates: Ints,
+    status: Bytes,
+    costs: Ints,
+    unclipped: Flags,
 ) -> None:
     target = load_target(plan, observed, side)
     candidates[...] = point = nearest_point(target)
@@ -30,7 +36,9 @@ def screen(
     target = target.take(failed)
     distances = box_costs(target, point[failed] * plan.pitch)
     costs[failed] = distances.sum(axis=1)
-    unclipped[failed] = shows_no_clipping(target) if plan.sees_pixels else _keeps_margin(target, trial.decoded[failed])
+    unclipped[failed] = (
+        shows_no_clipping(target) if plan.sees_pixels else _keeps_margin(target, trial.decoded[failed])
+    )
     refuted = unclipped[failed] & (plan.radius > 0) & (distances > radii_squared(target)).any(axis=1)
     if plan.checks_colours and plan.link != Link.GREY:
         refuted |= impossible_pixels(target).any(axis=1)
@@ -51,7 +59,7 @@ def radii_squared(target: Target) -> Ints:
 
 def shows_no_clipping(target: Target) -> Flags:
     """For observed pixels."""
-    return (_depth(np.concatenate([target.rgb, target.seen], axis=1)) > 0).all(axis=(1, 2))
+    return _depth(np.concatenate([target.rgb, target.seen], axis=1)).min(axis=(1, 2)) > 0
 
 
 def impossible_pixels(target: Target) -> Flags:
@@ -73,7 +81,7 @@ def margins(target: Target, decoded: Ints) -> tuple[Ints, Ints]:
 def _keeps_margin(target: Target, decoded: Ints) -> Flags:
     depths, variances = margins(target, decoded)
     room = depths.astype(np.int64) - MARGIN_FLOOR
-    return ((room > 0) & (768 * room**2 >= MARGIN_SIGMAS_SQUARED * variances)).all(axis=1)
+    return np.logical_and.reduce((room > 0) & (768 * room**2 >= MARGIN_SIGMAS_SQUARED * variances), axis=1)
 
 
 def _depth(samples: Ints) -> Ints:

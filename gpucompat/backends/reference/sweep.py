@@ -11,7 +11,15 @@ import numpy as np
 from gpucompat.arrays import Bytes, Flags, Ints
 from gpucompat.backends.plan import UNIT, Plan
 from gpucompat.backends.reference.screen import nearest_point, radii_squared
-from gpucompat.backends.reference.target import Target, box_costs, decode, encode, evaluate, excess, load_target
+from gpucompat.backends.reference.target import (
+    Target,
+    box_costs,
+    decode,
+    encode,
+    evaluate,
+    excess,
+    load_target,
+)
 from gpucompat.names import Status
 
 # Each shell reaches twice as far as the last, plus this.
@@ -23,7 +31,9 @@ CHROMA_BUDGETS = 6
 _POINTS_AT_ONCE = 1 << 17
 
 
-def sweep(plan: Plan, observed: Ints, side: Ints | None, budget: int, candidates: Ints, status: Bytes) -> None:
+def sweep(
+    plan: Plan, observed: Ints, side: Ints | None, budget: int, candidates: Ints, status: Bytes
+) -> None:
     target = load_target(plan, observed, side)
     points = nearest_point(target)
     limits = radii_squared(target) if plan.radius > 0 else UNBOUNDED_REACH
@@ -70,10 +80,13 @@ def _sweep_channel(target: Target, channel: int, points: Ints, slack: Ints, budg
 
 def _shell(gaps: Ints, half: Ints, pitch: Ints, reach: Ints, most: Ints) -> tuple[Ints, Ints, Ints]:
     """The first `most` points of each block within `reach`: their block, offsets, and added cost."""
-    nearest_costs, way = excess(gaps, half) ** 2, np.where(gaps >= 0, 1, -1)
+    nearest_costs = excess(gaps, half) ** 2
+    way: Ints = np.where(gaps >= 0, 1, -1)
     owners: Ints = np.arange(len(gaps))
     offsets, spent = np.zeros((len(gaps), 64), np.int16), np.zeros(len(gaps), np.int64)
-    for k in np.flatnonzero((excess(gaps - way * pitch, half) ** 2 - nearest_costs <= reach[:, None]).any(axis=0)):
+    for k in np.flatnonzero(
+        (excess(gaps - way * pitch, half) ** 2 - nearest_costs <= reach[:, None]).any(axis=0)
+    ):
         steps, extras = [], []
         for rank in count():
             step = way[:, k] * (rank + 1 >> 1) * (1 if rank % 2 else -1)

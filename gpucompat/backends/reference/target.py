@@ -43,7 +43,7 @@ class Trial(NamedTuple):
 
 
 def load_target(plan: Plan, observed: Ints, side: Ints | None) -> Target:
-    seen = observed.astype(np.int32)
+    seen: Ints = observed.astype(np.int32)
     nothing = seen[:, :0]
     rgb, given = nothing, nothing if side is None else side.astype(np.int32)
     if not plan.sees_pixels:

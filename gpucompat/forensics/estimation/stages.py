@@ -76,7 +76,9 @@ def earlier_stage(
     authentic = _authentic(luma.sample, luma.first)
     lattice = _lattice(luma.first, last.compression.tables[0])
     sample = authentic[authentic.headroom >= _HEADROOM].varied()[: 4 * _BLOCKS_MATCHED]
-    blocks, corners = _recovered(sample, last) if decoded else (lattice.blocks(sample.coefficients), sample.corners)
+    blocks, corners = (
+        _recovered(sample, last) if decoded else (lattice.blocks(sample.coefficients), sample.corners)
+    )
     pinned = options.dct_of("idct", 1), options.dct_of("fdct", 2)
     (idct, fdct), exact = match_dcts(lattice, blocks[:_BLOCKS_MATCHED], corners[:_BLOCKS_MATCHED], pinned)
     if exact and not pinned[1]:

@@ -115,7 +115,9 @@ def _convincing(spectrum: Spectrum, fit: Fit, least: float) -> bool:
     clear = spectrum.last is None and (fit.block_evidence > TIE).sum() >= _LEAST_CLEAR_SHARE * len(spectrum)
     # Brightness is the surer witness where steps are close, but alone a plain wall would convince us.
     brightness = spectrum.lenient_evidence[0, fit.table[0]] if fit.table[0] <= LARGEST_STEP else 0
-    return bool(fit.evidence + np.clip(brightness, 0, least / 2) >= least) and bool(clear or fit.share >= _LEAST_SHARE)
+    return bool(fit.evidence + np.clip(brightness, 0, least / 2) >= least) and bool(
+        clear or fit.share >= _LEAST_SHARE
+    )
 
 
 def _contradicted(spectrum: Spectrum, fit: Fit) -> bool:
