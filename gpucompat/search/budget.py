@@ -23,6 +23,9 @@ class Budget:
     )
     # The share of a picture's blocks that the later passes take at most.
     declipped_share: float = 0.3
+    # For clipped pixels: the most blocks that are tried for a proof, and the branches that each may keep.
+    enclosed_blocks: int = 1024
+    branches: int = 64
     # Further passes for blocks that may well be untouched, each with the most blocks that it takes.
     long_declipping: tuple[tuple[Declipping, int], ...] = (
         (Declipping(56, 12, 64, seed=1 << 12), 512),
@@ -44,6 +47,8 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             long_sweep=1 << 17,
             declipping=tuple((effort, float("inf")) for effort, _ in budget.declipping),
             declipped_share=1.0,
+            enclosed_blocks=every,
+            branches=1024,
             long_declipping=(
                 *((effort, every) for effort, _ in budget.long_declipping),
                 (Declipping(96, 240, 256, seed=1 << 16), every),

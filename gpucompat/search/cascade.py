@@ -11,6 +11,7 @@ from gpucompat.backends.plan import UNIT, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
+from gpucompat.search.enclosure import refuting_channels
 from gpucompat.search.repeats import distinct
 from gpucompat.search.solution import Solution
 from gpucompat.search.wide import search_as_paper, search_wide
@@ -80,6 +81,18 @@ def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budg
             blocks = blocks[np.linspace(0, len(blocks) - 1, most).astype(np.intp)]
             solution.skipped[blocks] = False
         _declip(backend, problem, solution, blocks, effort)
+    if problem.plan.sees_pixels:
+        _enclose(problem, solution, budget)
+
+
+def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
+    """The fewer pixels clip, the likelier a proof."""
+    blocks = _astray(problem, solution)
+    pixels = problem.observed[blocks]
+    clipped = np.count_nonzero((pixels == 0) | (pixels == 255), axis=(1, 2))
+    chosen = np.argsort(clipped, kind="stable")[: budget.enclosed_blocks]
+    refuted = refuting_channels(problem.plan, pixels[chosen], budget.branches) >= 0
+    solution.status[blocks[chosen[refuted]]] = Status.INCOMPATIBLE
 
 
 def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
