@@ -114,12 +114,14 @@ INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int h
         FOR8(i) narrow(samples + (2 * unit + c) * 64 + 8 * i, (sums[c][i] + bias) >> (cell >> 1));
 }
 
-// Moves one unit's chroma coefficients towards the observation, given the samples that they now lead to.
+constexpr float PULL_KEPT = 0.625f;
+
+// How one unit's chroma coefficients should change, given the samples that they now lead to.
 // `reach` is the steps per UNIT of error, allowing for the blur of resampling. Costs are before the move.
 INLINE void refine_chroma(Index unit, const Plan* plan, const float* reach, const short* observed,
-                          const short* samples, short* coefficients, int* costs, Byte* moved) {
+                          const short* samples, float* pulls, short* changes, int* costs, Byte* moved) {
     Target target;
-    Line changes = splat(0);
+    Line changed = splat(0);
     int cost = 0;
     ROLLED for (int c = 1; c < 3; ++c) {
         const Index offset = (2 * unit + c - 1) * 64;
@@ -135,14 +137,16 @@ INLINE void refine_chroma(Index unit, const Plan* plan, const float* reach, cons
         cost += box_cost(target, c, spectrum);
         ROLLED for (int i = 0; i < 8; ++i) {
             const Line gap = target.centre[c][i] - spectrum[i];
-            const Line steps = nearest(convert<float>(gap) * load(reach + 64 * (c - 1) + 8 * i));
-            const Line change = (target.half[c][i] < magnitude(gap)) & steps;
-            narrow(coefficients + offset + 8 * i, widen(coefficients + offset + 8 * i) + change);
-            changes = changes | change;
+            const Lanes<float> felt = convert<float>((target.half[c][i] < magnitude(gap)) & gap);
+            const Lanes<float> total = load(pulls + offset + 8 * i) * PULL_KEPT + felt * load(reach + 64 * (c - 1) + 8 * i);
+            const Line change = nearest(total);
+            store(pulls + offset + 8 * i, total * convert<float>(-(change == 0)));
+            narrow(changes + offset + 8 * i, change);
+            changed = changed | change;
         }
     }
     costs[unit] = cost;
-    moved[unit] = any(changes);
+    moved[unit] = any(changed);
 }
 
 }  // namespace

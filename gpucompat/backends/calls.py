@@ -32,6 +32,15 @@ class Declipping(NamedTuple):
     seed: int = 0
 
 
+class Refinement(NamedTuple):
+    """`pulls` are fractions of a step that carry over to the next pass. `costs` are before the changes."""
+
+    pulls: Floats
+    changes: Ints
+    costs: Ints
+    moved: Flags
+
+
 def screen(backend: Backend, problem: Problem) -> Screening:
     """Check the lattice point nearest to each block, and apply the bounds."""
     count = len(problem)
@@ -135,17 +144,15 @@ def shrink(
 
 
 def refine_chroma(
-    backend: Backend, plan: Plan, reach: Floats, observed: Ints, samples: Ints, coefficients: Ints
-) -> tuple[Ints, Ints, Flags]:
-    """Better (units, 2, 64) coefficients, the cost of the given ones, and which units changed."""
+    backend: Backend, plan: Plan, reach: Floats, observed: Ints, samples: Ints, pulls: Floats | None
+) -> Refinement:
+    """How (units, 2, 64) coefficients should change, given the samples that they lead to."""
     shape = (len(observed), 2, 64)
-    refined = _shaped(coefficients, np.int16, shape).copy()
-    costs, moved = np.empty(len(observed), np.int32), np.empty(len(observed), np.bool_)
+    pulls = np.zeros(shape, np.float32) if pulls is None else _shaped(pulls, np.float32, shape).copy()
+    result = Refinement(pulls, np.empty(shape, np.int16), np.empty(shape[0], np.int32), np.empty(shape[0], np.bool_))
     inputs = _shaped(reach, np.float32, (2, 64)), *(_shaped(a, np.int16, shape) for a in (observed, samples))
-    backend.launch(
-        "refine_chroma", len(observed), plan, *inputs, Updated(refined), Output(costs), Output(moved)
-    )
-    return refined, costs, moved
+    backend.launch("refine_chroma", shape[0], plan, *inputs, Updated(pulls), *map(Output, result[1:]))
+    return result
 
 
 def _inputs(problem: Problem) -> tuple[Plan, Array, Array | None]:

@@ -17,8 +17,6 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.target import encode
 from gpucompat.jpeg.compression import Compression
 
-_PASSES = 4
-
 
 class ChromaPlanes:
     """Coefficients, (units, 2, 64), and the samples that they decode to."""
@@ -86,31 +84,51 @@ class ChromaEstimate:
         """
         return np.where(self._clipped, np.nan, np.sqrt(self._costs, dtype=np.float32) / UNIT)
 
-    def refine(self, luma: Ints, units: Ints | None = None) -> None:
-        """Improve these units, or all, given (blocks, 1, 64) luma coefficients."""
-        for remaining in reversed(range(_PASSES)):
-            moves = [self._step(luma, *batch) for batch in _batches(self._backend, self._layout, units)]
-            if not remaining or not moves:
-                return
-            units, coefficients = (np.concatenate(part) for part in zip(*moves, strict=True))
-            self.planes.update(units, coefficients)
+    @property
+    def hidden(self) -> Flags:
+        """The units that clip, and whose estimate does not yet lead to the observation."""
+        return self._clipped & (self._costs > 0)
 
-    def _step(self, luma: Ints, units: Ints, blocks: Ints) -> tuple[Ints, Ints]:
-        samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)
-        self._clipped[units] |= clipped
-        observed, current = (
-            array.take(units, axis=0) for array in (self._observed, self.planes.coefficients)
-        )
-        refined, self._costs[units], moved = calls.refine_chroma(
-            self._backend, self._plan, self._reach, observed, samples, current
-        )
-        return units[moved], refined[moved]
+    def refine(self, luma: Ints, units: Ints, passes: int) -> Ints:
+        """Improve these ascending units, given (blocks, 1, 64) luma coefficients. Gives those that changed."""
+        moving, pulls, changes = self._pass(luma, units, None)
+        units = moving
+        start = self.planes.coefficients.take(units, axis=0)
+        best, least = start.copy(), self._costs[units]
+        for _ in range(passes):
+            self.planes.update(moving, self.planes.coefficients.take(moving, axis=0) + changes)
+            places = np.searchsorted(units, moving)
+            moving, pulls, changes = self._pass(luma, moving, pulls)
+            better = places[self._costs[units[places]] <= least[places]]
+            best[better], least[better] = self.planes.coefficients[units[better]], self._costs[units[better]]
+        worse = self._costs[units] > least
+        self.planes.update(units[worse], best[worse])
+        self._costs[units] = least
+        return units[(best != start).any(axis=(1, 2))]
+
+    def _pass(self, luma: Ints, units: Ints, pulls: Floats | None) -> tuple[Ints, Floats, Ints]:
+        """Cost these units. Gives those that are still on the move, with their pulls and changes."""
+        going = [(units[:0], np.empty((0, 2, 64), np.float32), np.empty((0, 2, 64), np.int16))]
+        first = 0
+        for part, blocks in _batches(self._backend, self._layout, units):
+            samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)
+            self._clipped[part] |= clipped
+            observed, given = self._observed.take(part, axis=0), None if pulls is None else pulls[first : first + len(part)]
+            step = calls.refine_chroma(self._backend, self._plan, self._reach, observed, samples, given)
+            self._costs[part], first = step.costs, first + len(part)
+            on = (step.costs > 0) & (step.moved | self._clipped[part])
+            going.append((part[on], step.pulls[on], step.changes[on]))
+        units, pulls, changes = (np.concatenate(each) for each in zip(*going, strict=True))
+        return units, pulls, changes
 
     def _first_guess(self) -> Ints:
         """One step from neutral chroma."""
-        shape = self._observed.shape
-        neutral, zeros = np.full(shape, 128, np.int16), np.zeros(shape, np.int16)
-        return calls.refine_chroma(self._backend, self._plan, self._reach, self._observed, neutral, zeros)[0]
+        guess = np.empty_like(self._observed)
+        for units, _ in _batches(self._backend, self._layout):
+            observed = self._observed.take(units, axis=0)
+            neutral = np.full_like(observed, 128)
+            guess[units] = calls.refine_chroma(self._backend, self._plan, self._reach, observed, neutral, None).changes
+        return guess
 
     def _samples(self, source: Ints | ChromaPlanes) -> tuple[Ints, Flags]:
         """The observed chroma at this compression's resolution, and which units are seen to clip."""

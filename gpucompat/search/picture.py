@@ -21,6 +21,7 @@ from gpucompat.search.sparse import solve_with_unknown_steps
 
 # With more clipped pixels than this, luma alone says too little about a block.
 _MOST_IGNORED_PIXELS = 40
+_TURNS, _CHROMA_PASSES, _LUMA_STEPS = 2, 3, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,21 +108,24 @@ def _solve_beside(
     budget: Budget,
     unknown: Flags | None,
 ) -> Peeled:
-    """Where a pixel clips, luma and chroma each depend on the other, so each is found twice."""
+    """Where a pixel clips, luma and chroma each depend on the other, so they are found by turns."""
     alone = replace(plan, link=Link.LIMITS if plan.sees_pixels else Link.GREY, proves=False)
     luma = calls.screen(backend, Problem(alone, observed)).candidates
-    estimate.refine(luma)
+    layout = estimate.planes.layout
+    estimate.refine(luma, np.arange(len(layout.blocks_of_units)), _CHROMA_PASSES)
+    for _ in range(_TURNS):
+        units = np.flatnonzero(estimate.hidden)
+        blocks = np.unique(layout.blocks_of_units[units])
+        part = Problem(plan, observed.take(blocks, axis=0), estimate.planes.side(blocks))
+        luma[blocks] = calls.descend(backend, part, luma.take(blocks, axis=0), _LUMA_STEPS)[0]
+        estimate.refine(luma, units, _CHROMA_PASSES)
     side = estimate.planes.side(np.arange(len(observed)))
     problem = Problem(plan, observed, side)
     solution = solve_with_unknown_steps(backend, problem, budget, unknown)
 
-    layout = estimate.planes.layout
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
     units = np.flatnonzero(unsettled[layout.blocks_of_units].any(axis=1))
-    before = estimate.planes.coefficients[units]
-    estimate.refine(solution.candidates, units)
-    changed = units[(estimate.planes.coefficients[units] != before).any(axis=(1, 2))]
-    blocks = layout.blocks_touched_by(changed)
+    blocks = layout.blocks_touched_by(estimate.refine(solution.candidates, units, _CHROMA_PASSES))
     side[blocks] = estimate.planes.side(blocks)
     blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
     still_fits = calls.descend(backend, problem.take(blocks), solution.candidates[blocks], 0)[1] == 0

@@ -9,6 +9,8 @@ from gpucompat.backends.reference.target import coefficient_box, decode, excess,
 from gpucompat.jpeg import colour, sampling
 from gpucompat.jpeg.blocks import join
 
+PULL_KEPT = np.float32(0.625)
+
 
 def decode_chroma(plan: Plan, coefficients: Ints, samples: Bytes) -> None:
     samples[...] = np.clip(decode(coefficients, plan.step[1:], plan.first.idct), 0, 255)
@@ -51,15 +53,19 @@ def shrink(
 
 
 def refine_chroma(
-    plan: Plan, reach: Floats, observed: Ints, samples: Ints, coefficients: Ints, costs: Ints, moved: Flags
+    plan: Plan, reach: Floats, observed: Ints, samples: Ints, pulls: Floats, changes: Ints, costs: Ints, moved: Flags
 ) -> None:
-    """`reach` is the steps per UNIT of error, allowing for the blur of resampling."""
+    """`reach` is the steps per UNIT of error, allowing for the blur of resampling.
+
+    Clipping weakens the pull on a wrong coefficient to less than half a step, so pulls add up over passes.
+    """
     if plan.sees_pixels:
         centre, half = measure(observed), plan.half_width[1:]
     else:
         centre, half = coefficient_box(observed.astype(np.int32), plan.last_step[1:], plan.half_width[1:])
     gaps = centre - measure(samples)
-    changes = nearest(gaps.astype(np.float32) * reach) * (np.abs(gaps) > half)
-    coefficients[...] = np.clip(coefficients + changes, -32768, 32767)
+    total = pulls * PULL_KEPT + (gaps * (np.abs(gaps) > half)).astype(np.float32) * reach
+    changes[...] = np.clip(nearest(total), -32768, 32767)
+    pulls[...] = np.where(changes == 0, total, 0)
     costs[...] = (excess(gaps, half) ** 2).sum(axis=(1, 2))
     moved[...] = changes.any(axis=(1, 2))
