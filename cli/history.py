@@ -32,15 +32,16 @@ def history(
     """
     options = flags.options_from_flags(locals())
 
+    from gpucompat.backends.selection import select_backend
     from gpucompat.errors import UntestableError
     from gpucompat.forensics.estimation.description import describe, summarise
-    from gpucompat.forensics.estimation.estimate import estimate_history
+    from gpucompat.forensics.hearing import find_history
     from gpucompat.io.readers import read_image
     from gpucompat.record import history_to_json
 
     fields: dict[str, object]
     try:
-        found = estimate_history(read_image(file, options.max_pixels), options)
+        found = find_history(select_backend(), read_image(file, options.max_pixels), options)
     except UntestableError as refusal:
         text = f"No history to test ({refusal.reason}). {refusal.message}"
         fields = {"history": None, "reason": refusal.reason, "message": refusal.message, "notes": ()}

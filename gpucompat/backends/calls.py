@@ -149,7 +149,9 @@ def refine_chroma(
     """How (units, 2, 64) coefficients should change, given the samples that they lead to."""
     shape = (len(observed), 2, 64)
     pulls = np.zeros(shape, np.float32) if pulls is None else _shaped(pulls, np.float32, shape).copy()
-    result = Refinement(pulls, np.empty(shape, np.int16), np.empty(shape[0], np.int32), np.empty(shape[0], np.bool_))
+    result = Refinement(
+        pulls, np.empty(shape, np.int16), np.empty(shape[0], np.int32), np.empty(shape[0], np.bool_)
+    )
     inputs = _shaped(reach, np.float32, (2, 64)), *(_shaped(a, np.int16, shape) for a in (observed, samples))
     backend.launch("refine_chroma", shape[0], plan, *inputs, Updated(pulls), *map(Output, result[1:]))
     return result

@@ -103,4 +103,7 @@ def _chroma_results(
         yield "shrink", [samples, clipped]
     observed = samples[::-1] if plan.sees_pixels else np.resize(problem.observed[:, 1:], chroma.shape)
     pulls = rng.uniform(-0.5, 0.5, chroma.shape)
-    yield "refine_chroma", calls.refine_chroma(backend, plan, plan.inverse_pitch[1:], observed, samples, pulls)
+    yield (
+        "refine_chroma",
+        calls.refine_chroma(backend, plan, plan.inverse_pitch[1:], observed, samples, pulls),
+    )

@@ -9,11 +9,11 @@ from gpucompat.arrays import Flags, Ints
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.selection import select_backend
 from gpucompat.errors import UntestableError
-from gpucompat.forensics.estimation.estimate import estimate_history
 from gpucompat.forensics.finding import BlockMaps, Finding
 from gpucompat.forensics.framing import Frame, frame, has_known_chroma
+from gpucompat.forensics.hearing import find_history
 from gpucompat.forensics.history import History
-from gpucompat.forensics.hue import HueEvidence, weigh_chroma, whole_units
+from gpucompat.forensics.hue import HueEvidence, miscoloured, weigh_chroma, whole_units
 from gpucompat.forensics.masking import find_clusters, grow_mask
 from gpucompat.forensics.neighbourhood import grown, neighbours
 from gpucompat.forensics.power import measure_power
@@ -33,12 +33,14 @@ _LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
 # Near failing blocks, one with more neighbours than this that are not compatible lies inside an edit,
 # where a long search is wasted.
 _MOST_OPEN_NEIGHBOURS = 3
+# A clipped block with a score this low is likely untouched wherever it lies.
+_NEAR_MISS = 3.0
 
 
 def analyse(observation: Observation, options: Options) -> Finding:
     backend = select_backend(options.backend)
     try:
-        history = estimate_history(observation, options)
+        history = find_history(backend, observation, options)
     except UntestableError as error:
         size = observation.height, observation.width
         return Finding("inconclusive", error.reason, error.message, *size, backend=backend.name)
@@ -85,7 +87,9 @@ def _deserving(framed: Frame, history: History, thorough: bool, solution: Soluti
     if not thorough:
         suspicion = weigh(solution, history, framed.testable)
         crowded = neighbours(suspicion.proved | suspicion.doubtful) > _MOST_OPEN_NEIGHBOURS
-        unsolved &= ~(crowded & grown(suspicion.failing, 3))
+        unsolved &= ~(crowded & grown(suspicion.failing, 3)) | (
+            ~suspicion.unclipped & (suspicion.score <= _NEAR_MISS)
+        )
     return np.flatnonzero(unsolved)
 
 
@@ -98,7 +102,10 @@ def _weigh(
     recompressed = len(history.compressions) > 1
     luma_mask = mask = clusters.members
     if clusters.count:
-        luma_mask = mask = grow_mask(suspicion, clusters, fills_holes=recompressed or not history.exact)
+        off_colour = miscoloured(framed, solved, clusters.members)
+        luma_mask = mask = grow_mask(
+            suspicion, clusters, off_colour, fills_holes=recompressed or not history.exact
+        )
     hue = weigh_chroma(solved, framed.testable, mask) if has_known_chroma(history) else None
     if hue and solved.chroma:
         mask = mask | hue.edited

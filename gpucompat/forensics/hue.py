@@ -6,7 +6,10 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats
 from gpucompat.backends.layout import Layout
+from gpucompat.backends.reference.target import decode
+from gpucompat.forensics.framing import Frame
 from gpucompat.forensics.neighbourhood import grown, label, neighbours
+from gpucompat.jpeg import colour
 from gpucompat.search.picture import PictureSolution
 
 # A unit misfits above this score, or above a multiple of what colourful units score in this picture.
@@ -19,6 +22,7 @@ _LEAST_UNITS = 9
 _MOST_MISFITS = 0.35
 _MOST_STRAYS = 0.01
 _UNITS_SAMPLED = 4096
+_NEARBY = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,20 @@ def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> 
         return None
     maps = (np.where(misfit, score, 0), misfit, edited)
     return HueEvidence(*(layout.per_block(each).reshape(layout.blocks) for each in maps))
+
+
+def miscoloured(framed: Frame, solved: PictureSolution, members: Flags) -> Flags | None:
+    """Near these blocks, those whose pixels the estimated chroma does not give. For a single compression."""
+    if solved.chroma is None or len(framed.picture.compressions) > 1:
+        return None
+    found = grown(members, _NEARBY) & framed.testable & ~members
+    first, numbers = framed.picture.compressions[0], np.flatnonzero(found)
+    luma = decode(solved.solution.candidates[numbers], first.tables[0].ravel(), first.idct).clip(0, 255)
+    pixels = colour.ycc_to_rgb(
+        np.concatenate([luma, solved.chroma.side(numbers)], axis=1), first.colour, axis=1
+    )
+    found.flat[numbers] = (pixels != framed.picture.blocks[numbers]).any(axis=(1, 2))
+    return found
 
 
 def whole_units(layout: Layout, blocks: Flags) -> Flags:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpucompat.arrays import Flags
-from gpucompat.forensics.neighbourhood import grown, label, neighbours
-from gpucompat.forensics.suspicion import CLIPPED_LIMIT, Suspicion
+from gpucompat.forensics.neighbourhood import between, grown, label, neighbours
+from gpucompat.forensics.suspicion import Suspicion
 
 # A cluster is a finding with this many proved blocks, or with this many failing ones round a dense core.
 _LEAST_PROVED = 2
@@ -16,9 +16,16 @@ _CORE_NEIGHBOURS = 4
 _RARE, _BESIDE = 0.0008, 1
 _UNCOMMON, _AMONG = 0.015, 4
 # The same for any doubtful block, and for a compatible one.
-_SURROUNDED, _ENCLOSED = 5, 7
+_SURROUNDED, _ENCLOSED = 5, 8
+# A clipped block this near an antecedent is never rare.
+_SLIGHT = 0.25
 # Doubtful blocks up to this far from a cluster may be part of the edit, so they are not background.
 _MARGIN = 24
+# With more doubtful blocks than this share, well away from the clusters, a clipped one says nothing.
+_NOISY, _WELL_AWAY = 0.05, 6
+# How far masked blocks may lie on each side of one that is between them.
+_ACROSS = 12
+_GROSS = 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,29 +52,46 @@ def find_clusters(suspicion: Suspicion) -> Clusters:
     return Clusters(members, failing & ~members, int(qualifies.sum()))
 
 
-def grow_mask(suspicion: Suspicion, clusters: Clusters, fills_holes: bool) -> Flags:
+def grow_mask(
+    suspicion: Suspicion, clusters: Clusters, miscoloured: Flags | None, fills_holes: bool
+) -> Flags:
     """Add the blocks whose weaker evidence their neighbours bear out.
 
-    `fills_holes` also takes in enclosed compatible blocks, for histories under which edited blocks often
-    have antecedents.
+    `miscoloured` is given where pixels were tested beside estimated chroma. `fills_holes` also takes in
+    enclosed compatible blocks, for histories under which edited blocks often have antecedents.
     """
     mask = clusters.members & (suspicion.proved | (neighbours(clusters.members) > 0))
+    telling, open_blocks = _telling(suspicion, mask), suspicion.unsolved & (suspicion.score > 0)
+    if miscoloured is not None:
+        # A gross edit spoils the chroma estimate around it, and with that the scores of clipped blocks.
+        telling &= suspicion.unclipped | ~grown(suspicion.failing & (suspicion.score > _GROSS), 2)
+        open_blocks |= miscoloured
     background = (suspicion.compatible | suspicion.doubtful) & ~_spread(
         mask, [(suspicion.doubtful, 1)], _MARGIN
     )
     rules = [
-        (_rarer_than(_RARE, suspicion, background), _BESIDE),
-        (_rarer_than(_UNCOMMON, suspicion, background), _AMONG),
-        (suspicion.doubtful, _SURROUNDED),
+        (telling & _rarer_than(_RARE, suspicion, background), _BESIDE),
+        (telling & _rarer_than(_UNCOMMON, suspicion, background), _AMONG),
+        (open_blocks, _SURROUNDED),
     ]
     if fills_holes:
-        rules.append((suspicion.compatible, _ENCLOSED))
-    return _spread(mask, rules, max(mask.shape))
+        rules.append((suspicion.compatible | suspicion.unsolved, _ENCLOSED))
+    mask = _spread(mask, rules, max(mask.shape))
+    return _spread(mask | (open_blocks & between(mask, _ACROSS)), rules, max(mask.shape))
+
+
+def _telling(suspicion: Suspicion, mask: Flags) -> Flags:
+    """The doubtful blocks whose score is evidence by itself."""
+    away = (suspicion.compatible | suspicion.doubtful) & ~grown(mask, _WELL_AWAY)
+    noisy = (suspicion.doubtful & away).sum() > _NOISY * away.sum()
+    return suspicion.doubtful & (
+        suspicion.score > np.where(suspicion.unclipped, 0, np.inf if noisy else _SLIGHT)
+    )
 
 
 def _rarer_than(share: float, suspicion: Suspicion, background: Flags) -> Flags:
     """Doubtful blocks whose score at most this share of the background reaches, among their own kind."""
-    rare = suspicion.doubtful & (suspicion.score > CLIPPED_LIMIT)
+    rare = np.zeros_like(background)
     allowed = int(share * background.sum())
     for kind in (suspicion.doubtful & suspicion.unclipped, suspicion.doubtful & ~suspicion.unclipped):
         usual = np.sort(suspicion.score[background & kind])[::-1]

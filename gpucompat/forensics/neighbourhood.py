@@ -24,6 +24,17 @@ def grown(marked: Flags, radius: int = 1) -> Flags:
     return window_counts(marked, radius) > 0
 
 
+def between(marked: Flags, reach: int) -> Flags:
+    """The blocks with a marked one within `reach` above, below, to the left and to the right."""
+    return _flanked(marked, reach) & _flanked(marked.T, reach).T
+
+
+def _flanked(marked: Flags, reach: int) -> Flags:
+    totals = np.pad(marked, ((reach + 1, reach), (0, 0))).cumsum(axis=0, dtype=np.int32)
+    runs = totals[reach:] > totals[:-reach]
+    return runs[: len(marked)] & runs[reach + 1 :]
+
+
 def label(marked: Flags) -> tuple[Ints, int]:
     """Number the 8-connected parts from 1 in reading order, 0 elsewhere, and count them."""
     places = np.flatnonzero(np.pad(marked, 1))

@@ -10,8 +10,11 @@ from gpucompat.names import Status
 from gpucompat.search.solution import Solution
 
 # Scores, in grey levels, that the search leaves on hardly any untouched block.
-CLIPPED_LIMIT = 6.0
+_CLIPPED_LIMIT = 6.0
 _UNCLIPPED_LIMIT = 2.0
+# The more clipped blocks the search leaves at middling scores, the further its worst ones stray.
+_MIDDLING = (2.0, 4.0)
+_USUAL_MIDDLING, _RISE_PER_DECADE = 30, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,7 @@ class Suspicion:
 
     compatible: Flags
     proved: Flags
+    unsolved: Flags
     # Unsolved, after their turn in the search.
     doubtful: Flags
     # Doubtful, and too far from any antecedent for rounding or clipping to explain.
@@ -36,13 +40,20 @@ def weigh(solution: Solution, history: History, testable: Flags) -> Suspicion:
     """`testable` gives the shape."""
     status, score = solution.status.reshape(testable.shape), solution.score.reshape(testable.shape)
     unclipped, skipped = (flags.reshape(testable.shape) for flags in (solution.unclipped, solution.skipped))
-    doubtful = testable & (status == Status.UNSOLVED) & ~skipped
-    suspected = doubtful
+    unsolved = testable & (status == Status.UNSOLVED)
+    suspected = doubtful = unsolved & ~skipped
     if history.exact:
         # A lone decoding's score is mostly its own rounding noise, and ifast's always is.
         variants = {variant for each in history.compressions for variant in (each.fdct, each.idct)}
         unclipped = unclipped & ("ifast" not in variants)
-        limit = CLIPPED_LIMIT if len(history.compressions) == 1 else _UNCLIPPED_LIMIT
-        suspected = doubtful & (score > np.where(unclipped, limit, CLIPPED_LIMIT))
+        limit = _CLIPPED_LIMIT if len(history.compressions) == 1 else _UNCLIPPED_LIMIT
+        suspected = doubtful & (
+            score > np.where(unclipped, limit, _clipped_limit(score[doubtful & ~unclipped]))
+        )
     compatible, proved = (testable & (status == value) for value in (Status.COMPATIBLE, Status.INCOMPATIBLE))
-    return Suspicion(compatible, proved, doubtful, suspected, unclipped, score)
+    return Suspicion(compatible, proved, unsolved, doubtful, suspected, unclipped, score)
+
+
+def _clipped_limit(scores: Floats) -> float:
+    middling = np.count_nonzero((scores > _MIDDLING[0]) & (scores <= _MIDDLING[1]))
+    return _CLIPPED_LIMIT + _RISE_PER_DECADE * float(np.log10(1 + middling / _USUAL_MIDDLING))

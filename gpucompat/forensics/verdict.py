@@ -16,6 +16,7 @@ _MOST_AREA = 0.7
 _LEAST_POWER_TO_CLEAR = 0.5
 _LEAST_TEXTURED_SHARE = 0.05
 _LEAST_AGREEING = 0.9
+_LEAST_CONFIRMING_TO_CLEAR = 0.8
 
 
 class Ruling(NamedTuple):
@@ -113,10 +114,10 @@ def _clear(tally: Tally) -> Ruling:
         return _flat()
     if tally.power < _LEAST_POWER_TO_CLEAR:
         return _no_power(tally)
-    if support.agreeing < _LEAST_AGREEING:
+    if support.agreeing < _LEAST_AGREEING or support.confirming < _LEAST_CONFIRMING_TO_CLEAR:
         return _inconclusive(
             "many_unsolved",
-            f"No region contradicts the history, but {1 - support.agreeing:.0%} of the textured blocks "
+            f"No region contradicts the history, but {1 - support.confirming:.0%} of the textured blocks "
             "stayed undecided; --thorough searches longer.",
         )
     how = "fits" if tally.exact else "fits within rounding (statistical evidence)"

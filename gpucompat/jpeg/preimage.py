@@ -46,7 +46,9 @@ def _extent(colours: Ints) -> tuple[Ints, Ints]:
         if np.linalg.matrix_rank(_FORMS[forms]) < 3:
             continue
         values = _FORMS @ np.linalg.inv(_FORMS[forms]) @ limits[sides, forms]
-        inside = ((values >= limits[0] - _TOLERANCE) & (values <= limits[1] + _TOLERANCE)).all(axis=1)[:, None]
+        inside = ((values >= limits[0] - _TOLERANCE) & (values <= limits[1] + _TOLERANCE)).all(axis=1)[
+            :, None
+        ]
         least = np.minimum(least, np.where(inside, values[:, 3:], np.inf).min(axis=0))
         greatest = np.maximum(greatest, np.where(inside, values[:, 3:], -np.inf).max(axis=0))
     low, high = np.ceil(least.T + _NEUTRAL - _TOLERANCE), np.floor(greatest.T + _NEUTRAL + _TOLERANCE)

@@ -113,7 +113,10 @@ class ChromaEstimate:
         for part, blocks in _batches(self._backend, self._layout, units):
             samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)
             self._clipped[part] |= clipped
-            observed, given = self._observed.take(part, axis=0), None if pulls is None else pulls[first : first + len(part)]
+            observed, given = (
+                self._observed.take(part, axis=0),
+                None if pulls is None else pulls[first : first + len(part)],
+            )
             step = calls.refine_chroma(self._backend, self._plan, self._reach, observed, samples, given)
             self._costs[part], first = step.costs, first + len(part)
             on = (step.costs > 0) & (step.moved | self._clipped[part])
@@ -127,7 +130,9 @@ class ChromaEstimate:
         for units, _ in _batches(self._backend, self._layout):
             observed = self._observed.take(units, axis=0)
             neutral = np.full_like(observed, 128)
-            guess[units] = calls.refine_chroma(self._backend, self._plan, self._reach, observed, neutral, None).changes
+            guess[units] = calls.refine_chroma(
+                self._backend, self._plan, self._reach, observed, neutral, None
+            ).changes
         return guess
 
     def _samples(self, source: Ints | ChromaPlanes) -> tuple[Ints, Flags]:

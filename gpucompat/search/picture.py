@@ -13,14 +13,12 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
-from gpucompat.search.cascade import persist, solve
+from gpucompat.search.cascade import declip_from_candidates, persist
 from gpucompat.search.chain import Peeled, conclude, pairs_of
 from gpucompat.search.chroma import ChromaEstimate, ChromaPlanes
 from gpucompat.search.solution import Solution
 from gpucompat.search.sparse import solve_with_unknown_steps
 
-# With more clipped pixels than this, luma alone says too little about a block.
-_MOST_IGNORED_PIXELS = 40
 _TURNS, _CHROMA_PASSES, _LUMA_STEPS = 2, 3, 4
 
 
@@ -142,12 +140,10 @@ def _excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> No
     """
     solution = peeled.solution
     blocks = solution.unsolved()
-    pixels = peeled.problem.observed[blocks]
-    clipped = ((pixels == 0) | (pixels == 255)).any(axis=1).sum(axis=1)
-    chosen = (clipped > 0) & (clipped <= _MOST_IGNORED_PIXELS)
     plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
-    relaxed = solve(backend, Problem(plan, pixels[chosen]), replace(budget, as_paper=False))
-    solution.costs[blocks[chosen]] = np.minimum(solution.costs[blocks[chosen]], relaxed.costs)
+    relaxed = solution.take(blocks)
+    declip_from_candidates(backend, Problem(plan, peeled.problem.observed[blocks]), relaxed, budget, seed=0)
+    solution.costs[blocks] = np.minimum(solution.costs[blocks], relaxed.costs)
 
 
 def _follow_first_chroma(backend: Backend, chain: list[Peeled], planes: ChromaPlanes) -> None:

@@ -29,7 +29,7 @@ def search_wide(backend: Backend, problem: Problem, solution: Solution, iteratio
     clipped = np.flatnonzero(~bounded & (outcome.costs < solution.costs))
     solution.improve(clipped, outcome.nodes[clipped], outcome.costs[clipped])
     solution.accept(found, outcome.nodes[found])
-    if plan.exhaustion_proves:
+    if _exhaustion_proves(plan):
         solution.status[bounded & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
 
 
@@ -48,8 +48,13 @@ def search_as_paper(backend: Backend, problem: Problem, solution: Solution, iter
     outcome = _best_first(backend, problem, solution, radii.astype(np.int32), True, iterations)
     found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
     solution.accept(found, outcome.nodes[found])
-    if plan.exhaustion_proves:
+    if _exhaustion_proves(plan):
         solution.status[unclipped & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
+
+
+def _exhaustion_proves(plan: Plan) -> bool:
+    """Beside estimated chroma, the true antecedent may fail too."""
+    return plan.exhaustion_proves and plan.link != Link.SIDE
 
 
 def _paper_radius(plan: Plan) -> Ints:

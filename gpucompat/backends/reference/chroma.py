@@ -53,7 +53,14 @@ def shrink(
 
 
 def refine_chroma(
-    plan: Plan, reach: Floats, observed: Ints, samples: Ints, pulls: Floats, changes: Ints, costs: Ints, moved: Flags
+    plan: Plan,
+    reach: Floats,
+    observed: Ints,
+    samples: Ints,
+    pulls: Floats,
+    changes: Ints,
+    costs: Ints,
+    moved: Flags,
 ) -> None:
     """`reach` is the steps per UNIT of error, allowing for the blur of resampling.
 

@@ -186,7 +186,13 @@ def _finer_table(look: _Look, direct: TableFit) -> TableFit | None:
     finer = (
         find_standard(Spectrum(look.sample.coefficients[~near])) if (~near).sum() >= _LEAST_BLOCKS else None
     )
-    if finer and _covers(look, finer.table, near) and _covers(look, finer.table, ~near, 0.5):
+    # Steps of 1 fit every block, so a pasted region would pass for a later compression at quality 100.
+    if (
+        finer
+        and finer.quality != 100
+        and _covers(look, finer.table, near)
+        and _covers(look, finer.table, ~near, 0.5)
+    ):
         return replace(finer, fit=look.spectrum.fit(finer.table))
     quality = requantised_at(look.sample.coefficients[near], direct.table)
     return TableFit(look.spectrum.fit(standard_luma()[quality - 1]), quality) if quality else None
