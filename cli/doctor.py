@@ -1,8 +1,5 @@
 """`gpucompat doctor`."""
 
-import platform
-from importlib import metadata
-
 import typer
 
 from gpucompat.errors import BackendUnavailableError
@@ -14,6 +11,9 @@ def doctor() -> None:
 
     Each is checked against the NumPy reference. Exit status 2 means that one gives wrong results.
     """
+    import platform
+    from importlib import metadata
+
     from gpucompat.backends.comparison import first_difference, self_check_plans
     from gpucompat.backends.selection import CHOICES, select_backend
 

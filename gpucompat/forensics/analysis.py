@@ -84,13 +84,17 @@ def solve_frame(backend: Backend, framed: Frame, history: History, options: Opti
 
 def _deserving(framed: Frame, history: History, thorough: bool, solution: Solution) -> Ints:
     unsolved = framed.testable & (framed.as_map(solution.status) == Status.UNSOLVED)
-    if not thorough:
-        suspicion = weigh(solution, history, framed.testable)
-        crowded = neighbours(suspicion.proved | suspicion.doubtful) > _MOST_OPEN_NEIGHBOURS
-        unsolved &= ~(crowded & grown(suspicion.failing, 3)) | (
-            ~suspicion.unclipped & (suspicion.score <= _NEAR_MISS)
-        )
-    return np.flatnonzero(unsolved)
+    if thorough:
+        return np.flatnonzero(unsolved)
+    suspicion = weigh(solution, history, framed.testable)
+    crowded = neighbours(suspicion.proved | suspicion.doubtful) > _MOST_OPEN_NEIGHBOURS
+    near_failure = grown(suspicion.failing, 3)
+    near_miss = ~suspicion.unclipped & (suspicion.score <= _NEAR_MISS)
+    if framed.picture.joint or history.compressions[0].channels == 1:
+        return np.flatnonzero(unsolved & (near_miss | ~(crowded & near_failure)))
+    # Beside estimated chroma most near misses are the estimate's fault, so only those that may be masked count.
+    at_rim = near_failure & (neighbours(suspicion.failing) <= _MOST_OPEN_NEIGHBOURS)
+    return np.flatnonzero(unsolved & np.where(near_miss, at_rim, ~(crowded & near_failure)))
 
 
 def _weigh(

@@ -34,6 +34,8 @@ class Budget:
     # Nodes that the best-first search pops per block, and the most blocks that it takes.
     iterations: int = 16
     searched_blocks: int = 32
+    # In place of `long_declipping` where chroma is an estimate, whose errors no search can make up for.
+    long_declipping_beside: tuple[tuple[Declipping, int], ...] = ((Declipping(48, 4, 48, seed=1 << 12), 256),)
 
 
 def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thorough: bool = False) -> Budget:
@@ -42,6 +44,10 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
         budget = Budget(as_paper=True, iterations=PAPER_ITERATIONS)
     elif thorough:
         every = 1 << 31
+        longest = (
+            *((effort, every) for effort, _ in budget.long_declipping),
+            (Declipping(96, 240, 256, seed=1 << 16), every),
+        )
         budget = Budget(
             sweep=4096,
             long_sweep=1 << 17,
@@ -49,10 +55,8 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             declipped_share=1.0,
             enclosed_blocks=every,
             branches=1024,
-            long_declipping=(
-                *((effort, every) for effort, _ in budget.long_declipping),
-                (Declipping(96, 240, 256, seed=1 << 16), every),
-            ),
+            long_declipping=longest,
+            long_declipping_beside=longest[:-1],
             iterations=500,
             searched_blocks=every,
         )

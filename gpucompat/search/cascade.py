@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.arrays import Ints
 from gpucompat.backends import calls
-from gpucompat.backends.plan import UNIT, Problem
+from gpucompat.backends.plan import UNIT, Link, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
@@ -98,7 +98,8 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
 def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
     blocks = _cheapest(solution, np.flatnonzero(solution.unclipped), 8 * budget.searched_blocks)
     _sweep(backend, problem, solution, blocks, budget.long_sweep)
-    for effort, most in budget.long_declipping:
+    beside = problem.plan.link == Link.SIDE
+    for effort, most in budget.long_declipping_beside if beside else budget.long_declipping:
         blocks = _cheapest(solution, _astray(problem, solution), most)
         _declip(backend, problem, solution, blocks, effort)
         solution.skipped[blocks] = False

@@ -17,6 +17,9 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.target import encode
 from gpucompat.jpeg.compression import Compression
 
+# Between two compressions, a unit that costs no more than this is off by little more than rounding.
+_HARMLESS = UNIT * UNIT
+
 
 class ChromaPlanes:
     """Coefficients, (units, 2, 64), and the samples that they decode to."""
@@ -73,6 +76,7 @@ class ChromaEstimate:
         else:
             self._observed, self._clipped = self._samples(source)
         self._reach = (self._plan.inverse_pitch[1:] / _resampling_gains(layout)).astype(np.float32)
+        self._tolerance = 0 if self._plan.sees_pixels else _HARMLESS
         self._costs = np.zeros(len(self._observed), np.int32)
         self.planes = ChromaPlanes(backend, layout, self._first_guess())
 
@@ -86,8 +90,8 @@ class ChromaEstimate:
 
     @property
     def hidden(self) -> Flags:
-        """The units that clip, and whose estimate does not yet lead to the observation."""
-        return self._clipped & (self._costs > 0)
+        """The units that clip, and whose estimate is not yet near the observation."""
+        return self._clipped & (self._costs > self._tolerance)
 
     def refine(self, luma: Ints, units: Ints, passes: int) -> Ints:
         """Improve these ascending units, given (blocks, 1, 64) luma coefficients. Gives those that changed."""
@@ -119,7 +123,7 @@ class ChromaEstimate:
             )
             step = calls.refine_chroma(self._backend, self._plan, self._reach, observed, samples, given)
             self._costs[part], first = step.costs, first + len(part)
-            on = (step.costs > 0) & (step.moved | self._clipped[part])
+            on = np.where(self._clipped[part], step.costs > 0, step.moved & (step.costs > self._tolerance))
             going.append((part[on], step.pulls[on], step.changes[on]))
         units, pulls, changes = (np.concatenate(each) for each in zip(*going, strict=True))
         return units, pulls, changes

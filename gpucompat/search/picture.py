@@ -119,7 +119,8 @@ def _solve_beside(
         estimate.refine(luma, units, _CHROMA_PASSES)
     side = estimate.planes.side(np.arange(len(observed)))
     problem = Problem(plan, observed, side)
-    solution = solve_with_unknown_steps(backend, problem, budget, unknown)
+    first_pass = replace(budget, declipping=budget.declipping[:1], enclosed_blocks=0)
+    solution = solve_with_unknown_steps(backend, problem, first_pass, unknown)
 
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
     units = np.flatnonzero(unsettled[layout.blocks_of_units].any(axis=1))
@@ -128,7 +129,7 @@ def _solve_beside(
     blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
     still_fits = calls.descend(backend, problem.take(blocks), solution.candidates[blocks], 0)[1] == 0
     solution.accept(blocks[still_fits], solution.candidates[blocks[still_fits]])
-    again = blocks[~still_fits]
+    again = np.union1d(blocks[~still_fits], np.flatnonzero(unsettled & (solution.status == Status.UNSOLVED)))
     solution.put(again, solve_with_unknown_steps(backend, problem.take(again), budget, unknown))
     return Peeled(problem, solution)
 
