@@ -37,17 +37,25 @@ INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const
     const int first = (smaller(left, at.width - 1) >> column_shift) - at.fancy_horizontal;
     const Line near = (x >> column_shift) - first;
     const Line far = clamp((x >> column_shift) + (odd * 2 - 1) * at.fancy_horizontal, 0, last_column) - first;
-    ROLLED for (int i = 0; i < 8; ++i) {
-        const int y = smaller(top + i, at.height - 1), row = y >> row_shift;
-        const int other = smaller(larger(row + (2 * (y & 1) - 1) * at.fancy_vertical, 0), last_row);
-        // Sixteenths. An axis that is not fancy weighs its sample against itself.
-        const Line bias = at.fancy_horizontal ? (at.fancy_vertical ? splat(8) - odd : odd * 4 + 4)
-                                              : splat(at.fancy_vertical * (4 + 4 * (y & 1)));
+    // The filter is separable, so each source row is spread once: at most six of them, or eight unmixed.
+    const int first_row = smaller(top, at.height - 1) >> row_shift, rows = at.fancy_vertical ? 6 : 8 >> row_shift;
+    const Line bias = at.fancy_horizontal ? (at.fancy_vertical ? splat(8) - odd : odd * 4 + 4) : splat(0);
+    const int row_bias = at.fancy_horizontal ? 0 : 4 * at.fancy_vertical;
+    Line spread[8][2];
+    ROLLED for (int r = 0; r < rows; ++r) {
+        const int row = smaller(larger(first_row + r - at.fancy_vertical, 0), last_row);
         UNROLL for (int c = 0; c < 2; ++c) {
-            const Byte* plane = planes + Index(c) * at.plane_rows * at.plane_columns + PLANE_MARGIN + first;
-            const Line mixed = widen(plane + Index(row) * at.plane_columns) * 3 + widen(plane + Index(other) * at.plane_columns);
-            narrow(side + (2 * item + c) * 64 + 8 * i, (pick(mixed, near) * 3 + pick(mixed, far) + bias) >> 4);
+            const Line samples = widen(planes + (Index(c) * at.plane_rows + row) * at.plane_columns + PLANE_MARGIN + first);
+            spread[r][c] = pick(samples, near) * 3 + pick(samples, far);
         }
+    }
+    ROLLED for (int i = 0; i < 8; ++i) {
+        const int y = smaller(top + i, at.height - 1), r = (y >> row_shift) - first_row + at.fancy_vertical;
+        // Sixteenths. An axis that is not fancy weighs its sample against itself.
+        const int other = r + (2 * (y & 1) - 1) * at.fancy_vertical;
+        const Line rounding = bias + row_bias * (1 + (y & 1));
+        UNROLL for (int c = 0; c < 2; ++c)
+            narrow(side + (2 * item + c) * 64 + 8 * i, (spread[r][c] * 3 + spread[other][c] + rounding) >> 4);
     }
 }
 

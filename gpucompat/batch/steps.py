@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import warnings
 from collections.abc import Callable
@@ -26,6 +27,7 @@ class Engine:
 
 
 def _start(options: Options) -> Engine:
+    gc.disable()
     from gpucompat.backends.selection import device_count, select_backend
 
     with warnings.catch_warnings(record=True) as caught:
@@ -33,6 +35,9 @@ def _start(options: Options) -> Engine:
     # Imported now, so that no file's time limit pays for it.
     for module in ("gpucompat.io.readers", "gpucompat.forensics.analysis"):
         importlib.import_module(module)
+    # The collector need not walk the modules again and again.
+    gc.freeze()
+    gc.enable()
     return Engine(name, device_count() if name == "cuda" else 0, tuple(str(each.message) for each in caught))
 
 

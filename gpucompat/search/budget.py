@@ -15,12 +15,13 @@ class Budget:
     as_paper: bool = False
     # Lattice points per channel: for every block, then for those that may well be untouched.
     sweep: int = 96
-    long_sweep: int = 8192
+    long_sweep: int = 4096
     # Passes over the clipped blocks, each with the score above which a block is hopeless and drops out.
     declipping: tuple[tuple[Declipping, float], ...] = (
         (Declipping(24, 1, 8), float("inf")),
         (Declipping(32, 2, 24, seed=1 << 10), 14.0),
     )
+    hopeless_beside_proof: float = 5.0
     # The share of a picture's blocks that the later passes take at most.
     declipped_share: float = 0.3
     # For clipped pixels: the most blocks that are tried for a proof, and the branches that each may keep.
@@ -52,6 +53,7 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             sweep=4096,
             long_sweep=1 << 17,
             declipping=tuple((effort, float("inf")) for effort, _ in budget.declipping),
+            hopeless_beside_proof=float("inf"),
             declipped_share=1.0,
             enclosed_blocks=every,
             branches=1024,

@@ -34,6 +34,10 @@ class ChromaPlanes:
         self.coefficients[units] = coefficients
         self._lines()[np.divmod(units, self.layout.units[1])] = self._decode(coefficients)
 
+    def move(self, units: Ints, changes: Ints) -> None:
+        moved = np.flatnonzero(changes.view(np.uint64).any(axis=(1, 2)))
+        self.update(units[moved], self.coefficients.take(units[moved], axis=0) + changes.take(moved, axis=0))
+
     def side(self, blocks: Ints) -> Ints:
         """The upsampled chroma under these luma blocks."""
         return calls.upsample(self.backend, self.layout, self._samples, blocks)
@@ -100,7 +104,9 @@ class ChromaEstimate:
         start = self.planes.coefficients.take(units, axis=0)
         best, least = start.copy(), self._costs[units]
         for _ in range(passes):
-            self.planes.update(moving, self.planes.coefficients.take(moving, axis=0) + changes)
+            if not len(moving):
+                break
+            self.planes.move(moving, changes)
             places = np.searchsorted(units, moving)
             moving, pulls, changes = self._pass(luma, moving, pulls)
             better = places[self._costs[units[places]] <= least[places]]
@@ -123,7 +129,11 @@ class ChromaEstimate:
             )
             step = calls.refine_chroma(self._backend, self._plan, self._reach, observed, samples, given)
             self._costs[part], first = step.costs, first + len(part)
-            on = np.where(self._clipped[part], step.costs > 0, step.moved & (step.costs > self._tolerance))
+            on = np.where(
+                self._clipped[part],
+                step.costs > self._tolerance // 4,
+                step.moved & (step.costs > self._tolerance),
+            )
             going.append((part[on], step.pulls[on], step.changes[on]))
         units, pulls, changes = (np.concatenate(each) for each in zip(*going, strict=True))
         return units, pulls, changes

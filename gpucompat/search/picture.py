@@ -123,15 +123,25 @@ def _solve_beside(
     solution = solve_with_unknown_steps(backend, problem, first_pass, unknown)
 
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
-    units = np.flatnonzero(unsettled[layout.blocks_of_units].any(axis=1))
+    edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
+    units = np.flatnonzero((unsettled & ~edited)[layout.blocks_of_units].any(axis=1))
     blocks = layout.blocks_touched_by(estimate.refine(solution.candidates, units, _CHROMA_PASSES))
     side[blocks] = estimate.planes.side(blocks)
     blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
-    still_fits = calls.descend(backend, problem.take(blocks), solution.candidates[blocks], 0)[1] == 0
-    solution.accept(blocks[still_fits], solution.candidates[blocks[still_fits]])
-    again = np.union1d(blocks[~still_fits], np.flatnonzero(unsettled & (solution.status == Status.UNSOLVED)))
+    fits = calls.descend(backend, problem.take(blocks), solution.candidates[blocks], 0)[1] == 0
+    solution.accept(blocks[fits], solution.candidates[blocks[fits]])
+    unsettled[blocks] = ~fits
+    again = np.flatnonzero(unsettled & ~edited)
     solution.put(again, solve_with_unknown_steps(backend, problem.take(again), budget, unknown))
     return Peeled(problem, solution)
+
+
+def _in_edits(layout: Layout, solution: Solution, budget: Budget) -> Flags:
+    """Blocks that lie beside a proof and far from any antecedent: more search would be wasted on them."""
+    refuted = (solution.status == Status.INCOMPATIBLE)[layout.blocks_of_units].any(axis=1)
+    found = np.zeros(len(solution.status), np.bool_)
+    found[layout.blocks_touched_by(np.flatnonzero(refuted))] = True
+    return found & (solution.score > budget.hopeless_beside_proof)
 
 
 def _excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> None:
