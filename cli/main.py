@@ -7,9 +7,11 @@ import typer
 from gpucompat.errors import GpucompatError
 from gpucompat.version import VERSION
 
+from .bench import bench
 from .doctor import doctor
 from .dual import dual
 from .evaluate import evaluate
+from .explain import explain
 from .forge import forge
 from .history import history
 from .report import report
@@ -19,7 +21,7 @@ from .verify import verify
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (scan, history, report, verify, dual, forge, evaluate, doctor):
+for command in (scan, history, explain, report, verify, dual, forge, evaluate, bench, doctor):
     app.command()(command)
 
 

@@ -45,6 +45,7 @@ INLINE void cost_moves(Index item, const Plan* plan, const short* observed, cons
     ROLLED for (int other = 0; other < plan->channels; ++other)
         if (other != c) decode(*plan, other, trial.coefficients[other], trial.decoded[other]);
 
+    const bool is_fused = !as_paper && plan->link == GREY && is_islow_twice(*plan);
     const Line kept = trial.coefficients[c][row];
     ROLLED for (int move = 0; move < 16; ++move) {
         const int k = 8 * row + move / 2, change = move & 1 ? -1 : 1;
@@ -54,6 +55,10 @@ INLINE void cost_moves(Index item, const Plan* plan, const short* observed, cons
         cost = OUTSIDE;
         if (squared_excess(gap - change * pitch, half) - squared_excess(gap, half) > room) continue;
         trial.coefficients[c][row] = kept + ((lane_numbers() == move / 2) & splat(change));
+        if (is_fused) {
+            cost = islow_cost(*plan, target, c, trial.coefficients[c]);
+            continue;
+        }
         decode(*plan, c, trial.coefficients[c], trial.decoded[c]);
         cost = as_paper ? paper_cost(*plan, target, trial) : judge(*plan, target, trial);
     }

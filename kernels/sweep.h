@@ -29,14 +29,11 @@ struct Axis {
 };
 
 INLINE bool channel_matches(const Plan& plan, const Target& target, int c, const Block& coefficients) {
+    if (is_islow_twice(plan)) return islow_cost(plan, target, c, coefficients) == 0;
     Block samples;
     decode(plan, c, coefficients, samples);
     FOR8(i) samples[i] = to_byte(samples[i]);
-    if (plan.sees_pixels) return equal(samples, target.seen[c]);
-    if (plan.fdct != ISLOW) return encodes_to_seen(plan, target, c, samples);
-    Block spectrum;
-    measure(samples, spectrum);
-    return box_cost(target, c, spectrum) == 0;
+    return plan.sees_pixels ? equal(samples, target.seen[c]) : encodes_to_seen(plan, target, c, samples);
 }
 
 // Steps to the next point, in lexicographic order of ranks, that costs at most `reach` more than the nearest.

@@ -107,6 +107,22 @@ INLINE int lattice_cost(const Plan& plan, const Target& target, int c, const Blo
     return box_cost(target, c, point);
 }
 
+INLINE bool is_islow_twice(const Plan& plan) { return !plan.sees_pixels && plan.idct == ISLOW && plan.fdct == ISLOW; }
+
+// The usual case of one channel by itself, in one piece so that the block stays in registers.
+OUTLINE int islow_cost(const Plan& plan, const Target& target, int c, const Block& coefficients) {
+    Line x[8], sum = splat(0);
+    FOR8(i) x[i] = coefficients[i] * load(plan.step[c] + 8 * i);
+    islow::inverse(x);
+    FOR8(i) x[i] = clamp(x[i], -LEVEL_SHIFT, LEVEL_SHIFT - 1);
+    islow::forward(x);
+    FOR8(i) {
+        const Line over = excess((x[i] << 1) - target.centre[c][i], target.half[c][i]);
+        sum = sum + over * over;
+    }
+    return total(sum);
+}
+
 // The clipped YCC samples of line i, for the links that have colour.
 INLINE Triple decoded_line(const Plan& plan, const Target& target, const Block* decoded, int i) {
     if (plan.link == JOINT) return to_byte(line_of(decoded, i));

@@ -37,19 +37,27 @@ _MOST_OPEN_NEIGHBOURS = 3
 _NEAR_MISS = 3.0
 
 
-def analyse(observation: Observation, options: Options) -> Finding:
-    backend = select_backend(options.backend)
+def analyse(observation: Observation, options: Options, backend: Backend | None = None) -> Finding:
+    backend = backend or select_backend(options.backend)
     try:
         history = find_history(backend, observation, options)
     except UntestableError as error:
         size = observation.height, observation.width
         return Finding("inconclusive", error.reason, error.message, *size, backend=backend.name)
-    return hold_against(backend, observation, history, options)
-
-
-def hold_against(backend: Backend, observation: Observation, history: History, options: Options) -> Finding:
     framed = frame(observation, history)
-    solved = solve_frame(backend, framed, history, options)
+    return judge(
+        backend, observation, history, framed, solve_frame(backend, framed, history, options), options
+    )
+
+
+def judge(
+    backend: Backend,
+    observation: Observation,
+    history: History,
+    framed: Frame,
+    solved: PictureSolution,
+    options: Options,
+) -> Finding:
     mask, hue, tally = _weigh(backend, framed, history, solved)
     ruling = rule(tally)
     if ruling.verdict != "tampered":

@@ -1,11 +1,22 @@
 """How much work each stage of the search may do."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gpucompat.backends.calls import Declipping
 from gpucompat.names import SearchName
 
 PAPER_ITERATIONS = 5000
+
+
+class Pass(NamedTuple):
+    """One pass over the clipped blocks."""
+
+    effort: Declipping
+    # Blocks with a higher score drop out.
+    hopeless: float
+    # The most that it takes of a large picture's blocks.
+    share: float
 
 
 @dataclass(frozen=True)
@@ -16,14 +27,11 @@ class Budget:
     # Lattice points per channel: for every block, then for those that may well be untouched.
     sweep: int = 96
     long_sweep: int = 4096
-    # Passes over the clipped blocks, each with the score above which a block is hopeless and drops out.
-    declipping: tuple[tuple[Declipping, float], ...] = (
-        (Declipping(24, 1, 8), float("inf")),
-        (Declipping(32, 2, 24, seed=1 << 10), 14.0),
+    declipping: tuple[Pass, ...] = (
+        Pass(Declipping(24, 1, 8), hopeless=float("inf"), share=0.5),
+        Pass(Declipping(32, 2, 24, seed=1 << 10), hopeless=14.0, share=0.12),
     )
     hopeless_beside_proof: float = 5.0
-    # The share of a picture's blocks that the later passes take at most.
-    declipped_share: float = 0.3
     # For clipped pixels: the most blocks that are tried for a proof, and the branches that each may keep.
     enclosed_blocks: int = 1024
     branches: int = 64
@@ -52,9 +60,8 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
         budget = Budget(
             sweep=4096,
             long_sweep=1 << 17,
-            declipping=tuple((effort, float("inf")) for effort, _ in budget.declipping),
+            declipping=tuple(Pass(each.effort, float("inf"), 1.0) for each in budget.declipping),
             hopeless_beside_proof=float("inf"),
-            declipped_share=1.0,
             enclosed_blocks=every,
             branches=1024,
             long_declipping=longest,

@@ -19,8 +19,8 @@ from gpucompat.search.wide import search_as_paper, search_wide
 _DESCENT_STEPS = 4
 # Blocks near a limit often do not clip at all.
 _HOPEFUL_SWEEP = 16
-# Small pictures get the later passes for all their blocks.
-_ALWAYS_DECLIPPED = 2048
+# Small pictures get every pass for all their blocks.
+_ALWAYS_DECLIPPED = 3072
 
 Step = Callable[[Problem, Solution], None]
 
@@ -32,8 +32,7 @@ def solve(backend: Backend, problem: Problem, budget: Budget) -> Solution:
         solution.status[solution.status == Status.INCOMPATIBLE] = Status.UNSOLVED
         step = partial(search_as_paper, backend, iterations=budget.iterations)
     else:
-        most = int(budget.declipped_share * len(problem)) + _ALWAYS_DECLIPPED
-        step = partial(_settle, backend, budget=budget, most=most)
+        step = partial(_settle, backend, budget=budget, total=len(problem))
     _once_each(step, problem, solution, solution.unsolved())
     return solution
 
@@ -51,7 +50,7 @@ def declip_from_candidates(
     blocks = solution.unsolved()
     solution.costs[blocks] = np.iinfo(np.int32).max
     _descend(backend, problem, solution, blocks)
-    for effort, _ in budget.declipping:
+    for effort, *_ in budget.declipping:
         _declip(
             backend, problem, solution, solution.unsolved(), effort._replace(seed=effort.seed + (seed << 20))
         )
@@ -68,14 +67,14 @@ def _once_each(step: Step, problem: Problem, solution: Solution, blocks: Ints) -
     solution.put(blocks, part.take(copies))
 
 
-def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budget, most: int) -> None:
+def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budget, total: int) -> None:
     _sweep(backend, problem, solution, np.flatnonzero(solution.unclipped), budget.sweep)
     _descend(backend, problem, solution, _astray(problem, solution))
     _sweep(backend, problem, solution, _astray(problem, solution), _HOPEFUL_SWEEP)
-    for number, (effort, hopeless) in enumerate(budget.declipping):
-        blocks = _astray(problem, solution)
-        blocks = blocks[solution.costs[blocks] <= (UNIT * hopeless) ** 2]
-        if number and len(blocks) > most:
+    for effort, hopeless, share in budget.declipping:
+        blocks, most = _astray(problem, solution), int(share * total) + _ALWAYS_DECLIPPED
+        blocks = blocks[(solution.costs[blocks] <= (UNIT * hopeless) ** 2) & ~solution.skipped[blocks]]
+        if len(blocks) > most:
             # Spread over the picture, so that an edit anywhere still meets blocks that were searched.
             solution.skipped[blocks] = True
             blocks = blocks[np.linspace(0, len(blocks) - 1, most).astype(np.intp)]

@@ -126,15 +126,22 @@ def _recompressed(problem: Problem, candidates: Ints) -> Ints:
 
 
 def _fails_for_every_antecedent(outer: Problem, inner: Problem) -> Flags:
-    """The box bound for F, over every second-stage block that could have decoded to these pixels.
+    if outer.plan.radius < 0 or inner.plan.radius < 0:
+        return np.zeros(len(outer), np.bool_)
+    least, allowed = joint_bound(outer, inner)
+    return shows_no_clipping(load_target(outer.plan, outer.observed, outer.side)) & (least > allowed).any(
+        axis=1
+    )
 
-    Such a block lies within one radius of the pixels and within the other of the first lattice, so the sum
-    of its two squared distances is bounded too. The least sum is found coefficient by coefficient.
+
+def joint_bound(outer: Problem, inner: Problem) -> tuple[Ints, Ints]:
+    """(n, channels) costs and limits: the box bound for F, over all that could have decoded to these pixels.
+
+    A second-stage block lies within one radius of the pixels and within the other of the first lattice, so
+    the sum of its two squared distances is bounded too. The least sum is found coefficient by coefficient.
     """
     pixels = load_target(outer.plan, outer.observed, outer.side)
     stored = load_target(inner.plan, inner.observed, inner.side)
-    if outer.plan.radius < 0 or inner.plan.radius < 0:
-        return np.zeros(len(outer), np.bool_)
     pitch = outer.plan.pitch
     nearest = np.rint(pixels.centre / pitch).astype(np.int32)
     least = np.broadcast_to(excess(pitch * (2 * _ALTERNATIVES + 1) // 2, pixels.half) ** 2, nearest.shape)
@@ -147,5 +154,4 @@ def _fails_for_every_antecedent(outer: Problem, inner: Problem) -> Flags:
             least, excess(pixels.centre - (nearest + offset) * pitch, pixels.half) ** 2 + to_lattice**2
         )
     # Another second-stage block may have a little more contrast than the one found.
-    allowed = radii_squared(pixels) + radii_squared(stored) + UNIT
-    return shows_no_clipping(pixels) & (least.sum(axis=-1) > allowed).any(axis=1)
+    return least.sum(axis=-1), radii_squared(pixels) + radii_squared(stored) + UNIT

@@ -1,6 +1,6 @@
 """Solves every block of a picture: jointly where chroma has full resolution, else luma beside its chroma."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,6 +49,8 @@ class Picture:
 @dataclass(frozen=True, eq=False)
 class PictureSolution:
     solution: Solution
+    # Each compression's own problem and solution, last first.
+    links: Sequence[Peeled] = ()
     # The first compression's, if it was estimated beside luma.
     chroma: ChromaPlanes | None = None
     # Per unit, in grey levels; None if later subsampling has lost the chroma.
@@ -82,14 +84,14 @@ def solve_picture(
         persist(backend, peeled.problem, peeled.solution, deserving(peeled.solution), budget)
         observed = peeled.solution.candidates
     if not estimates:
-        return PictureSolution(conclude(backend, chain, budget))
+        return PictureSolution(conclude(backend, chain, budget), chain)
     if picture.decoded:
         _excuse_wrong_chroma(backend, chain[0], budget)
     if len(chain) > 1:
         _follow_first_chroma(backend, chain, estimates[-1].planes)
     recoverable = all(estimate.recoverable for estimate in estimates)
     score = estimates[-1].score if recoverable else None
-    return PictureSolution(conclude(backend, chain, budget), estimates[-1].planes, score)
+    return PictureSolution(conclude(backend, chain, budget), chain, estimates[-1].planes, score)
 
 
 def _observed_chroma(backend: Backend, picture: Picture) -> Ints | ChromaPlanes:

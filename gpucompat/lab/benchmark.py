@@ -1,0 +1,185 @@
+"""Times the kernels and whole scans, on pictures made here."""
+
+import io
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from gpucompat.arrays import Bytes
+from gpucompat.backends import calls
+from gpucompat.backends.comparison import made_up_problem, plan_of
+from gpucompat.backends.parcel import Call, Parcel
+from gpucompat.backends.plan import Link
+from gpucompat.backends.protocol import Argument, Backend
+from gpucompat.forensics.analysis import analyse
+from gpucompat.io.readers import read_image
+from gpucompat.lab.forgery import forge
+from gpucompat.lab.recipe import Recipe
+from gpucompat.names import Subsampling
+from gpucompat.options import Options
+
+_LEAST_SECONDS = 0.3
+_STAGES = {
+    "screen": "screen",
+    "sweep": "sweep",
+    "descend": "descend",
+    "declip": "declip",
+    "cost_moves": "best-first",
+    "keep_best": "best-first",
+}
+
+
+class KernelRate(NamedTuple):
+    kernel: str
+    channels: int
+    unit: str
+    per_second: float
+
+
+class Case(NamedTuple):
+    name: str
+    jpeg: bytes
+    options: Options
+
+
+class ScanTiming(NamedTuple):
+    """`blocks` is what each stage took in, per block of the image; a block may come several times."""
+
+    case: str
+    verdict: str
+    megapixels: float
+    seconds: float
+    decode_seconds: float
+    stage_seconds: dict[str, float]
+    blocks: dict[str, float]
+    launches: int
+    # What a device would copy in and out.
+    bytes_moved: int
+
+
+class Stopwatch:
+    """A back end that keeps accounts of another."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend, self.name, self.detail, self.batch = (
+            backend,
+            backend.name,
+            backend.detail,
+            backend.batch,
+        )
+        self.seconds: dict[str, float] = {}
+        self.items: Counter[str] = Counter()
+        self.launches = self.bytes_moved = 0
+
+    def launch(self, kernel: str, count: int, *arguments: Argument) -> None:
+        if not count:
+            return
+        start, stage = time.perf_counter(), _STAGES.get(kernel, "chroma")
+        self._backend.launch(kernel, count, *arguments)
+        self.seconds[stage] = self.seconds.get(stage, 0) + time.perf_counter() - start
+        self.items[stage] += count * (kernel != "cost_moves")
+        parcel = Parcel([Call(count, arguments)])
+        self.launches += 1
+        self.bytes_moved += parcel.sent + parcel.size - parcel.returned_from
+
+
+def best_time(run: Callable[[], object], seconds: float = _LEAST_SECONDS) -> float:
+    """The quickest of as many runs as fill `seconds`."""
+    times: list[float] = []
+    while not times or sum(times) < seconds:
+        start = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def kernel_rates(backend: Backend) -> Iterator[KernelRate]:
+    """For case E at 90/95, on edited blocks, so that no search ends early. Copies to a device count."""
+    for link in (Link.GREY, Link.JOINT):
+        plan, count = plan_of(link, 90, 95), backend.batch
+        problem = made_up_problem(plan, count, seed=0, edited_share=1)
+        starts = calls.screen(backend, problem).candidates
+        few = np.arange(count // 8)
+        part, radii = problem.take(few), np.full((len(few), plan.channels), 1 << 30)
+        expand = partial(calls.expand, backend, part, radii, False, few, starts[few], 16)
+        work = (
+            ("screen", "candidates", count, partial(calls.screen, backend, problem)),
+            ("descend", "candidates", count, partial(calls.descend, backend, problem, starts, 0)),
+            ("best-first", "candidates", 128 * plan.channels * len(few), expand),
+            ("sweep", "blocks", len(few), partial(calls.sweep, backend, part, 96)),
+            (
+                "declip",
+                "blocks",
+                len(few),
+                partial(calls.declip, backend, part, starts[few], calls.Declipping(24, 1, 8)),
+            ),
+        )
+        for kernel, unit, items, run in work:
+            yield KernelRate(kernel, plan.channels, unit, items / best_time(run))
+
+
+def cases(megapixels: float, subsampling: Subsampling) -> Iterator[Case]:
+    """All were compressed at 90, then at 95."""
+    side = max(128, int(1000 * megapixels**0.5) // 16 * 16)
+    rng, recipe = np.random.default_rng(0), Recipe(qf1=90, qf2=95, subsampling=subsampling)
+    scene, told = _clouds(side, rng), Options(qf1=90, qf2=95)
+    untouched = forge(scene, "none", recipe).file_bytes()
+    yield Case("untouched", untouched, told)
+    yield Case("forged", forge(scene, "copy-move", recipe).file_bytes(), told)
+    yield Case("saturated", forge(_bytes(1.8 * scene - 102), "none", recipe).file_bytes(), told)
+    noise = _bytes(rng.normal(128, 160, scene.shape))
+    # An unclipped strip shows the history. Without one, the scan would give up at once.
+    noise[: side // 64 * 16] = scene[: side // 64 * 16]
+    yield Case("saturated noise", forge(noise, "none", recipe).file_bytes(), told)
+    yield Case("wrong history", untouched, Options(qf1=80, qf2=95))
+
+
+def time_scan(backend: Backend, case: Case) -> ScanTiming:
+    """Reading and analysis in this process; the quickest of several runs."""
+    timings = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "case.jpg")
+        path.write_bytes(case.jpeg)
+
+        def scan() -> None:
+            watch, start = Stopwatch(backend), time.perf_counter()
+            observation = read_image(path)
+            reading = time.perf_counter() - start
+            finding = analyse(observation, case.options, watch)
+            seconds, pixels = time.perf_counter() - start, finding.height * finding.width
+            stages = {
+                "read": reading,
+                "host": seconds - reading - sum(watch.seconds.values()),
+                **watch.seconds,
+            }
+            blocks = {stage: 64 * items / pixels for stage, items in watch.items.items()}
+            totals = watch.launches, watch.bytes_moved
+            timings.append(
+                ScanTiming(case.name, finding.verdict, pixels / 1e6, seconds, 0, stages, blocks, *totals)
+            )
+
+        best_time(scan, 3 * _LEAST_SECONDS)
+    decoding = best_time(lambda: Image.open(io.BytesIO(case.jpeg)).load())
+    return min(timings, key=lambda timing: timing.seconds)._replace(decode_seconds=decoding)
+
+
+def _clouds(side: int, rng: np.random.Generator) -> Bytes:
+    """Noise with a photograph's spectrum, and about as much clipping."""
+    frequency = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side)) + 1 / 256
+    layers = [
+        np.fft.irfft2(np.fft.rfft2(rng.normal(size=(side, side))) / frequency**power)
+        for power in (1.4, 2, 2, 2)
+    ]
+    luma, *tints = (layer / layer.std() for layer in layers)
+    return _bytes(128 + 48 * luma[..., None] + 16 * np.dstack(tints))
+
+
+def _bytes(levels: np.ndarray) -> Bytes:
+    return np.clip(levels, 0, 255).astype(np.uint8)
