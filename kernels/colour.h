@@ -23,6 +23,12 @@ INLINE Triple to_rgb(const Plan& plan, Triple ycc) {
             ycc.a + ((cb * 116130 + COLOUR_HALF) >> COLOUR_BITS)};
 }
 
+// The green of the other release: libjpeg 9 moved one constant from -22554 to -22553.
+INLINE Line other_green(const Plan& plan, Triple ycc) {
+    const int from_cb = -22554 - 22553 - plan.green_from_cb;
+    return ycc.a + (((ycc.b - 128) * from_cb - (ycc.c - 128) * 46802 + COLOUR_HALF) >> COLOUR_BITS);
+}
+
 INLINE Line to_luma(Triple rgb) {
     return (rgb.a * 19595 + rgb.b * 38470 + rgb.c * 7471 + COLOUR_HALF) >> COLOUR_BITS;
 }

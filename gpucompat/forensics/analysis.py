@@ -14,11 +14,11 @@ from gpucompat.forensics.framing import Frame, frame, has_known_chroma
 from gpucompat.forensics.hearing import find_history
 from gpucompat.forensics.history import History
 from gpucompat.forensics.hue import HueEvidence, miscoloured, weigh_chroma, whole_units
-from gpucompat.forensics.masking import find_clusters, grow_mask
+from gpucompat.forensics.masking import above_usual, find_clusters, grow_mask
 from gpucompat.forensics.neighbourhood import grown, neighbours
 from gpucompat.forensics.power import measure_power
 from gpucompat.forensics.regions import find_regions
-from gpucompat.forensics.support import measure_support, rests_on_unconfirmed_steps
+from gpucompat.forensics.support import measure_support, rests_on_clipping, rests_on_unconfirmed_steps
 from gpucompat.forensics.suspicion import weigh
 from gpucompat.forensics.verdict import Tally, rule
 from gpucompat.names import Status
@@ -114,9 +114,13 @@ def _weigh(
     recompressed = len(history.compressions) > 1
     luma_mask = mask = clusters.members
     if clusters.count:
-        off_colour = miscoloured(framed, solved, clusters.members)
+        hinted = None
+        if not recompressed:
+            hinted = (
+                miscoloured(framed, solved, clusters.members) if history.exact else above_usual(suspicion)
+            )
         luma_mask = mask = grow_mask(
-            suspicion, clusters, off_colour, fills_holes=recompressed or not history.exact
+            suspicion, clusters, hinted, fills_holes=recompressed or not history.exact
         )
     hue = weigh_chroma(solved, framed.testable, mask) if has_known_chroma(history) else None
     if hue and solved.chroma:
@@ -124,6 +128,10 @@ def _weigh(
         if recompressed:
             # The later compression has mixed the edit into all the chroma of its units.
             mask |= hue.misfit & whole_units(solved.chroma.layout, luma_mask)
+    strays = clusters.strays & ~grown(hue.edited, 2) if hue else clusters.strays
+    models_clipping = history.exact and (
+        framed.picture.joint or history.compressions[0].channels == 1 or bool(hue)
+    )
     support = measure_support(framed, candidates, suspicion)
     tally = Tally(
         tested=int(framed.testable.sum()),
@@ -133,11 +141,14 @@ def _weigh(
         clusters=clusters.count,
         clustered=int(clusters.members.sum()),
         footprint=int(grown(clusters.members, 2).sum()),
-        strays=int(clusters.strays.sum()),
-        proved_strays=int((clusters.strays & suspicion.proved).sum()),
+        strays=int(strays.sum()),
+        proved_strays=int((strays & suspicion.proved).sum()),
         flagged=int(mask.sum()),
         proved=int((mask & suspicion.proved).sum()),
         only_chroma=not clusters.count,
+        only_clipped=bool(clusters.count)
+        and not models_clipping
+        and rests_on_clipping(framed, suspicion, clusters),
         steps_unconfirmed=bool(clusters.count)
         and rests_on_unconfirmed_steps(framed, history, candidates, suspicion),
     )

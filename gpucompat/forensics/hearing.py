@@ -43,8 +43,12 @@ def _usual(observation: Observation, history: History, options: Options) -> Hist
     usual = None
     if not later and (any(history.grid) or not history.exact) and not any(options.grid or ()):
         usual = replace(history, grid=(0, 0), unit_grid=(0, 0), exact=True)
-    if len(later) == 1 and history.exact and not options.subsampling1 and first.factors < later[0].factors:
-        usual = replace(history, compressions=(replace(first, subsampling=later[0].subsampling), *later))
+    if len(later) == 1 and history.exact and not options.subsampling1 and first.channels == 3:
+        # Full-size chroma can imitate subsampled chroma, and hidden chroma is only guessed.
+        if first.factors < later[0].factors:
+            usual = replace(history, compressions=(replace(first, subsampling=later[0].subsampling), *later))
+        elif first.subsampling == "4:4:4" and not history.decoded:
+            usual = replace(history, compressions=(replace(first, subsampling="4:2:0"), *later))
     return (
         usual if usual and (draw(observation, (0, 0), _SAMPLED).clipped > 0).sum() > _MOSTLY_CLIPPED else None
     )

@@ -17,7 +17,7 @@ _LEAST_MISFIT = 2.5
 _MULTIPLE_OF_USUAL = 4.0
 _LEAST_COLOURFUL_UNITS = 12
 _CORE_NEIGHBOURS = 5
-_LEAST_UNITS = 9
+_LEAST_UNITS = 8
 # Beyond these shares of the readable units, the chroma model is at fault rather than the picture.
 _MOST_MISFITS = 0.35
 _MOST_STRAYS = 0.01
@@ -38,13 +38,13 @@ class HueEvidence:
 
 def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> HueEvidence | None:
     """None if this picture's chroma cannot be tested."""
-    if solved.chroma is None or solved.chroma_score is None:
+    if solved.chroma is None or solved.chroma_score is None or solved.chroma_clipped is None:
         return None
     layout = solved.chroma.layout
     score = solved.chroma_score.reshape(layout.units)
     # Upsampling at the border depends on samples that cropping or padding has taken away.
-    readable = np.pad(~_any_block(layout, ~testable)[1:-1, 1:-1], 1) if min(layout.units) > 2 else False
-    readable = readable & ~np.isnan(score)
+    inner = np.pad(~_any_block(layout, ~testable)[1:-1, 1:-1], 1) if min(layout.units) > 2 else False
+    readable = inner & ~solved.chroma_clipped.reshape(layout.units)
     explained = grown(_any_block(layout, luma_mask))
     units = np.flatnonzero(readable & ~explained)
     units = units[:: len(units) // _UNITS_SAMPLED + 1]
@@ -53,20 +53,21 @@ def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> 
         colourful = units
     if len(colourful) < _LEAST_COLOURFUL_UNITS:
         return None
-    misfit = readable & (
-        score > max(_LEAST_MISFIT, _MULTIPLE_OF_USUAL * float(np.median(score.flat[colourful])))
-    )
-    edited = _dense_clusters(misfit & ~explained)
+    high = inner & (score > max(_LEAST_MISFIT, _MULTIPLE_OF_USUAL * float(np.median(score.flat[colourful]))))
+    misfit = readable & high
+    # Clipped units may complete a cluster, unless the estimate stalls on many of them.
+    stalls = (high & ~readable & ~explained & ~grown(misfit, 3)).sum() > _MOST_STRAYS * high.size
+    edited = _dense_clusters((misfit if stalls else high) & ~explained, misfit & ~explained)
     strays = misfit & ~explained & ~grown(edited, 2)
     if misfit.flat[units].mean() > _MOST_MISFITS or strays.flat[units].mean() > _MOST_STRAYS:
         return None
-    maps = (np.where(misfit, score, 0), misfit, edited)
+    maps = (np.where(high, score, 0), misfit, edited)
     return HueEvidence(*(layout.per_block(each).reshape(layout.blocks) for each in maps))
 
 
 def miscoloured(framed: Frame, solved: PictureSolution, members: Flags) -> Flags | None:
     """Near these blocks, those whose pixels the estimated chroma does not give. For a single compression."""
-    if solved.chroma is None or len(framed.picture.compressions) > 1:
+    if solved.chroma is None:
         return None
     found = grown(members, _NEARBY) & framed.testable & ~members
     first, numbers = framed.picture.compressions[0], np.flatnonzero(found)
@@ -87,8 +88,8 @@ def _any_block(layout: Layout, blocks: Flags) -> Flags:
     return np.logical_or.reduce(blocks.ravel()[layout.blocks_of_units.T]).reshape(layout.units)
 
 
-def _dense_clusters(misfit: Flags) -> Flags:
-    labels, count = label(misfit)
-    core = misfit & (neighbours(misfit) >= _CORE_NEIGHBOURS)
-    sizes, cores = (np.bincount(labels[part], minlength=count + 1) for part in (misfit, core))
-    return ((sizes >= _LEAST_UNITS) & (cores > 0))[labels]
+def _dense_clusters(high: Flags, firm: Flags) -> Flags:
+    labels, count = label(high)
+    core = high & (neighbours(high) >= _CORE_NEIGHBOURS)
+    sizes, cores = (np.bincount(labels[part], minlength=count + 1) for part in (firm, core))
+    return ((sizes >= _LEAST_UNITS) & (cores > 0))[labels] & high

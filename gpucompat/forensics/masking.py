@@ -9,7 +9,7 @@ from gpucompat.forensics.neighbourhood import between, grown, label, neighbours
 from gpucompat.forensics.suspicion import Suspicion
 
 # A cluster is a finding with this many proved blocks, or with this many failing ones round a dense core.
-_LEAST_PROVED = 2
+LEAST_PROVED = 2
 LEAST_SUSPECTED = 8
 _CORE_NEIGHBOURS = 4
 # Shares of the background, and the masked neighbours that take in a block whose score is that rare.
@@ -26,6 +26,7 @@ _NOISY, _WELL_AWAY = 0.05, 6
 # How far masked blocks may lie on each side of one that is between them.
 _ACROSS = 12
 _GROSS = 12.0
+_USUAL = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,25 +48,23 @@ def find_clusters(suspicion: Suspicion) -> Clusters:
     proved, sizes, cores = (
         np.bincount(labels[part], minlength=count + 1) for part in (suspicion.proved, failing, core)
     )
-    qualifies = (proved >= _LEAST_PROVED) | ((sizes >= LEAST_SUSPECTED) & (cores > 0))
+    qualifies = (proved >= LEAST_PROVED) | ((sizes >= LEAST_SUSPECTED) & (cores > 0))
     members = failing & qualifies[labels]
     return Clusters(members, failing & ~members, int(qualifies.sum()))
 
 
-def grow_mask(
-    suspicion: Suspicion, clusters: Clusters, miscoloured: Flags | None, fills_holes: bool
-) -> Flags:
+def grow_mask(suspicion: Suspicion, clusters: Clusters, hinted: Flags | None, fills_holes: bool) -> Flags:
     """Add the blocks whose weaker evidence their neighbours bear out.
 
-    `miscoloured` is given where pixels were tested beside estimated chroma. `fills_holes` also takes in
-    enclosed compatible blocks, for histories under which edited blocks often have antecedents.
+    `hinted` blocks count as unsolved; it is given where statuses leave some evidence out. `fills_holes` also
+    takes in enclosed compatible blocks, for histories under which edited blocks often have antecedents.
     """
     mask = clusters.members & (suspicion.proved | (neighbours(clusters.members) > 0))
     telling, open_blocks = _telling(suspicion, mask), suspicion.unsolved & (suspicion.score > 0)
-    if miscoloured is not None:
+    if hinted is not None:
         # A gross edit spoils the chroma estimate around it, and with that the scores of clipped blocks.
         telling &= suspicion.unclipped | ~grown(suspicion.failing & (suspicion.score > _GROSS), 2)
-        open_blocks |= miscoloured
+        open_blocks |= hinted
     background = (suspicion.compatible | suspicion.doubtful) & ~_spread(
         mask, [(suspicion.doubtful, 1)], _MARGIN
     )
@@ -78,6 +77,12 @@ def grow_mask(
         rules.append((suspicion.compatible | suspicion.unsolved, _ENCLOSED))
     mask = _spread(mask, rules, max(mask.shape))
     return _spread(mask | (open_blocks & between(mask, _ACROSS)), rules, max(mask.shape))
+
+
+def above_usual(suspicion: Suspicion) -> Flags:
+    """For the tolerant test: the blocks within its allowance that have the highest scores."""
+    usual = suspicion.score[suspicion.compatible]
+    return suspicion.compatible & (suspicion.score > (np.quantile(usual, _USUAL) if len(usual) else 0))
 
 
 def _telling(suspicion: Suspicion, mask: Flags) -> Flags:

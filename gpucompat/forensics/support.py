@@ -10,6 +10,7 @@ from gpucompat.backends.reference.screen import nearest_point
 from gpucompat.backends.reference.target import excess, load_target
 from gpucompat.forensics.framing import Frame
 from gpucompat.forensics.history import History
+from gpucompat.forensics.masking import LEAST_PROVED, LEAST_SUSPECTED, Clusters
 from gpucompat.forensics.suspicion import Suspicion
 
 _BLOCKS_SAMPLED = 4096
@@ -19,6 +20,8 @@ _LEAST_TEXTURE = 2
 # An unsolved block within this score is nearer to an antecedent than edited blocks get.
 _NEAR = 3.0
 _LEAST_WITNESSES = 4
+# With no more clipped pixels than this, the search seldom misses an antecedent.
+_FEW_CLIPPED = 8
 # A coefficient this far off its lattice is not rounding noise.
 _OFF_LATTICE = 1.5 * UNIT
 
@@ -69,6 +72,15 @@ def rests_on_unconfirmed_steps(
         (off & entries).any(axis=(1, 2)).sum() for entries in (~confirmed, confirmed)
     )
     return bool(elsewhere > len(failures) / 2 and where_confirmed < elsewhere / 10)
+
+
+def rests_on_clipping(frame: Frame, suspicion: Suspicion, clusters: Clusters) -> bool:
+    """Whether the clusters would not be findings without the blocks that may have clipped."""
+    firm = suspicion.unclipped[clusters.members]
+    if len(frame.picture.compressions) == 1:
+        pixels = frame.picture.blocks[clusters.members.ravel()]
+        firm = firm | (((pixels == 0) | (pixels == 255)).any(axis=1).sum(axis=1) <= _FEW_CLIPPED)
+    return bool(suspicion.proved[clusters.members].sum() < LEAST_PROVED and firm.sum() < LEAST_SUSPECTED)
 
 
 def has_texture(candidates: Ints) -> Flags:

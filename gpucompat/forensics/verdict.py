@@ -43,6 +43,8 @@ class Tally:
     flagged: int
     proved: int
     only_chroma: bool
+    # The findings are clipped blocks, under a history that is not known well enough to judge those.
+    only_clipped: bool
     steps_unconfirmed: bool
 
 
@@ -86,6 +88,12 @@ def _accuse(tally: Tally) -> Ruling:
         return _inconclusive(
             "unconfirmed_table",
             "Some blocks do not fit, but only in table entries that the rest of the image does not confirm.",
+        )
+    if tally.only_clipped:
+        return _inconclusive(
+            "clipped_failures",
+            f"{tally.clustered} blocks do not fit, but they may have clipped, and this image's codec or chroma "
+            "is not known well enough to tell that from an edit.",
         )
     fits = "The JPEG history fits the rest of the image, but"
     if not tally.exact:

@@ -76,9 +76,9 @@ class ChromaEstimate:
         direct = last is not None and last.factors == first.factors
         self._plan = Plan(first, last if direct else None, Link.JOINT)
         if isinstance(source, ChromaPlanes) and direct:
-            self._observed, self._clipped = source.coefficients, np.zeros(len(source.coefficients), np.bool_)
+            self._observed, self.clipped = source.coefficients, np.zeros(len(source.coefficients), np.bool_)
         else:
-            self._observed, self._clipped = self._samples(source)
+            self._observed, self.clipped = self._samples(source)
         self._reach = (self._plan.inverse_pitch[1:] / _resampling_gains(layout)).astype(np.float32)
         self._tolerance = 0 if self._plan.sees_pixels else _HARMLESS
         self._costs = np.zeros(len(self._observed), np.int32)
@@ -86,16 +86,13 @@ class ChromaEstimate:
 
     @property
     def score(self) -> Floats:
-        """Per unit, in grey levels: how far the observed chroma is from what the estimate leads to.
-
-        NaN where a pixel clips, since refinement can stall there.
-        """
-        return np.where(self._clipped, np.nan, np.sqrt(self._costs, dtype=np.float32) / UNIT)
+        """Per unit, in grey levels: how far the observed chroma is from what the estimate leads to."""
+        return np.sqrt(self._costs, dtype=np.float32) / UNIT
 
     @property
     def hidden(self) -> Flags:
         """The units that clip, and whose estimate is not yet near the observation."""
-        return self._clipped & (self._costs > self._tolerance)
+        return self.clipped & (self._costs > self._tolerance)
 
     def refine(self, luma: Ints, units: Ints, passes: int) -> Ints:
         """Improve these ascending units, given (blocks, 1, 64) luma coefficients. Gives those that changed."""
@@ -122,7 +119,7 @@ class ChromaEstimate:
         first = 0
         for part, blocks in _batches(self._backend, self._layout, units):
             samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)
-            self._clipped[part] |= clipped
+            self.clipped[part] |= clipped
             observed, given = (
                 self._observed.take(part, axis=0),
                 None if pulls is None else pulls[first : first + len(part)],
@@ -130,7 +127,7 @@ class ChromaEstimate:
             step = calls.refine_chroma(self._backend, self._plan, self._reach, observed, samples, given)
             self._costs[part], first = step.costs, first + len(part)
             on = np.where(
-                self._clipped[part],
+                self.clipped[part],
                 step.costs > self._tolerance // 4,
                 step.moved & (step.costs > self._tolerance),
             )

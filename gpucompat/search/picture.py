@@ -55,6 +55,8 @@ class PictureSolution:
     chroma: ChromaPlanes | None = None
     # Per unit, in grey levels; None if later subsampling has lost the chroma.
     chroma_score: Floats | None = None
+    # The units where a pixel clips, so that a high score may only mean a stalled estimate.
+    chroma_clipped: Flags | None = None
 
 
 # Given the solution so far, the unsolved blocks that deserve the long budgets.
@@ -91,7 +93,9 @@ def solve_picture(
         _follow_first_chroma(backend, chain, estimates[-1].planes)
     recoverable = all(estimate.recoverable for estimate in estimates)
     score = estimates[-1].score if recoverable else None
-    return PictureSolution(conclude(backend, chain, budget), chain, estimates[-1].planes, score)
+    return PictureSolution(
+        conclude(backend, chain, budget), chain, estimates[-1].planes, score, estimates[-1].clipped
+    )
 
 
 def _observed_chroma(backend: Backend, picture: Picture) -> Ints | ChromaPlanes:

@@ -29,7 +29,8 @@ def search_wide(backend: Backend, problem: Problem, solution: Solution, iteratio
     clipped = np.flatnonzero(~bounded & (outcome.costs < solution.costs))
     solution.improve(clipped, outcome.nodes[clipped], outcome.costs[clipped])
     solution.accept(found, outcome.nodes[found])
-    if _exhaustion_proves(plan):
+    # Observed colours also depend on constants that are only estimated. The sweep's proof does not.
+    if _exhaustion_proves(plan) and not (plan.sees_pixels and plan.link == Link.JOINT):
         solution.status[bounded & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
 
 

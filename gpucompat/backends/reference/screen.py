@@ -63,9 +63,14 @@ def shows_no_clipping(target: Target) -> Flags:
 
 
 def impossible_pixels(target: Target) -> Flags:
-    """(n, 64): unclipped colours that no YCC triple decodes to."""
-    again = colour.ycc_to_rgb(target.seen, target.plan.first.colour, axis=1, clip=False)
-    return (_depth(target.rgb) > 0).all(axis=1) & (again != target.rgb).any(axis=1)
+    """(n, 64): unclipped colours that no YCC triple decodes to.
+
+    Under either release's constants, since they differ in too few colours for a sample to tell them apart.
+    """
+    impossible = (_depth(target.rgb) > 0).all(axis=1)
+    for variant in colour.WEIGHTS:
+        impossible &= (colour.ycc_to_rgb(target.seen, variant, axis=1, clip=False) != target.rgb).any(axis=1)
+    return impossible
 
 
 def margins(target: Target, decoded: Ints) -> tuple[Ints, Ints]:

@@ -206,9 +206,17 @@ def _unblended(look: _Look, blend: TableFit) -> LumaHistory | None:
         standard = _finer_table(look, standard)
     for last in filter(None, [standard, blend]):
         first = find_table(look.before(last.table))
-        if first and not _covers(look, first.table, near):
+        if first and _is_coarser(first, last) and not _covers(look, first.table, near):
             return look.history(first, last)
     return None
+
+
+def _is_coarser(first: TableFit, last: TableFit) -> bool:
+    """If not, the evidence for `first` is only the gaps that the undetermined steps of `last` leave."""
+    known = np.ones(64, np.bool_)
+    for unknown in (first.undetermined, last.undetermined):
+        known &= True if unknown is None else ~unknown
+    return bool((first.table > last.table)[known].sum() > known.sum() / 2)
 
 
 def _covers(look: _Look, table: Ints, blocks: Flags, share: float = 0.95) -> bool:
