@@ -30,9 +30,7 @@ def bench(
         typer.echo(f"{engine.name} ({engine.detail})\n\nkernel      channels    millions a second")
         for rate in kernel_rates(engine):
             typer.echo(f"{rate.kernel:<12}{rate.channels:>8}{rate.per_second / 1e6:>10.3f} {rate.unit}")
-        typer.echo(
-            f"\n{'90/95, ' + subsampling:<17}verdict          MP/s  decodes  launches  MB to and from kernels"
-        )
+        typer.echo(f"\n{'90/95, ' + subsampling:<17}verdict          MP/s  decodes  launches  MB moved")
         for picture in pictures:
             timing = time_scan(engine, picture)
             typer.echo(

@@ -78,9 +78,7 @@ def main() -> None:
         )
     decoding = best_time(lambda: Image.open(io.BytesIO(jpeg)).load())
     we_solve = np.concatenate([ours(sample, args.backend, "cascade", None)[0] for sample in samples])
-    print(
-        f"{forgery.mask.shape[1]} x {forgery.mask.shape[0]} pixels, {edited.sum()} of {len(edited)} blocks edited.\n"
-    )
+    print(f"{forgery.mask.size:,} pixels, {edited.sum()} of {len(edited)} blocks edited.\n")
     print_header(
         "method", "seconds", "times a scan", f"solved of {len(we_solve)} sampled", "solved by it alone"
     )

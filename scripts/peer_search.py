@@ -1,4 +1,4 @@
-"""Runs jpeg-antecedent on blocks, for compare_speed.py. It needs that package's own Python, not gpucompat's."""
+"""Runs jpeg-antecedent on blocks, for compare_speed.py. It runs in that package's own Python."""
 
 import sys
 import time

@@ -100,7 +100,7 @@ def _deserving(framed: Frame, history: History, thorough: bool, solution: Soluti
     near_miss = ~suspicion.unclipped & (suspicion.score <= _NEAR_MISS)
     if framed.picture.joint or history.compressions[0].channels == 1:
         return np.flatnonzero(unsolved & (near_miss | ~(crowded & near_failure)))
-    # Beside estimated chroma most near misses are the estimate's fault, so only those that may be masked count.
+    # Beside estimated chroma most near misses are the estimate's fault: only those at a mask's rim matter.
     at_rim = near_failure & (neighbours(suspicion.failing) <= _MOST_OPEN_NEIGHBOURS)
     return np.flatnonzero(unsolved & np.where(near_miss, at_rim, ~(crowded & near_failure)))
 

@@ -6,8 +6,6 @@ chroma, whereas the search can solve clipped ones too.
 
 from dataclasses import replace
 
-import numpy as np
-
 from gpucompat.backends.protocol import Backend
 from gpucompat.forensics.estimation.estimate import estimate_history
 from gpucompat.forensics.estimation.sample import draw

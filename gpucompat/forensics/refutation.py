@@ -97,7 +97,7 @@ def _by_exhaustion(backend: Backend, target: Target) -> list[str]:
             return [
                 f"Proof by exhaustion: an antecedent of {CHANNELS[channel]} would lie within "
                 f"{_levels(screen.radii_squared(target)[0, channel])} grey levels. The nearest lattice point "
-                f"lies {_levels(lattice_costs(target)[channel])} away, and no point in reach gives the block.",
+                f"lies {_levels(lattice_costs(target)[channel])} away, and none in reach gives the block.",
                 "",
                 *misses(target, channel),
             ]
@@ -123,7 +123,7 @@ def _by_joint_bound(outer: Problem, inner: Problem) -> list[str]:
     channel = int(np.argmax(costs / allowed))
     return [
         f"Proof by bound: whichever second-stage block was decoded, {CHANNELS[channel]} lies at least "
-        f"{_levels(costs[channel])} grey levels from the first lattice, and the two roundings explain at most "
+        f"{_levels(costs[channel])} grey levels from the first lattice, and two roundings explain at most "
         f"{_levels(allowed[channel])}. The nearest second-stage block misses here:",
         "",
         *misses(load_target(inner.plan, inner.observed, inner.side), channel),

@@ -92,7 +92,7 @@ def _accuse(tally: Tally) -> Ruling:
     if tally.only_clipped:
         return _inconclusive(
             "clipped_failures",
-            f"{tally.clustered} blocks do not fit, but they may have clipped, and this image's codec or chroma "
+            f"{tally.clustered} blocks do not fit, but they may have clipped, and the codec or chroma "
             "is not known well enough to tell that from an edit.",
         )
     fits = "The JPEG history fits the rest of the image, but"

@@ -95,7 +95,7 @@ class ChromaEstimate:
         return self.clipped & (self._costs > self._tolerance)
 
     def refine(self, luma: Ints, units: Ints, passes: int) -> Ints:
-        """Improve these ascending units, given (blocks, 1, 64) luma coefficients. Gives those that changed."""
+        """Improve these ascending units, given (blocks, 1, 64) luma. Gives those that changed."""
         moving, pulls, changes = self._pass(luma, units, None)
         units = moving
         start = self.planes.coefficients.take(units, axis=0)
@@ -115,7 +115,9 @@ class ChromaEstimate:
 
     def _pass(self, luma: Ints, units: Ints, pulls: Floats | None) -> tuple[Ints, Floats, Ints]:
         """Cost these units. Gives those that are still on the move, with their pulls and changes."""
-        going = [(units[:0], np.empty((0, 2, 64), np.float32), np.empty((0, 2, 64), np.int16))]
+        going: list[tuple[Ints, Floats, Ints]] = [
+            (units[:0], np.empty((0, 2, 64), np.float32), np.empty((0, 2, 64), np.int16))
+        ]
         first = 0
         for part, blocks in _batches(self._backend, self._layout, units):
             samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)

@@ -121,3 +121,10 @@ def test_quantisation_mismatch(study):
 def test_pipeline_mismatch(study):
     right, wrong = study("pipeline_mismatch", "--side", 64, "--qualities", 75, "--max-iter", 20)
     assert float(right["compatible"]) > float(wrong["compatible"]) + 20
+
+
+def test_the_speed_comparison_runs_without_the_peer(script, photos):
+    output = script("compare_speed", photos, "--untouched", 20, "--edited", 2, "--max-iter", 5)
+    rows = [line.split(" | ") for line in output.splitlines() if line.startswith("| ")]
+    assert [row[0] for row in rows[2:]] == ["| Pillow's decoding", "| gpucompat", "| `--search paper`"]
+    assert int(rows[3][3]) >= int(rows[4][3]) >= 15

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jpeglib
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageEnhance, ImageFont
 from skimage import data
 from support.files import encode, observation_of
 
@@ -22,6 +22,13 @@ CAMERA_TABLES = np.stack([3 + 2 * SLOPE, 5 + 3 * SLOPE, 5 + 3 * SLOPE])
 def photo(name="coffee"):
     pixels = getattr(data, name)()
     return np.ascontiguousarray(pixels[: len(pixels) // 16 * 16, : pixels.shape[1] // 16 * 16])
+
+
+def saturated(pixels):
+    """Most blocks of the result clip."""
+    return np.array(
+        ImageEnhance.Color(ImageEnhance.Contrast(Image.fromarray(pixels)).enhance(1.9)).enhance(1.8)
+    )
 
 
 def jpeg(pixels, quality, subsampling="4:2:0"):

@@ -67,7 +67,7 @@ def impossible_pixels(target: Target) -> Flags:
 
     Under either release's constants, since they differ in too few colours for a sample to tell them apart.
     """
-    impossible = (_depth(target.rgb) > 0).all(axis=1)
+    impossible = _depth(target.rgb).min(axis=1) > 0
     for variant in colour.WEIGHTS:
         impossible &= (colour.ycc_to_rgb(target.seen, variant, axis=1, clip=False) != target.rgb).any(axis=1)
     return impossible

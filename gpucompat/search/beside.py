@@ -1,0 +1,89 @@
+"""Solves luma beside an estimate of subsampled chroma."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.arrays import Flags, Ints
+from gpucompat.backends import calls
+from gpucompat.backends.layout import Layout
+from gpucompat.backends.plan import Link, Plan, Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.names import Status
+from gpucompat.search.budget import Budget
+from gpucompat.search.cascade import declip_from_candidates
+from gpucompat.search.chain import Peeled
+from gpucompat.search.chroma import ChromaEstimate, ChromaPlanes
+from gpucompat.search.solution import Solution
+from gpucompat.search.sparse import solve_with_unknown_steps
+
+_TURNS, _CHROMA_PASSES, _LUMA_STEPS = 2, 3, 4
+
+
+def solve_beside(
+    backend: Backend,
+    plan: Plan,
+    observed: Ints,
+    estimate: ChromaEstimate,
+    budget: Budget,
+    unknown: Flags | None,
+) -> Peeled:
+    """Where a pixel clips, luma and chroma each depend on the other, so they are found by turns."""
+    alone = replace(plan, link=Link.LIMITS if plan.sees_pixels else Link.GREY, proves=False)
+    luma = calls.screen(backend, Problem(alone, observed)).candidates
+    layout = estimate.planes.layout
+    estimate.refine(luma, np.arange(len(layout.blocks_of_units)), _CHROMA_PASSES)
+    for _ in range(_TURNS):
+        units = np.flatnonzero(estimate.hidden)
+        blocks = np.unique(layout.blocks_of_units[units])
+        part = Problem(plan, observed.take(blocks, axis=0), estimate.planes.side(blocks))
+        luma[blocks] = calls.descend(backend, part, luma.take(blocks, axis=0), _LUMA_STEPS)[0]
+        estimate.refine(luma, units, _CHROMA_PASSES)
+    side = estimate.planes.side(np.arange(len(observed)))
+    problem = Problem(plan, observed, side)
+    first_pass = replace(budget, declipping=budget.declipping[:1], enclosed_blocks=0)
+    solution = solve_with_unknown_steps(backend, problem, first_pass, unknown)
+
+    unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
+    edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
+    units = np.flatnonzero((unsettled & ~edited)[layout.blocks_of_units].any(axis=1))
+    blocks = layout.blocks_touched_by(estimate.refine(solution.candidates, units, _CHROMA_PASSES))
+    side[blocks] = estimate.planes.side(blocks)
+    blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
+    fits = calls.descend(backend, problem.take(blocks), solution.candidates[blocks], 0)[1] == 0
+    solution.accept(blocks[fits], solution.candidates[blocks[fits]])
+    unsettled[blocks] = ~fits
+    again = np.flatnonzero(unsettled & ~edited)
+    solution.put(again, solve_with_unknown_steps(backend, problem.take(again), budget, unknown))
+    return Peeled(problem, solution)
+
+
+def _in_edits(layout: Layout, solution: Solution, budget: Budget) -> Flags:
+    """Blocks that lie beside a proof and far from any antecedent: more search would be wasted on them."""
+    refuted = (solution.status == Status.INCOMPATIBLE)[layout.blocks_of_units].any(axis=1)
+    found = np.zeros(len(solution.status), np.bool_)
+    found[layout.blocks_touched_by(np.flatnonzero(refuted))] = True
+    return found & (solution.score > budget.hopeless_beside_proof)
+
+
+def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> None:
+    """Beside an edit, or under an unknown upsampler, the chroma estimate is wrong for untouched blocks too.
+
+    Their score is taken from luma alone, with clipped pixels free to overshoot.
+    """
+    solution = peeled.solution
+    blocks = solution.unsolved()
+    plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
+    relaxed = solution.take(blocks)
+    declip_from_candidates(backend, Problem(plan, peeled.problem.observed[blocks]), relaxed, budget, seed=0)
+    solution.costs[blocks] = np.minimum(solution.costs[blocks], relaxed.costs)
+
+
+def follow_first_chroma(backend: Backend, chain: list[Peeled], planes: ChromaPlanes) -> None:
+    """An antecedent must hold with the chroma that the first compression leads to, not each link's own."""
+    for inner, outer in zip(chain[::-1], chain[-2::-1], strict=False):
+        planes = planes.recompressed(inner.solution.candidates, outer.problem.plan.first)
+        assert outer.problem.side is not None
+        outer.problem.side[...] = planes.side(np.arange(len(outer.problem)))
+        fails = calls.descend(backend, outer.problem, outer.solution.candidates, 0)[1] > 0
+        outer.solution.status[fails & (outer.solution.status == Status.COMPATIBLE)] = Status.UNSOLVED

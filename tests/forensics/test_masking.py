@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from gpucompat.forensics.masking import find_clusters, grow_mask
+from gpucompat.forensics.neighbourhood import between, label
+from gpucompat.forensics.suspicion import Suspicion
+
+
+def mask_of(drawing):
+    """# is proved, S suspected, ? unsolved with a low score and . compatible."""
+    cells = np.pad(np.array([list(row) for row in drawing.split()]), 20, constant_values=".")
+    unsolved = (cells == "S") | (cells == "?")
+    score = np.select([cells == ".", cells == "?"], [0, 0.2], 9.0)
+    suspicion = Suspicion(cells == ".", cells == "#", unsolved, unsolved, cells == "S", cells == "#", score)
+    clusters = find_clusters(suspicion)
+    mask = grow_mask(suspicion, clusters, None, fills_holes=True) if clusters.count else clusters.members
+    return " ".join("".join(row) for row in np.where(mask, "x", ".")[20:-20, 20:-20])
+
+
+@pytest.mark.parametrize(
+    ("drawing", "expected"),
+    [
+        ("S", "."),
+        ("#", "."),
+        ("SS SS", ".. .."),
+        ("SSSSSSSSSS", ".........."),
+        ("???? ???? ????", ".... .... ...."),
+        ("#.#", "x.x"),
+        ("SSS SSS SSS", "xxx xxx xxx"),
+        ("###? #.#? ###?", "xxx. xxx. xxx."),
+        (".###. #???# #???# #???# .###.", ".xxx. xxxxx xxxxx xxxxx .xxx."),
+        ("#### #..# ####", "xxxx x..x xxxx"),
+    ],
+)
+def test_the_rule(drawing, expected):
+    assert mask_of(drawing) == expected
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_between_equals_looking_each_way(seed):
+    marked = np.random.default_rng(seed).random((14, 17)) < 0.25
+    for (y, x), found in np.ndenumerate(between(marked, 3)):
+        sides = marked[:y, x][-3:], marked[y + 1 : y + 4, x], marked[y, :x][-3:], marked[y, x + 1 : x + 4]
+        assert found == all(side.any() for side in sides)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_labels_equal_those_of_scikit_image(seed):
+    from skimage import measure
+
+    marked = np.random.default_rng(seed).random((40, 50)) < 0.4
+    assert np.array_equal(label(marked)[0], measure.label(marked, connectivity=2))

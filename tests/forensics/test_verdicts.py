@@ -1,0 +1,150 @@
+"""Whole images with a known history."""
+
+import jpeglib
+import numpy as np
+import pytest
+from PIL import Image
+from support.histories import jpeg, mozjpeg, observed, pasted, photo, round_trip, saturated
+
+from gpucompat import Options, Status, UsageError, scan_image
+from gpucompat.forensics.analysis import analyse
+from gpucompat.jpeg import colour
+
+BOX = np.s_[96:224, 160:320]
+CASES = {"D": (85, None, False), "E": (75, 90, False), "F": (75, 90, True)}
+
+
+def scan(content, **options):
+    return analyse(observed(content), Options(**options))
+
+
+def finish(pixels, case, subsampling, **options):
+    qf1, qf2, decoded = CASES[case]
+    if qf2:
+        pixels = (round_trip if decoded else jpeg)(pixels, qf2, subsampling)
+    return scan(pixels, qf1=qf1, qf2=qf2, **options)
+
+
+def box_shares(finding):
+    """Of the box and of the rest, how much is masked."""
+    inside = np.zeros_like(finding.mask)
+    inside[BOX] = True
+    return finding.mask[inside].mean(), finding.mask[~inside].mean()
+
+
+@pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:2", "4:2:0"])
+@pytest.mark.parametrize("case", CASES)
+def test_an_edit_is_found_and_its_absence_too(case, subsampling):
+    host = round_trip(photo()[:395, :589], CASES[case][0], subsampling)
+    untouched = finish(host, case, subsampling)
+    assert (untouched.verdict, untouched.mask) == ("consistent", None)
+    assert not (untouched.maps.status == Status.INCOMPATIBLE).any()
+    assert (untouched.maps.status[-1] == Status.UNCHECKED).all()
+
+    forged = finish(pasted(host, np.roll(host, (43, 21), (0, 1))), case, subsampling)
+    assert forged.verdict == "tampered"
+    found, false = box_shares(forged)
+    assert found > 0.93 and false < 0.003
+    assert forged.exact_channels == (("Y", "Cb", "Cr") if subsampling == "4:4:4" else ("Y",))
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "reason", "words"),
+    [
+        (lambda: jpeg(photo(), 95), {"qf1": 90}, "compressed_once", "compressed once"),
+        (photo, {"qf1": 90}, "never_compressed", "never"),
+        (lambda: jpeg(round_trip(photo(), 70), 95), {"qf1": 85}, "wrong_qf1", "70"),
+        (lambda: jpeg(round_trip(photo(), 90), 75), {"qf1": 90}, "second_not_finer", "75"),
+        (lambda: round_trip(np.full((128, 128, 3), 90, np.uint8), 80), {"qf1": 80}, "flat", "flat"),
+    ],
+)
+def test_what_cannot_be_tested_is_inconclusive(make, options, reason, words):
+    finding = scan(make(), **options)
+    assert (finding.verdict, finding.reason) == ("inconclusive", reason)
+    assert words in finding.message
+
+
+def test_one_changed_block_neither_accuses_nor_clears():
+    pixels = round_trip(photo("chelsea"), 85, "4:4:4")
+    pixels[80:88, 80:88] = pixels[83:91, 85:93]
+    finding = scan(pixels, qf1=85)
+    assert (finding.verdict, finding.reason) == ("inconclusive", "isolated_blocks")
+    assert np.argwhere(finding.maps.status == Status.INCOMPATIBLE).tolist() == [[10, 10]]
+
+
+def test_an_edit_of_the_whole_image_is_no_region():
+    pixels = round_trip(photo("chelsea"), 85, "4:4:4")
+    pixels[::24, ::24] += 9
+    assert scan(pixels, qf1=85).reason == "scattered_failures"
+
+
+@pytest.mark.parametrize("case", ["D", "E"])
+def test_an_edit_of_hue_alone_is_found_in_subsampled_chroma(case):
+    host = round_trip(photo("chelsea"), CASES[case][0])
+    ycc = colour.rgb_to_ycc(host)
+    turn = np.radians(30)
+    ycc[..., 1:] = (
+        np.rint((ycc[..., 1:] - 128) @ [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]) + 128
+    )
+    finding = finish(pasted(host, colour.ycc_to_rgb(ycc)), case, "4:2:0")
+    assert finding.verdict == "tampered" and finding.channels == ("Y", "Cb", "Cr")
+    assert box_shares(finding)[0] > 0.7
+    # Upsampling spreads the misfit by one coding unit.
+    assert finding.mask[80:240, 144:336].sum() == finding.mask.sum()
+
+
+def _by_libjpeg_9(content, folder):
+    (folder / "nine.jpg").write_bytes(content)
+    with jpeglib.version("9f"):
+        return jpeglib.read_spatial(str(folder / "nine.jpg")).spatial
+
+
+UNTOUCHED = {
+    "D": lambda pixels, _: round_trip(pixels, 90, "4:4:4"),
+    "D subsampled": lambda pixels, _: round_trip(pixels, 90),
+    "E": lambda pixels, _: jpeg(round_trip(pixels, 75, "4:4:4"), 90, "4:4:4"),
+    "E subsampled": lambda pixels, _: jpeg(round_trip(pixels, 75), 90),
+    "chroma lost": lambda pixels, _: jpeg(round_trip(pixels, 80, "4:4:4"), 93),
+    "chroma enlarged": lambda pixels, _: jpeg(round_trip(pixels, 80), 93, "4:4:4"),
+    "trellis last": lambda pixels, _: mozjpeg(round_trip(pixels, 75), 92),
+    "trellis decoded": lambda pixels, folder: _by_libjpeg_9(mozjpeg(pixels, 85), folder),
+    "libjpeg 9": lambda pixels, folder: _by_libjpeg_9(jpeg(pixels, 85), folder),
+    "libjpeg 9, then E": lambda pixels, folder: jpeg(_by_libjpeg_9(jpeg(pixels, 85), folder), 95),
+}
+
+
+@pytest.mark.parametrize("past", UNTOUCHED)
+@pytest.mark.parametrize("name", ["coffee", "astronaut"])
+def test_a_saturated_untouched_picture_is_not_accused(name, past, tmp_path):
+    finding = scan(UNTOUCHED[past](saturated(photo(name)), tmp_path))
+    assert finding.verdict != "tampered"
+    assert finding.maps is None or not (finding.maps.status == Status.INCOMPATIBLE).any()
+
+
+def test_the_only_unclipped_part_does_not_set_the_grid():
+    pixels = photo("chelsea").copy()
+    plain = round_trip(pixels, 90, "4:4:4")
+    pixels[..., 2] = 0
+    edited = pasted(round_trip(pixels, 90, "4:4:4"), np.roll(plain, (3, 5), (0, 1)), np.s_[96:176, 160:256])
+    finding = scan(edited, qf1=90)
+    assert (finding.verdict, finding.history.grid) == ("tampered", (0, 0))
+    assert finding.mask[96:176, 160:256].all() and finding.mask.mean() < 0.07
+
+
+@pytest.mark.parametrize(("case", "subsampling"), [("D", "4:4:4"), ("E", "4:2:0"), ("F", "4:2:2")])
+def test_back_ends_agree_on_whole_images(case, subsampling):
+    host = round_trip(photo("chelsea")[:160, :192], CASES[case][0], subsampling)
+    edited = pasted(host, np.roll(host, (19, 13), (0, 1)), np.s_[48:96, 64:112])
+    first, second = (finish(edited, case, subsampling, backend=name) for name in ("native", "numpy"))
+    assert (first.verdict, first.backend, second.backend) == ("tampered", "native", "numpy")
+    assert (first.message, first.regions) == (second.message, second.regions)
+    assert np.array_equal(first.maps.status, second.maps.status)
+    assert np.array_equal(first.maps.score, second.maps.score)
+
+
+def test_scan_image_takes_a_file_or_pixels(tmp_path):
+    pixels = round_trip(photo("chelsea"), 80)
+    Image.fromarray(pixels).save(tmp_path / "cat.png")
+    assert [scan_image(each).verdict for each in (pixels, tmp_path / "cat.png")] == ["consistent"] * 2
+    with pytest.raises(UsageError, match="uint8"):
+        scan_image(pixels / 255)
