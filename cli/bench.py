@@ -35,7 +35,8 @@ def bench(
             timing = time_scan(engine, picture)
             typer.echo(
                 f"{timing.case:<17}{timing.verdict:<13}{timing.megapixels / timing.seconds:>8.2f}"
-                f"{timing.seconds / timing.decode_seconds:>9.1f}{timing.launches:>10}{timing.bytes_moved / 1e6:>8.1f}"
+                f"{timing.seconds / timing.decode_seconds:>9.1f}{timing.launches:>10}"
+                f"{timing.bytes_moved / 1e6:>10.1f}"
             )
             times = (
                 f"{stage} {seconds / timing.seconds:.0%}" for stage, seconds in timing.stage_seconds.items()

@@ -32,7 +32,7 @@ def solve_beside(
     alone = replace(plan, link=Link.LIMITS if plan.sees_pixels else Link.GREY, proves=False)
     luma = calls.screen(backend, Problem(alone, observed)).candidates
     layout = estimate.planes.layout
-    estimate.refine(luma, np.arange(len(layout.blocks_of_units)), _CHROMA_PASSES)
+    estimate.refine(luma, np.arange(len(layout.blocks_of_units)), _CHROMA_PASSES - 1)
     for _ in range(_TURNS):
         units = np.flatnonzero(estimate.hidden)
         blocks = np.unique(layout.blocks_of_units[units])

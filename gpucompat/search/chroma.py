@@ -18,7 +18,7 @@ from gpucompat.backends.reference.target import encode
 from gpucompat.jpeg.compression import Compression
 
 # Between two compressions, a unit that costs no more than this is off by little more than rounding.
-_HARMLESS = UNIT * UNIT
+_HARMLESS = UNIT * UNIT * 3 // 4
 
 
 class ChromaPlanes:
@@ -122,17 +122,12 @@ class ChromaEstimate:
         for part, blocks in _batches(self._backend, self._layout, units):
             samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)
             self.clipped[part] |= clipped
-            observed, given = (
-                self._observed.take(part, axis=0),
-                None if pulls is None else pulls[first : first + len(part)],
-            )
+            given = None if pulls is None else pulls[first : first + len(part)]
+            observed = self._observed.take(part, axis=0)
             step = calls.refine_chroma(self._backend, self._plan, self._reach, observed, samples, given)
             self._costs[part], first = step.costs, first + len(part)
-            on = np.where(
-                self.clipped[part],
-                step.costs > self._tolerance // 4,
-                step.moved & (step.costs > self._tolerance),
-            )
+            # Luma feels the chroma only where a pixel clips.
+            on = np.where(self.clipped[part], step.costs, step.costs * step.moved // 3) > self._tolerance
             going.append((part[on], step.pulls[on], step.changes[on]))
         units, pulls, changes = (np.concatenate(each) for each in zip(*going, strict=True))
         return units, pulls, changes

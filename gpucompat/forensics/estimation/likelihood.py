@@ -53,10 +53,12 @@ def _histograms(width: float, noise: float, finest: int, falling: bool) -> Array
     # As in photographs: most coefficients are zero, the more so the coarser the step, and the rest fall off.
     frequency = np.where(multiples == 0, 3.0 * steps, 1 / np.maximum(multiples, 1) ** 2)
     reach = int(3 * _TAIL_WIDTH * noise / width) + 1
-    near = np.rint(steps * multiples / width).astype(np.intp) + np.arange(-reach, reach + 1)
-    offsets = near * width - steps * multiples
-    mass = _noise_below(offsets + width / 2, noise) - _noise_below(offsets - width / 2, noise)
-    cells = (steps - finest) * bins + np.clip(near, 0, bins - 1)
+    # Many steps share each value, so its noise is spread over the bins only once.
+    points = (steps * multiples)[:, 0]
+    values = np.arange(points.max() + 1)[:, None]
+    near = np.rint(values / width).astype(np.intp) + np.arange(-reach, reach + 2)
+    mass = np.diff(_noise_below((near - 0.5) * width - values, noise))[points]
+    cells = (steps - finest) * bins + np.clip(near[:, :-1], 0, bins - 1)[points]
     return np.bincount(cells.ravel(), (mass * (frequency if falling else steps)).ravel()).reshape(-1, bins)
 
 
