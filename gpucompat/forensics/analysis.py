@@ -14,12 +14,12 @@ from gpucompat.forensics.framing import Frame, frame, has_known_chroma
 from gpucompat.forensics.hearing import find_history
 from gpucompat.forensics.history import History
 from gpucompat.forensics.hue import HueEvidence, miscoloured, weigh_chroma, whole_units
-from gpucompat.forensics.masking import above_usual, find_clusters, grow_mask
+from gpucompat.forensics.masking import Clusters, above_usual, find_clusters, grow_mask, neighbours_to_enclose
 from gpucompat.forensics.neighbourhood import grown, neighbours
 from gpucompat.forensics.power import measure_power
 from gpucompat.forensics.regions import find_regions
 from gpucompat.forensics.support import measure_support, rests_on_clipping, rests_on_unconfirmed_steps
-from gpucompat.forensics.suspicion import weigh
+from gpucompat.forensics.suspicion import Suspicion, weigh
 from gpucompat.forensics.verdict import Tally, rule
 from gpucompat.names import Status
 from gpucompat.observation import Observation
@@ -98,11 +98,36 @@ def _deserving(framed: Frame, history: History, thorough: bool, solution: Soluti
     crowded = neighbours(suspicion.proved | suspicion.doubtful) > _MOST_OPEN_NEIGHBOURS
     near_failure = grown(suspicion.failing, 3)
     near_miss = ~suspicion.unclipped & (suspicion.score <= _NEAR_MISS)
-    if framed.picture.joint or history.compressions[0].channels == 1:
+    if _is_whole(framed, history):
         return np.flatnonzero(unsolved & (near_miss | ~(crowded & near_failure)))
     # Beside estimated chroma most near misses are the estimate's fault: only those at a mask's rim matter.
     at_rim = near_failure & (neighbours(suspicion.failing) <= _MOST_OPEN_NEIGHBOURS)
     return np.flatnonzero(unsolved & np.where(near_miss, at_rim, ~(crowded & near_failure)))
+
+
+def _masks(
+    framed: Frame, history: History, solved: PictureSolution, suspicion: Suspicion, clusters: Clusters
+) -> tuple[Flags, HueEvidence | None]:
+    mask, recompressed = clusters.members, len(history.compressions) > 1
+    if clusters.count:
+        hinted = None
+        if not recompressed:
+            hinted = miscoloured(framed, solved, mask) if history.exact else above_usual(suspicion)
+        mask = grow_mask(
+            suspicion, clusters, hinted, neighbours_to_enclose(history, _is_whole(framed, history))
+        )
+    hue = weigh_chroma(solved, framed.testable, mask) if has_known_chroma(history) else None
+    if not (hue and solved.chroma):
+        return mask, None
+    if recompressed:
+        # The later compression has mixed the edit into all the chroma of its units.
+        mask = mask | (hue.misfit & whole_units(solved.chroma.layout, mask))
+    return mask | hue.edited, hue
+
+
+def _is_whole(framed: Frame, history: History) -> bool:
+    """Whether every channel is tested exactly."""
+    return history.exact and (framed.picture.joint or history.compressions[0].channels == 1)
 
 
 def _weigh(
@@ -111,27 +136,8 @@ def _weigh(
     candidates = solved.solution.candidates
     suspicion = weigh(solved.solution, history, framed.testable)
     clusters = find_clusters(suspicion)
-    recompressed = len(history.compressions) > 1
-    luma_mask = mask = clusters.members
-    if clusters.count:
-        hinted = None
-        if not recompressed:
-            hinted = (
-                miscoloured(framed, solved, clusters.members) if history.exact else above_usual(suspicion)
-            )
-        luma_mask = mask = grow_mask(
-            suspicion, clusters, hinted, fills_holes=recompressed or not history.exact
-        )
-    hue = weigh_chroma(solved, framed.testable, mask) if has_known_chroma(history) else None
-    if hue and solved.chroma:
-        mask = mask | hue.edited
-        if recompressed:
-            # The later compression has mixed the edit into all the chroma of its units.
-            mask |= hue.misfit & whole_units(solved.chroma.layout, luma_mask)
+    mask, hue = _masks(framed, history, solved, suspicion, clusters)
     strays = clusters.strays & ~grown(hue.edited, 2) if hue else clusters.strays
-    models_clipping = history.exact and (
-        framed.picture.joint or history.compressions[0].channels == 1 or bool(hue)
-    )
     support = measure_support(framed, candidates, suspicion)
     tally = Tally(
         tested=int(framed.testable.sum()),
@@ -147,7 +153,7 @@ def _weigh(
         proved=int((mask & suspicion.proved).sum()),
         only_chroma=not clusters.count,
         only_clipped=bool(clusters.count)
-        and not models_clipping
+        and not (_is_whole(framed, history) or hue)
         and rests_on_clipping(framed, suspicion, clusters),
         steps_unconfirmed=bool(clusters.count)
         and rests_on_unconfirmed_steps(framed, history, candidates, suspicion),

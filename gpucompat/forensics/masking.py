@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpucompat.arrays import Flags
+from gpucompat.forensics.history import History
 from gpucompat.forensics.neighbourhood import between, grown, label, neighbours
 from gpucompat.forensics.suspicion import Suspicion
 
@@ -15,8 +16,8 @@ _CORE_NEIGHBOURS = 4
 # Shares of the background, and the masked neighbours that take in a block whose score is that rare.
 _RARE, _BESIDE = 0.0008, 1
 _UNCOMMON, _AMONG = 0.015, 4
-# The same for any doubtful block, and for a compatible one.
-_SURROUNDED, _ENCLOSED = 5, 8
+# The same for any unsolved block.
+_SURROUNDED = 5
 # A clipped block this near an antecedent is never rare.
 _SLIGHT = 0.25
 # Doubtful blocks up to this far from a cluster may be part of the edit, so they are not background.
@@ -39,12 +40,13 @@ class Clusters:
 
 
 def find_clusters(suspicion: Suspicion) -> Clusters:
-    """Failing blocks up to three apart belong together."""
+    """Failing blocks belong together if up to three apart, or joined by doubtful unclipped ones."""
     failing = suspicion.failing
     if not failing.any():
         return Clusters(failing, failing, 0)
-    labels, count = label(grown(failing))
-    core = failing & (neighbours(failing) >= _CORE_NEIGHBOURS)
+    joining = failing | (suspicion.doubtful & suspicion.unclipped)
+    labels, count = label(grown(failing) | joining)
+    core = failing & (neighbours(joining) >= _CORE_NEIGHBOURS)
     proved, sizes, cores = (
         np.bincount(labels[part], minlength=count + 1) for part in (suspicion.proved, failing, core)
     )
@@ -53,13 +55,15 @@ def find_clusters(suspicion: Suspicion) -> Clusters:
     return Clusters(members, failing & ~members, int(qualifies.sum()))
 
 
-def grow_mask(suspicion: Suspicion, clusters: Clusters, hinted: Flags | None, fills_holes: bool) -> Flags:
+def grow_mask(suspicion: Suspicion, clusters: Clusters, hinted: Flags | None, enclosed: int) -> Flags:
     """Add the blocks whose weaker evidence their neighbours bear out.
 
-    `hinted` blocks count as unsolved; it is given where statuses leave some evidence out. `fills_holes` also
-    takes in enclosed compatible blocks, for histories under which edited blocks often have antecedents.
+    `hinted` blocks count as unsolved; it is given where statuses leave some evidence out. Last, even a
+    compatible block is taken in if it has `enclosed` masked neighbours.
     """
-    mask = clusters.members & (suspicion.proved | (neighbours(clusters.members) > 0))
+    mask = clusters.members & (
+        suspicion.proved | (neighbours(clusters.members | (suspicion.doubtful & suspicion.unclipped)) > 0)
+    )
     telling, open_blocks = _telling(suspicion, mask), suspicion.unsolved & (suspicion.score > 0)
     if hinted is not None:
         # A gross edit spoils the chroma estimate around it, and with that the scores of clipped blocks.
@@ -73,10 +77,17 @@ def grow_mask(suspicion: Suspicion, clusters: Clusters, hinted: Flags | None, fi
         (telling & _rarer_than(_UNCOMMON, suspicion, background), _AMONG),
         (open_blocks, _SURROUNDED),
     ]
-    if fills_holes:
-        rules.append((suspicion.compatible | suspicion.unsolved, _ENCLOSED))
     mask = _spread(mask, rules, max(mask.shape))
-    return _spread(mask | (open_blocks & between(mask, _ACROSS)), rules, max(mask.shape))
+    inner = between(mask, _ACROSS)
+    mask = _spread(mask | (open_blocks & inner), rules, max(mask.shape))
+    return mask | (inner & (suspicion.compatible | suspicion.unsolved) & (neighbours(mask) >= enclosed))
+
+
+def neighbours_to_enclose(history: History, every_channel: bool) -> int:
+    """The likelier an edited block is to have an antecedent, the fewer. Nine is never."""
+    if history.case == "D" and history.exact:
+        return 9
+    return 7 if every_channel else 6
 
 
 def above_usual(suspicion: Suspicion) -> Flags:

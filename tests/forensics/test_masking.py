@@ -13,7 +13,7 @@ def mask_of(drawing):
     score = np.select([cells == ".", cells == "?"], [0, 0.2], 9.0)
     suspicion = Suspicion(cells == ".", cells == "#", unsolved, unsolved, cells == "S", cells == "#", score)
     clusters = find_clusters(suspicion)
-    mask = grow_mask(suspicion, clusters, None, fills_holes=True) if clusters.count else clusters.members
+    mask = grow_mask(suspicion, clusters, None, enclosed=7) if clusters.count else clusters.members
     return " ".join("".join(row) for row in np.where(mask, "x", ".")[20:-20, 20:-20])
 
 
@@ -29,7 +29,7 @@ def mask_of(drawing):
         ("SSS SSS SSS", "xxx xxx xxx"),
         ("###? #.#? ###?", "xxx. xxx. xxx."),
         (".###. #???# #???# #???# .###.", ".xxx. xxxxx xxxxx xxxxx .xxx."),
-        ("#### #..# ####", "xxxx x..x xxxx"),
+        ("##### #...# #####", "xxxxx xx.xx xxxxx"),
     ],
 )
 def test_the_rule(drawing, expected):
