@@ -14,11 +14,18 @@ from gpucompat.forensics.framing import Frame, frame, has_known_chroma
 from gpucompat.forensics.hearing import find_history
 from gpucompat.forensics.history import History
 from gpucompat.forensics.hue import HueEvidence, miscoloured, weigh_chroma, whole_units
-from gpucompat.forensics.masking import Clusters, above_usual, find_clusters, grow_mask, neighbours_to_enclose
+from gpucompat.forensics.masking import (
+    Clusters,
+    above_usual,
+    count_huddled,
+    find_clusters,
+    grow_mask,
+    neighbours_to_enclose,
+)
 from gpucompat.forensics.neighbourhood import grown, neighbours
 from gpucompat.forensics.power import measure_power
 from gpucompat.forensics.regions import find_regions
-from gpucompat.forensics.support import measure_support, rests_on_clipping, rests_on_unconfirmed_steps
+from gpucompat.forensics.support import is_unfirm, measure_support, rests_on_unconfirmed_steps
 from gpucompat.forensics.suspicion import Suspicion, weigh
 from gpucompat.forensics.verdict import Tally, rule
 from gpucompat.names import Status
@@ -134,7 +141,8 @@ def _weigh(
     backend: Backend, framed: Frame, history: History, solved: PictureSolution
 ) -> tuple[Flags, HueEvidence | None, Tally]:
     candidates = solved.solution.candidates
-    suspicion = weigh(solved.solution, history, framed.testable)
+    inner = solved.links[-1].solution if history.exact and history.case == "F" else None
+    suspicion = weigh(solved.solution, history, framed.testable, inner)
     clusters = find_clusters(suspicion)
     mask, hue = _masks(framed, history, solved, suspicion, clusters)
     strays = clusters.strays & ~grown(hue.edited, 2) if hue else clusters.strays
@@ -149,12 +157,13 @@ def _weigh(
         footprint=int(grown(clusters.members, 2).sum()),
         strays=int(strays.sum()),
         proved_strays=int((strays & suspicion.proved).sum()),
+        huddled=count_huddled(suspicion),
         flagged=int(mask.sum()),
         proved=int((mask & suspicion.proved).sum()),
         only_chroma=not clusters.count,
-        only_clipped=bool(clusters.count)
+        unfirm=bool(clusters.count)
         and not (_is_whole(framed, history) or hue)
-        and rests_on_clipping(framed, suspicion, clusters),
+        and is_unfirm(framed, suspicion, clusters),
         steps_unconfirmed=bool(clusters.count)
         and rests_on_unconfirmed_steps(framed, history, candidates, suspicion),
     )

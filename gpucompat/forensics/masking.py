@@ -6,13 +6,15 @@ import numpy as np
 
 from gpucompat.arrays import Flags
 from gpucompat.forensics.history import History
-from gpucompat.forensics.neighbourhood import between, grown, label, neighbours
+from gpucompat.forensics.neighbourhood import between, grown, label, neighbours, window_counts
 from gpucompat.forensics.suspicion import Suspicion
 
 # A cluster is a finding with this many proved blocks, or with this many failing ones round a dense core.
 LEAST_PROVED = 2
 LEAST_SUSPECTED = 8
 _CORE_NEIGHBOURS = 4
+# Of the 25 blocks around one.
+_HUDDLE = 10
 # Shares of the background, and the masked neighbours that take in a block whose score is that rare.
 _RARE, _BESIDE = 0.0008, 1
 _UNCOMMON, _AMONG = 0.015, 4
@@ -53,6 +55,12 @@ def find_clusters(suspicion: Suspicion) -> Clusters:
     qualifies = (proved >= LEAST_PROVED) | ((sizes >= LEAST_SUSPECTED) & (cores > 0))
     members = failing & qualifies[labels]
     return Clusters(members, failing & ~members, int(qualifies.sum()))
+
+
+def count_huddled(suspicion: Suspicion) -> int:
+    """The doubtful unclipped blocks that lie among their like: too weak to accuse, too odd to clear."""
+    odd = suspicion.doubtful & suspicion.unclipped & (suspicion.score > 0)
+    return int((odd & (window_counts(odd, 2) >= _HUDDLE)).sum())
 
 
 def grow_mask(suspicion: Suspicion, clusters: Clusters, hinted: Flags | None, enclosed: int) -> Flags:

@@ -12,6 +12,7 @@ from gpucompat.forensics.framing import Frame
 from gpucompat.forensics.history import History
 from gpucompat.forensics.masking import LEAST_PROVED, LEAST_SUSPECTED, Clusters
 from gpucompat.forensics.suspicion import Suspicion
+from gpucompat.search.tolerant import ALLOWANCE
 
 _BLOCKS_SAMPLED = 4096
 _FAILURES_SAMPLED = 128
@@ -22,6 +23,8 @@ _NEAR = 3.0
 _LEAST_WITNESSES = 4
 # With no more clipped pixels than this, the search seldom misses an antecedent.
 _FEW_CLIPPED = 8
+# The tolerant test undoes a second compression only roughly, which doubles what it must allow.
+_TWO_ROUNDINGS = 2 * ALLOWANCE
 # A coefficient this far off its lattice is not rounding noise.
 _OFF_LATTICE = 1.5 * UNIT
 
@@ -74,12 +77,14 @@ def rests_on_unconfirmed_steps(
     return bool(elsewhere > len(failures) / 2 and where_confirmed < elsewhere / 10)
 
 
-def rests_on_clipping(frame: Frame, suspicion: Suspicion, clusters: Clusters) -> bool:
-    """Whether the clusters would not be findings without the blocks that may have clipped."""
+def is_unfirm(frame: Frame, suspicion: Suspicion, clusters: Clusters) -> bool:
+    """Whether the clusters rest on blocks that an imperfect model could fail by itself."""
     firm = suspicion.unclipped[clusters.members]
     if len(frame.picture.compressions) == 1:
         pixels = frame.picture.blocks[clusters.members.ravel()]
         firm = firm | (((pixels == 0) | (pixels == 255)).any(axis=1).sum(axis=1) <= _FEW_CLIPPED)
+    elif frame.picture.decoded and not frame.picture.proves:
+        firm = firm & (suspicion.score[clusters.members] > _TWO_ROUNDINGS)
     return bool(suspicion.proved[clusters.members].sum() < LEAST_PROVED and firm.sum() < LEAST_SUSPECTED)
 
 

@@ -12,6 +12,9 @@ from gpucompat.search.solution import Solution
 # Scores, in grey levels, that the search leaves on hardly any untouched block.
 _CLIPPED_LIMIT = 6.0
 _UNCLIPPED_LIMIT = 2.0
+_FEW_ONES = 0.2
+# With no finer step than this, unclipped pixels seldom have two antecedents.
+_UNAMBIGUOUS_STEP = 3
 # The more clipped blocks the search leaves at middling scores, the further its worst ones stray.
 _MIDDLING = (2.0, 4.0)
 _USUAL_MIDDLING, _RISE_PER_DECADE = 30, 3.0
@@ -36,22 +39,33 @@ class Suspicion:
         return self.proved | self.suspected
 
 
-def weigh(solution: Solution, history: History, testable: Flags) -> Suspicion:
-    """`testable` gives the shape."""
+def weigh(solution: Solution, history: History, testable: Flags, inner: Solution | None = None) -> Suspicion:
+    """`testable` gives the shape. For F, `inner` is the first compression's own solution."""
     status, score = solution.status.reshape(testable.shape), solution.score.reshape(testable.shape)
     unclipped, skipped = (flags.reshape(testable.shape) for flags in (solution.unclipped, solution.skipped))
     unsolved = testable & (status == Status.UNSOLVED)
     suspected = doubtful = unsolved & ~skipped
     if history.exact:
-        # A lone decoding's score is mostly its own rounding noise, and ifast's always is.
+        # Under ifast, a score is mostly rounding noise.
         variants = {variant for each in history.compressions for variant in (each.fdct, each.idct)}
         unclipped = unclipped & ("ifast" not in variants)
-        limit = _CLIPPED_LIMIT if len(history.compressions) == 1 else _UNCLIPPED_LIMIT
+        limit = _unclipped_limit(history)
         suspected = doubtful & (
             score > np.where(unclipped, limit, _clipped_limit(score[doubtful & ~unclipped]))
         )
+        if inner is not None and history.compressions[-1].tables.min() >= _UNAMBIGUOUS_STEP:
+            # No proof, since the pixels may have another second-stage antecedent.
+            suspected |= doubtful & unclipped & (inner.status == Status.INCOMPATIBLE).reshape(testable.shape)
     compatible, proved = (testable & (status == value) for value in (Status.COMPATIBLE, Status.INCOMPATIBLE))
     return Suspicion(compatible, proved, unsolved, doubtful, suspected, unclipped, score)
+
+
+def _unclipped_limit(history: History) -> float:
+    """The second table's box absorbs the rounding noise, except where its steps are 1."""
+    if len(history.compressions) == 1:
+        return _CLIPPED_LIMIT
+    exposed = float((history.compressions[1].tables == 1).mean(axis=(1, 2)).max())
+    return _UNCLIPPED_LIMIT + (_CLIPPED_LIMIT - _UNCLIPPED_LIMIT) * max(0, exposed - _FEW_ONES)
 
 
 def _clipped_limit(scores: Floats) -> float:

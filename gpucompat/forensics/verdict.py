@@ -39,12 +39,13 @@ class Tally:
     footprint: int
     strays: int
     proved_strays: int
+    huddled: int
     # The mask, and the part of it that is proved.
     flagged: int
     proved: int
     only_chroma: bool
-    # The findings are clipped blocks, under a history that is not known well enough to judge those.
-    only_clipped: bool
+    # The findings are clipped or marginal blocks, under a history too loosely known to judge those.
+    unfirm: bool
     steps_unconfirmed: bool
 
 
@@ -89,11 +90,11 @@ def _accuse(tally: Tally) -> Ruling:
             "unconfirmed_table",
             "Some blocks do not fit, but only in table entries that the rest of the image does not confirm.",
         )
-    if tally.only_clipped:
+    if tally.unfirm:
         return _inconclusive(
-            "clipped_failures",
-            f"{tally.clustered} blocks do not fit, but they may have clipped, and the codec or chroma "
-            "is not known well enough to tell that from an edit.",
+            "weak_evidence",
+            f"{tally.clustered} blocks do not fit, but the codec or chroma is not known well enough "
+            "to tell an edit from clipping or rounding there.",
         )
     fits = "The JPEG history fits the rest of the image, but"
     if not tally.exact:
@@ -127,6 +128,12 @@ def _clear(tally: Tally) -> Ruling:
             "many_unsolved",
             f"No region contradicts the history, but {1 - support.confirming:.0%} of the textured blocks "
             "stayed undecided; --thorough searches longer.",
+        )
+    if tally.huddled:
+        return _inconclusive(
+            "unsolved_cluster",
+            "Some unclipped blocks that lie together stayed undecided, as those of a faint edit would; "
+            "--thorough searches longer.",
         )
     how = "fits" if tally.exact else "fits within rounding (statistical evidence)"
     message = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.arrays import Ints
 from gpucompat.backends import calls
-from gpucompat.backends.plan import UNIT, Link, Problem
+from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
@@ -19,6 +19,7 @@ from gpucompat.search.wide import search_as_paper, search_wide
 _DESCENT_STEPS = 4
 # Blocks near a limit often do not clip at all.
 _HOPEFUL_SWEEP = 16
+_FEW_ONES, _CROWDED_SWEEPS = 12, 16
 # Small pictures get every pass for all their blocks.
 _ALWAYS_DECLIPPED = 3072
 
@@ -68,7 +69,9 @@ def _once_each(step: Step, problem: Problem, solution: Solution, blocks: Ints) -
 
 
 def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budget, total: int) -> None:
-    _sweep(backend, problem, solution, np.flatnonzero(solution.unclipped), budget.sweep)
+    _sweep(
+        backend, problem, solution, np.flatnonzero(solution.unclipped), budget.sweep * _crowding(problem.plan)
+    )
     _descend(backend, problem, solution, _astray(problem, solution))
     _sweep(backend, problem, solution, _astray(problem, solution), _HOPEFUL_SWEEP)
     for effort, hopeless, share in budget.declipping:
@@ -107,6 +110,12 @@ def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Bud
         part = solution.take(blocks)
         search_wide(backend, problem.take(blocks), part, budget.iterations)
         solution.put(blocks, part)
+
+
+def _crowding(plan: Plan) -> int:
+    """Rounding moves one coefficient in twelve past a step of 1, so such steps multiply the points to try."""
+    ones = int((plan.step == 1).sum(axis=1).max())
+    return _CROWDED_SWEEPS if plan.proves and _FEW_ONES < ones < 64 else 1
 
 
 def _astray(problem: Problem, solution: Solution) -> Ints:

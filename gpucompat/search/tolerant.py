@@ -27,16 +27,20 @@ _OWN_ROUNDING = 64 * UNIT * UNIT // 12
 def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> Solution:
     """Of a chain, the worst link counts."""
     observed, costs = picture.blocks, np.zeros(len(picture.blocks), np.int32)
+    unclipped = np.ones(len(costs), np.bool_)
     for first, last in pairs_of(picture.compressions, picture.decoded):
         link, side = Link.LIMITS if observed.shape[1] == 3 else Link.GREY, None
         if last is not None and picture.chroma is not None and observed is picture.blocks:
             link = Link.SIDE
             side = ChromaPlanes(backend, picture.layout(last), picture.chroma).side(np.arange(len(observed)))
-        solution = measure_distances(
-            backend, Problem(Plan(first, last, link, proves=False), observed, side), budget
-        )
+        problem = Problem(Plan(first, last, link, proves=False), observed, side)
+        solution = measure_distances(backend, problem, budget)
         observed, costs = solution.candidates, np.maximum(costs, solution.costs)
-    return _judged(replace(solution, costs=costs))
+        if last is None:
+            unclipped &= (problem.observed.min(axis=(1, 2)) > 0) & (problem.observed.max(axis=(1, 2)) < 255)
+        else:
+            unclipped &= solution.unclipped
+    return _judged(replace(solution, costs=costs, unclipped=unclipped))
 
 
 def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Solution:

@@ -148,3 +148,21 @@ def test_scan_image_takes_a_file_or_pixels(tmp_path):
     assert [scan_image(each).verdict for each in (pixels, tmp_path / "cat.png")] == ["consistent"] * 2
     with pytest.raises(UsageError, match="uint8"):
         scan_image(pixels / 255)
+
+
+@pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:0"])
+def test_an_edit_in_f_is_found_when_the_qualities_are_close(subsampling):
+    host = round_trip(photo("chelsea"), 70, subsampling)
+    edited = pasted(host, np.roll(host, (43, 21), (0, 1)))
+    verdicts = [scan(round_trip(each, 75, subsampling), qf1=70, qf2=75).verdict for each in (host, edited)]
+    assert verdicts == ["consistent", "tampered"]
+
+
+def test_a_faint_edit_in_a_longer_chain_is_not_cleared():
+    host = round_trip(photo("chelsea"), 70, "4:4:4")
+    edited = pasted(host, np.roll(host, (43, 21), (0, 1)))
+    findings = [
+        scan(jpeg(round_trip(each, 75, "4:4:4"), 95, "4:4:4"), qf1=70, between=(75,))
+        for each in (host, edited)
+    ]
+    assert findings[0].verdict == "consistent" != findings[1].verdict

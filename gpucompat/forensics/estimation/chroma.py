@@ -33,6 +33,7 @@ _CONVINCING = 40.0
 _CLEAR = 0.6
 _FAINT = 0.3
 _LEAD = 0.1
+_FINE_STEP = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +85,20 @@ class ChromaProbe:
             return candidates[0] if candidates else None
         if self._last:
             return self._best_before_last(candidates, tables)
-        if (tables <= 2).mean() > 0.5:
+        fine = (tables <= _FINE_STEP).mean() > 0.5
+        if fine:
             # Steps so fine fit any full-size chroma, so that explanation comes last.
             candidates = sorted(candidates, key=lambda layout: layout.subsampling == "4:4:4")
         best, to_beat = None, _CLEAR
         for layout in candidates:
             if to_beat <= 1 and (share := self._share(layout, tables)) >= to_beat:
                 best, to_beat = layout, share + _LEAD
+        if fine and best and best.subsampling == "4:4:4":
+            # Their nearest points are often wrong too, which the subsampled layouts suffer from most.
+            subsampled = (layout for layout in candidates if layout.subsampling != "4:4:4")
+            return next(
+                (each for each in subsampled if self._fine_detail(each)[0] < _ROUNDING_IN_PIXELS / 2), best
+            )
         return best
 
     def _best_before_last(self, candidates: list[Layout], tables: Ints) -> Layout | None:
@@ -166,13 +174,16 @@ class ChromaProbe:
         halved = next((layout for layout in candidates if layout.subsampling == "4:2:0"), None)
         if self._last or halved is None or not self._varied:
             return candidates[0]
-        seen, resampling = self._windows(halved, min(self._varied, _UNITS_COMPARED))
+        lost, variance = self._fine_detail(halved)
+        return halved if lost < 0.05 * variance else candidates[0]
+
+    def _fine_detail(self, layout: Layout) -> tuple[float, float]:
+        """The mean square of the chroma that this layout cannot hold, and of all its variation."""
+        seen, resampling = self._windows(layout, min(self._varied, _UNITS_COMPARED))
+        if not len(seen):
+            return np.inf, 0
         lost = middle(seen - resampling.samples(resampling.coefficients(seen)))
-        return (
-            halved
-            if np.square(lost).sum() < 0.05 * middle(seen).var(axis=(2, 3)).sum() * 256
-            else candidates[0]
-        )
+        return float(np.square(lost).mean()), float(middle(seen).var(axis=(2, 3)).mean())
 
     def _windows(self, layout: Layout, count: int) -> tuple[Floats, Resampling]:
         """Up to `count` windows at the resolution of the later compression, and the map that fills them."""
