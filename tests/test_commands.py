@@ -49,5 +49,5 @@ def test_bench_reports_every_case(monkeypatch):
         "wrong history +inconclusive",
     ):
         assert re.search(row, output)
-    assert "cuda" not in output and len(re.findall(r"\d (candidates|blocks)$", output, re.MULTILINE)) == 10
+    assert "cuda" not in output and len(re.findall(r"\d (candidates|blocks)$", output, re.MULTILINE)) == 12
     assert run_command("bench", "--megapixels", 0)[0] == 2

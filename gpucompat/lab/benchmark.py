@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from gpucompat.arrays import Bytes
+from gpucompat.arrays import Bytes, Floats
 from gpucompat.backends import calls
 from gpucompat.backends.comparison import made_up_problem, plan_of
 from gpucompat.backends.parcel import Call, Parcel
-from gpucompat.backends.plan import Link
+from gpucompat.backends.plan import Link, Problem
 from gpucompat.backends.protocol import Argument, Backend
 from gpucompat.forensics.analysis import analyse
 from gpucompat.io.readers import read_image
@@ -24,8 +24,11 @@ from gpucompat.lab.forgery import forge
 from gpucompat.lab.recipe import Recipe
 from gpucompat.names import Subsampling
 from gpucompat.options import Options
+from gpucompat.search.solution import Solution
+from gpucompat.search.wide import search_wide
 
 _LEAST_SECONDS = 0.3
+_FRONTIER_NODES = 24
 _STAGES = {
     "screen": "screen",
     "sweep": "sweep",
@@ -123,6 +126,17 @@ def kernel_rates(backend: Backend) -> Iterator[KernelRate]:
         )
         for kernel, unit, items, run in work:
             yield KernelRate(kernel, plan.channels, unit, items / best_time(run))
+        yield KernelRate("(frontier)", plan.channels, "candidates", _frontier_rate(backend, part))
+
+
+def _frontier_rate(backend: Backend, problem: Problem) -> float:
+    """What the host's half of the best-first search could feed to kernels that took no time."""
+    solution = Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_))
+    solution.unclipped[...] = False
+    watch, start = Stopwatch(backend), time.perf_counter()
+    search_wide(watch, problem, solution, _FRONTIER_NODES)
+    host_seconds = time.perf_counter() - start - watch.seconds["best-first"]
+    return 128 * problem.plan.channels * watch.items["best-first"] / host_seconds
 
 
 def cases(megapixels: float, subsampling: Subsampling) -> Iterator[Case]:
@@ -181,5 +195,5 @@ def _clouds(side: int, rng: np.random.Generator) -> Bytes:
     return _bytes(128 + 48 * luma[..., None] + 16 * np.dstack(tints))
 
 
-def _bytes(levels: np.ndarray) -> Bytes:
+def _bytes(levels: Floats) -> Bytes:
     return np.clip(levels, 0, 255).astype(np.uint8)

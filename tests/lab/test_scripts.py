@@ -128,3 +128,10 @@ def test_the_speed_comparison_runs_without_the_peer(script, photos):
     rows = [line.split(" | ") for line in output.splitlines() if line.startswith("| ")]
     assert [row[0] for row in rows[2:]] == ["| Pillow's decoding", "| gpucompat", "| `--search paper`"]
     assert int(rows[3][3]) >= int(rows[4][3]) >= 15
+
+
+def test_no_untouched_block_is_refuted_under_random_histories(script, photos, capsys):
+    with pytest.raises(SystemExit) as stop:
+        script("soundness", photos, "--images", 60)
+    assert not stop.value.code
+    assert capsys.readouterr().out.startswith("0 of 2")
