@@ -5,12 +5,14 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from gpucompat.arrays import Array, Ints
+from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.jpeg.compression import Compression
 
 # Rows of a chroma plane have this much padding at each end, so that kernels can load any eight samples.
 PLANE_MARGIN = 8
+SAMPLE_STRIDE = 3
 
 
 class Source(IntEnum):
@@ -68,6 +70,24 @@ class Layout:
         padded = np.pad(self.per_block(marked).reshape(self.blocks), 1)
         rows = padded[:-2] | padded[1:-1] | padded[2:]
         return np.flatnonzero(rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:])
+
+    @cached_property
+    def sampled_units(self) -> Flags:
+        """An even grid, as a flat array."""
+        sampled = np.zeros(self.units, np.bool_)
+        sampled[1::SAMPLE_STRIDE, 1::SAMPLE_STRIDE] = True
+        return sampled.ravel()
+
+    def units_around(self, marked: Flags, reach: int) -> Flags:
+        """The units within `reach` of a marked one. Both are flat."""
+        near: Array = marked.reshape(self.units)
+        for _ in range(2):
+            near = (
+                sliding_window_view(np.pad(near, ((reach, reach), (0, 0))), 2 * reach + 1, axis=0)
+                .any(axis=2)
+                .T
+            )
+        return near.ravel()
 
     def per_block(self, per_unit: Array) -> Array:
         """Spread one value per unit over the luma blocks, as a flat array."""

@@ -44,9 +44,11 @@ def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> 
     score = solved.chroma_score.reshape(layout.units)
     # Upsampling at the border depends on samples that cropping or padding has taken away.
     inner = np.pad(~_any_block(layout, ~testable)[1:-1, 1:-1], 1) if min(layout.units) > 2 else False
-    readable = inner & ~solved.chroma_clipped.reshape(layout.units)
+    readable = inner & ~solved.chroma_clipped.reshape(layout.units) & ~np.isnan(score)
     explained = grown(_any_block(layout, luma_mask))
-    units = np.flatnonzero(readable & ~explained)
+    # Where not every unit was refined, only the even sample speaks for the picture.
+    fair = layout.sampled_units.reshape(layout.units) | ~np.isnan(score).any()
+    units = np.flatnonzero(readable & ~explained & fair)
     units = units[:: len(units) // _UNITS_SAMPLED + 1]
     colourful = units[solved.chroma.coefficients[units, :, 1:].any(axis=(1, 2))]
     if len(colourful) < _LEAST_COLOURFUL_UNITS:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Ints
 from gpucompat.backends import calls
-from gpucompat.backends.layout import Layout
+from gpucompat.backends.layout import SAMPLE_STRIDE, Layout
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.names import Status
@@ -18,6 +18,9 @@ from gpucompat.search.solution import Solution
 from gpucompat.search.sparse import solve_with_unknown_steps
 
 _TURNS, _CHROMA_PASSES, _LUMA_STEPS = 2, 3, 4
+# Scores, in grey levels: of a sampled unit whose surroundings are refined too, and of a harmless block.
+_MISFIT = 2.5
+_NEAR_MISS = 1.5
 
 
 def solve_beside(
@@ -27,35 +30,60 @@ def solve_beside(
     estimate: ChromaEstimate,
     budget: Budget,
     unknown: Flags | None,
+    whole: bool,
 ) -> Peeled:
-    """Where a pixel clips, luma and chroma each depend on the other, so they are found by turns."""
-    alone = replace(plan, link=Link.LIMITS if plan.sees_pixels else Link.GREY, proves=False)
-    luma = calls.screen(backend, Problem(alone, observed)).candidates
+    """Where a pixel clips, luma and chroma each depend on the other, so they are found by turns.
+
+    Unless the `whole` is needed, chroma is refined only where luma fails or a sample of it misfits, and near
+    misses get no second search.
+    """
     layout = estimate.planes.layout
-    estimate.refine(luma, np.arange(len(layout.blocks_of_units)), _CHROMA_PASSES - 1)
-    for _ in range(_TURNS):
-        units = np.flatnonzero(estimate.hidden)
-        blocks = np.unique(layout.blocks_of_units[units])
-        part = Problem(plan, observed.take(blocks, axis=0), estimate.planes.side(blocks))
-        luma[blocks] = calls.descend(backend, part, luma.take(blocks, axis=0), _LUMA_STEPS)[0]
-        estimate.refine(luma, units, _CHROMA_PASSES)
     side = estimate.planes.side(np.arange(len(observed)))
     problem = Problem(plan, observed, side)
+    solution = Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_))
+    again = (solution.status != Status.COMPATIBLE) | (unknown is not None and unknown[0].any())
+    wanted = ((solution.status == Status.UNSOLVED) & ~solution.unclipped)[layout.blocks_of_units].any(axis=1)
+    blocks = layout.blocks_touched_by(
+        _refine_by_turns(backend, problem, estimate, solution.candidates, wanted | whole)
+    )
+    side[blocks], again[blocks] = estimate.planes.side(blocks), True
     first_pass = replace(budget, declipping=budget.declipping[:1], enclosed_blocks=0)
-    solution = solve_with_unknown_steps(backend, problem, first_pass, unknown)
+    blocks = np.flatnonzero(again)
+    solution.put(blocks, solve_with_unknown_steps(backend, problem.take(blocks), first_pass, unknown))
 
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
     edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
+    if not whole:
+        unsettled &= (solution.score > _NEAR_MISS) | solution.skipped
     units = np.flatnonzero((unsettled & ~edited)[layout.blocks_of_units].any(axis=1))
     blocks = layout.blocks_touched_by(estimate.refine(solution.candidates, units, _CHROMA_PASSES))
     side[blocks] = estimate.planes.side(blocks)
     blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
     fits = calls.descend(backend, problem.take(blocks), solution.candidates[blocks], 0)[1] == 0
+    lost = ~fits & (solution.status[blocks] == Status.COMPATIBLE)
     solution.accept(blocks[fits], solution.candidates[blocks[fits]])
-    unsettled[blocks] = ~fits
+    unsettled[blocks] = ~fits & (unsettled[blocks] | lost | whole)
     again = np.flatnonzero(unsettled & ~edited)
     solution.put(again, solve_with_unknown_steps(backend, problem.take(again), budget, unknown))
     return Peeled(problem, solution)
+
+
+def _refine_by_turns(
+    backend: Backend, problem: Problem, estimate: ChromaEstimate, luma: Ints, wanted: Flags
+) -> Ints:
+    """Refines the `wanted` units, a sample, and those around a misfit. Gives the units that changed."""
+    layout, luma = estimate.planes.layout, luma.copy()
+    wanted = wanted | layout.sampled_units
+    changed = [estimate.refine(luma, np.flatnonzero(wanted), _CHROMA_PASSES - 1)]
+    around = layout.units_around(~estimate.clipped & (estimate.score > _MISFIT), 2 * SAMPLE_STRIDE)
+    changed.append(estimate.refine(luma, np.flatnonzero(around & ~wanted), _CHROMA_PASSES - 1))
+    for _ in range(_TURNS):
+        units = np.flatnonzero(estimate.hidden)
+        blocks = np.unique(layout.blocks_of_units[units])
+        part = Problem(problem.plan, problem.observed.take(blocks, axis=0), estimate.planes.side(blocks))
+        luma[blocks] = calls.descend(backend, part, luma.take(blocks, axis=0), _LUMA_STEPS)[0]
+        changed.append(estimate.refine(luma, units, _CHROMA_PASSES))
+    return np.concatenate(changed)
 
 
 def _in_edits(layout: Layout, solution: Solution, budget: Budget) -> Flags:

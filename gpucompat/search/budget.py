@@ -32,6 +32,8 @@ class Budget:
         Pass(Declipping(32, 2, 24, seed=1 << 10), hopeless=14.0, share=0.12),
     )
     hopeless_beside_proof: float = 5.0
+    # Up to this size, subsampled chroma is refined everywhere, even where nothing depends on it.
+    whole_chroma_blocks: int = 1 << 15
     # For clipped pixels: the most blocks that are tried for a proof, and the branches that each may keep.
     enclosed_blocks: int = 1024
     branches: int = 64
@@ -62,6 +64,7 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             long_sweep=1 << 17,
             declipping=tuple(Pass(each.effort, float("inf"), 1.0) for each in budget.declipping),
             hopeless_beside_proof=float("inf"),
+            whole_chroma_blocks=every,
             enclosed_blocks=every,
             branches=1024,
             long_declipping=longest,

@@ -81,13 +81,16 @@ class ChromaEstimate:
             self._observed, self.clipped = self._samples(source)
         self._reach = (self._plan.inverse_pitch[1:] / _resampling_gains(layout)).astype(np.float32)
         self._tolerance = 0 if self._plan.sees_pixels else _HARMLESS
-        self._costs = np.zeros(len(self._observed), np.int32)
+        self._costs = np.full(len(self._observed), -1, np.int32)
         self.planes = ChromaPlanes(backend, layout, self._first_guess())
 
     @property
     def score(self) -> Floats:
-        """Per unit, in grey levels: how far the observed chroma is from what the estimate leads to."""
-        return np.sqrt(self._costs, dtype=np.float32) / UNIT
+        """Per unit, in grey levels: how far the observed chroma is from what the estimate leads to.
+
+        NaN for units that were never refined.
+        """
+        return np.sqrt(np.where(self._costs < 0, np.nan, self._costs), dtype=np.float32) / UNIT
 
     @property
     def hidden(self) -> Flags:

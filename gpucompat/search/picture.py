@@ -48,7 +48,7 @@ class PictureSolution:
     links: Sequence[Peeled] = ()
     # The first compression's, if it was estimated beside luma.
     chroma: ChromaPlanes | None = None
-    # Per unit, in grey levels; None if later subsampling has lost the chroma.
+    # Per unit, in grey levels, or NaN if it was not looked at; None if later subsampling has lost the chroma.
     chroma_score: Floats | None = None
     # The units where a pixel clips, so that a high score may only mean a stalled estimate.
     chroma_clipped: Flags | None = None
@@ -76,7 +76,8 @@ def solve_picture(
             estimates.append(ChromaEstimate(backend, picture.layout(first), source))
             proves = picture.proves and all(estimate.recoverable for estimate in estimates)
             plan = Plan(first, last, Link.SIDE, proves)
-            chain.append(solve_beside(backend, plan, observed, estimates[-1], budget, unknown))
+            whole = picture.decoded or len(pairs) > 1 or len(observed) <= budget.whole_chroma_blocks
+            chain.append(solve_beside(backend, plan, observed, estimates[-1], budget, unknown, whole))
         peeled = chain[-1]
         persist(backend, peeled.problem, peeled.solution, deserving(peeled.solution), budget)
         observed = peeled.solution.candidates

@@ -166,3 +166,16 @@ def test_a_faint_edit_in_a_longer_chain_is_not_cleared():
         for each in (host, edited)
     ]
     assert findings[0].verdict == "consistent" != findings[1].verdict
+
+
+def test_sampled_chroma_finds_edits_in_a_large_picture():
+    host = round_trip(np.tile(photo("chelsea"), (4, 5, 1)), 75)
+    ycc = colour.rgb_to_ycc(host)
+    ycc[..., 1:] = 128 + (ycc[..., 1:] - 128) * 3 // 4
+    edited = pasted(host, colour.ycc_to_rgb(ycc), np.s_[320:800, 480:1280])
+    assert scan(jpeg(host, 90), qf1=75).verdict == "consistent"
+    hue = scan(jpeg(edited, 90), qf1=75)
+    unsampled = scan(jpeg(edited, 90), qf1=75, thorough=True)
+    assert hue.reason == unsampled.reason == "chroma_mismatch"
+    assert (hue.mask ^ unsampled.mask).sum() < 0.05 * unsampled.mask.sum()
+    assert box_shares(scan(jpeg(pasted(host, np.roll(host, 3, 0)), 90), qf1=75))[0] > 0.93
