@@ -61,10 +61,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "results")
         repeat_scan(args.results, copy, args.records)
+        earlier = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         subprocess.run(["gpucompat", "report", copy], check=True)
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         size = sum(path.stat().st_size for path in (copy / "report").rglob("*"))
-        print(f"write: {usage.ru_utime + usage.ru_stime:.0f} s of CPU, {usage.ru_maxrss / 1024:.0f} MB peak")
+        print(f"write: {sum(usage[:2]) - earlier:.0f} s of CPU, {usage.ru_maxrss / 1024:.0f} MB peak")
         print(f"size: {size / 1e6:.0f} MB")
         time_page(copy / "report" / "index.html")
 

@@ -80,14 +80,10 @@ class Layout:
 
     def units_around(self, marked: Flags, reach: int) -> Flags:
         """The units within `reach` of a marked one. Both are flat."""
-        near: Array = marked.reshape(self.units)
-        for _ in range(2):
-            near = (
-                sliding_window_view(np.pad(near, ((reach, reach), (0, 0))), 2 * reach + 1, axis=0)
-                .any(axis=2)
-                .T
-            )
-        return near.ravel()
+        side = 2 * reach + 1
+        padded = np.pad(marked.reshape(self.units), reach)
+        rows = np.logical_or.reduce(sliding_window_view(padded, side, axis=0), axis=2)
+        return np.logical_or.reduce(sliding_window_view(rows, side, axis=1), axis=2).ravel()
 
     def per_block(self, per_unit: Array) -> Array:
         """Spread one value per unit over the luma blocks, as a flat array."""

@@ -13,7 +13,7 @@ from gpucompat.forensics.suspicion import Suspicion
 LEAST_PROVED = 2
 LEAST_SUSPECTED = 8
 _CORE_NEIGHBOURS = 4
-# Of the 25 blocks around one.
+# Of the 25 blocks around one; half as many if they are suspected.
 _HUDDLE = 10
 # Shares of the background, and the masked neighbours that take in a block whose score is that rare.
 _RARE, _BESIDE = 0.0008, 1
@@ -58,9 +58,10 @@ def find_clusters(suspicion: Suspicion) -> Clusters:
 
 
 def count_huddled(suspicion: Suspicion) -> int:
-    """The doubtful unclipped blocks that lie among their like: too weak to accuse, too odd to clear."""
+    """The unclipped or suspected blocks that lie among their like: too weak to accuse, too odd to clear."""
     odd = suspicion.doubtful & suspicion.unclipped & (suspicion.score > 0)
-    return int((odd & (window_counts(odd, 2) >= _HUDDLE)).sum())
+    kinds = (odd, _HUDDLE), (suspicion.suspected, _HUDDLE // 2)
+    return sum(int((kind & (window_counts(kind, 2) >= least)).sum()) for kind, least in kinds)
 
 
 def grow_mask(suspicion: Suspicion, clusters: Clusters, hinted: Flags | None, enclosed: int) -> Flags:

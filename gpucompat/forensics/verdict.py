@@ -77,7 +77,7 @@ def _is_scattered(tally: Tally) -> bool:
     if tally.clusters > _MOST_CLUSTERS or tally.footprint > _MOST_AREA * tally.tested:
         return True
     if not tally.clusters:
-        return tally.strays > 3 + tally.tested / 500
+        return tally.strays > 3 + tally.tested / 2000
     # Among stray proofs, two may lie together by chance.
     if tally.clustered < LEAST_SUSPECTED:
         return tally.proved_strays > 0 or tally.clusters > 1
@@ -132,7 +132,7 @@ def _clear(tally: Tally) -> Ruling:
     if tally.huddled:
         return _inconclusive(
             "unsolved_cluster",
-            "Some unclipped blocks that lie together stayed undecided, as those of a faint edit would; "
+            "Some blocks that lie together stayed undecided, as those of a faint edit would; "
             "--thorough searches longer.",
         )
     how = "fits" if tally.exact else "fits within rounding (statistical evidence)"

@@ -1,17 +1,21 @@
 import numpy as np
 import pytest
 
-from gpucompat.forensics.masking import find_clusters, grow_mask
+from gpucompat.forensics.masking import count_huddled, find_clusters, grow_mask
 from gpucompat.forensics.neighbourhood import between, label
 from gpucompat.forensics.suspicion import Suspicion
 
 
-def mask_of(drawing):
+def suspicion_of(drawing):
     """# is proved, S suspected, ? unsolved with a low score and . compatible."""
     cells = np.pad(np.array([list(row) for row in drawing.split()]), 20, constant_values=".")
     unsolved = (cells == "S") | (cells == "?")
     score = np.select([cells == ".", cells == "?"], [0, 0.2], 9.0)
-    suspicion = Suspicion(cells == ".", cells == "#", unsolved, unsolved, cells == "S", cells == "#", score)
+    return Suspicion(cells == ".", cells == "#", unsolved, unsolved, cells == "S", cells == "#", score)
+
+
+def mask_of(drawing):
+    suspicion = suspicion_of(drawing)
     clusters = find_clusters(suspicion)
     mask = grow_mask(suspicion, clusters, None, enclosed=7) if clusters.count else clusters.members
     return " ".join("".join(row) for row in np.where(mask, "x", ".")[20:-20, 20:-20])
@@ -34,6 +38,11 @@ def mask_of(drawing):
 )
 def test_the_rule(drawing, expected):
     assert mask_of(drawing) == expected
+
+
+def test_suspects_too_few_for_a_finding_still_count_against_clearing():
+    assert mask_of("SSS SS.") == "... ..."
+    assert [count_huddled(suspicion_of(each)) for each in ("SSS SS.", "S.S.S.S.S")] == [5, 0]
 
 
 @pytest.mark.parametrize("seed", range(5))
