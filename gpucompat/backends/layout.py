@@ -78,6 +78,10 @@ class Layout:
         sampled[1::SAMPLE_STRIDE, 1::SAMPLE_STRIDE] = True
         return sampled.ravel()
 
+    def units_holding(self, blocks: Flags) -> Flags:
+        """The units with any of these luma blocks, as a flat array."""
+        return np.logical_or.reduce(blocks.ravel()[self.blocks_of_units.T])
+
     def units_around(self, marked: Flags, reach: int) -> Flags:
         """The units within `reach` of a marked one. Both are flat."""
         side = 2 * reach + 1

@@ -10,10 +10,10 @@ from gpucompat.backends.reference.target import decode
 from gpucompat.forensics.framing import Frame
 from gpucompat.forensics.neighbourhood import grown, label, neighbours
 from gpucompat.jpeg import colour
+from gpucompat.search.chroma import LEAST_MISFIT
 from gpucompat.search.picture import PictureSolution
 
-# A unit misfits above this score, or above a multiple of what colourful units score in this picture.
-_LEAST_MISFIT = 2.5
+# A unit misfits above LEAST_MISFIT and this multiple of what colourful units score in the picture.
 _MULTIPLE_OF_USUAL = 4.0
 _LEAST_COLOURFUL_UNITS = 12
 _CORE_NEIGHBOURS = 5
@@ -55,7 +55,7 @@ def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> 
         colourful = units
     if len(colourful) < _LEAST_COLOURFUL_UNITS:
         return None
-    high = inner & (score > max(_LEAST_MISFIT, _MULTIPLE_OF_USUAL * float(np.median(score.flat[colourful]))))
+    high = inner & (score > max(LEAST_MISFIT, _MULTIPLE_OF_USUAL * float(np.median(score.flat[colourful]))))
     misfit = readable & high
     # Clipped units may complete a cluster, unless the estimate stalls on many of them.
     stalls = (high & ~readable & ~explained & ~grown(misfit, 3)).sum() > _MOST_STRAYS * high.size
@@ -83,11 +83,11 @@ def miscoloured(framed: Frame, solved: PictureSolution, members: Flags) -> Flags
 
 def whole_units(layout: Layout, blocks: Flags) -> Flags:
     """Every block of each coding unit that holds one of these."""
-    return layout.per_block(_any_block(layout, blocks)).reshape(layout.blocks)
+    return layout.per_block(layout.units_holding(blocks)).reshape(layout.blocks)
 
 
 def _any_block(layout: Layout, blocks: Flags) -> Flags:
-    return np.logical_or.reduce(blocks.ravel()[layout.blocks_of_units.T]).reshape(layout.units)
+    return layout.units_holding(blocks).reshape(layout.units)
 
 
 def _dense_clusters(high: Flags, firm: Flags) -> Flags:

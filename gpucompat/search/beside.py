@@ -13,13 +13,12 @@ from gpucompat.names import Status
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates
 from gpucompat.search.chain import Peeled
-from gpucompat.search.chroma import ChromaEstimate, ChromaPlanes
+from gpucompat.search.chroma import LEAST_MISFIT, ChromaEstimate, ChromaPlanes
 from gpucompat.search.solution import Solution
 from gpucompat.search.sparse import solve_with_unknown_steps
 
 _TURNS, _CHROMA_PASSES, _LUMA_STEPS = 2, 3, 4
-# Scores, in grey levels: of a sampled unit whose surroundings are refined too, and of a harmless block.
-_MISFIT = 2.5
+# In grey levels: a block with no higher score is never suspected.
 _NEAR_MISS = 1.5
 
 
@@ -42,7 +41,7 @@ def solve_beside(
     problem = Problem(plan, observed, side)
     solution = Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_))
     again = (solution.status != Status.COMPATIBLE) | (unknown is not None and unknown[0].any())
-    wanted = ((solution.status == Status.UNSOLVED) & ~solution.unclipped)[layout.blocks_of_units].any(axis=1)
+    wanted = layout.units_holding((solution.status == Status.UNSOLVED) & ~solution.unclipped)
     blocks = layout.blocks_touched_by(
         _refine_by_turns(backend, problem, estimate, solution.candidates, wanted | whole)
     )
@@ -55,7 +54,7 @@ def solve_beside(
     edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
     if not whole:
         unsettled &= (solution.score > _NEAR_MISS) | solution.skipped
-    units = np.flatnonzero((unsettled & ~edited)[layout.blocks_of_units].any(axis=1))
+    units = np.flatnonzero(layout.units_holding(unsettled & ~edited))
     blocks = layout.blocks_touched_by(estimate.refine(solution.candidates, units, _CHROMA_PASSES))
     side[blocks] = estimate.planes.side(blocks)
     blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
@@ -75,7 +74,7 @@ def _refine_by_turns(
     layout, luma = estimate.planes.layout, luma.copy()
     wanted = wanted | layout.sampled_units
     changed = [estimate.refine(luma, np.flatnonzero(wanted), _CHROMA_PASSES - 1)]
-    around = layout.units_around(~estimate.clipped & (estimate.score > _MISFIT), 2 * SAMPLE_STRIDE)
+    around = layout.units_around(~estimate.clipped & (estimate.score > LEAST_MISFIT), 2 * SAMPLE_STRIDE)
     changed.append(estimate.refine(luma, np.flatnonzero(around & ~wanted), _CHROMA_PASSES - 1))
     for _ in range(_TURNS):
         units = np.flatnonzero(estimate.hidden)
@@ -88,7 +87,7 @@ def _refine_by_turns(
 
 def _in_edits(layout: Layout, solution: Solution, budget: Budget) -> Flags:
     """Blocks that lie beside a proof and far from any antecedent: more search would be wasted on them."""
-    refuted = (solution.status == Status.INCOMPATIBLE)[layout.blocks_of_units].any(axis=1)
+    refuted = layout.units_holding(solution.status == Status.INCOMPATIBLE)
     found = np.zeros(len(solution.status), np.bool_)
     found[layout.blocks_touched_by(np.flatnonzero(refuted))] = True
     return found & (solution.score > budget.hopeless_beside_proof)

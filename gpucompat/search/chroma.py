@@ -17,6 +17,8 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.target import encode
 from gpucompat.jpeg.compression import Compression
 
+# In grey levels: no unit with a lower score is taken to misfit.
+LEAST_MISFIT = 2.5
 # Between two compressions, a unit that costs no more than this is off by little more than rounding.
 _HARMLESS = UNIT * UNIT * 3 // 4
 
