@@ -67,7 +67,9 @@ class Pool:
                 pending[self._threads.submit(self.run, job)] = job
             if not pending:
                 return
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            done = wait(pending, return_when=FIRST_COMPLETED).done
+            # `done` is a set: keep the files' order instead.
+            for future in [each for each in pending if each in done]:
                 yield pending.pop(future), future.result()
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -131,4 +132,10 @@ def _read_apart(
     reader: WorkerProcess | None = getattr(_thread, "reader", None)
     if reader is None or not reader.is_alive:
         reader = _thread.reader = WorkerProcess()
+        reader.call(partial(_load_reader, read))
     return reader.call(partial(read, path, max_pixels), timeout)
+
+
+def _load_reader(_read: object) -> None:
+    """Imports the readers and, by unpickling it, `_read`, so that no file's time limit pays for them."""
+    importlib.import_module("gpucompat.io.readers")

@@ -1,6 +1,7 @@
 import hashlib
 import os
 import shutil
+from concurrent.futures import wait
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from support.files import encode, picture
 from support.scans import lines, reasons, scan
 from support.standin import STEPS, write
 
+from gpucompat.batch import pool
 from gpucompat.batch.examine import examine_file
 from gpucompat.batch.job import Job
 from gpucompat.batch.task import scan_file
@@ -69,6 +71,16 @@ def test_each_fault_costs_one_file(tmp_path, capfd):
             assert record["blocks"] == {"compatible": 0, "incompatible": 0, "unsolved": 0, "unchecked": 12}
             assert record["status"] is record["mask"] is record["history"] is None
     assert capfd.readouterr() == ("", "")
+
+
+def test_one_job_keeps_the_order_of_the_files(tmp_path, monkeypatch):
+    names = [f"{number:02}" for number in range(60)]
+    for name in names:
+        write(tmp_path / f"in/{name}.png")
+    # As on a busy machine, where several files end before the scan looks.
+    monkeypatch.setattr(pool, "wait", lambda pending, return_when: wait(pending))
+    scan(tmp_path, jobs=1)
+    assert list(reasons(tmp_path / "out")) == names
 
 
 def rescanned(folder, **settings):
