@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from gpucompat.arrays import Ints
+from gpucompat.arrays import Flags, Ints
 from gpucompat.backends import calls
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.screen import nearest_point, radii_squared, shows_no_clipping
-from gpucompat.backends.reference.target import load_target
+from gpucompat.backends.reference.target import Target, load_target
+from gpucompat.jpeg import colour
 from gpucompat.names import Status
 from gpucompat.search.frontier import Expansion, Outcome, best_first
 from gpucompat.search.solution import Solution
@@ -49,8 +50,16 @@ def search_as_paper(backend: Backend, problem: Problem, solution: Solution, iter
     outcome = _best_first(backend, problem, solution, radii.astype(np.int32), True, iterations)
     found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
     solution.accept(found, outcome.nodes[found])
+    if plan.sees_pixels and plan.link == Link.JOINT:
+        unclipped = unclipped & ~_tell_constants_apart(target)
     if _exhaustion_proves(plan):
         solution.status[unclipped & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
+
+
+def _tell_constants_apart(target: Target) -> Flags:
+    """Blocks with a colour that libjpeg 9 decodes differently: the constants are only estimated."""
+    older, newer = (colour.ycc_to_rgb(target.seen, variant, axis=1) for variant in colour.WEIGHTS)
+    return np.logical_or.reduce(older != newer, axis=(1, 2))
 
 
 def _exhaustion_proves(plan: Plan) -> bool:

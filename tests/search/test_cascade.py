@@ -10,6 +10,7 @@ from gpucompat.backends.comparison import made_up_problem, plan_of
 from gpucompat.backends.plan import Link, Problem
 from gpucompat.backends.selection import select_backend
 from gpucompat.evidence import libjpeg
+from gpucompat.jpeg.colour import ycc_to_rgb
 from gpucompat.search import cascade, repeats
 from gpucompat.search.budget import Budget
 
@@ -106,6 +107,16 @@ def test_the_colours_of_libjpeg_9_are_not_refuted_under_the_older_constants():
     blocks = through(colours.astype(np.uint8).reshape(-1, 8, 3), history(95, colour="libjpeg9"), True)
     status = solve_blocks(blocks, history(95), decoded=True).status
     assert set(status) == {Status.COMPATIBLE, Status.UNSOLVED}
+
+
+def test_the_papers_search_does_not_refute_them_either():
+    ycc = np.stack(np.meshgrid([128], *[np.arange(64, 192)] * 2), axis=-1).reshape(-1, 3)
+    older, newer = ycc_to_rgb(ycc), ycc_to_rgb(ycc, "libjpeg9")
+    colours = newer[(older != newer).any(axis=1)].astype(np.uint8)
+    pixels = colours[:, None, None].repeat(8, 1).repeat(8, 2).reshape(-1, 8, 3)
+    blocks = through(pixels, history(75, colour="libjpeg9"), True)
+    status = solve_blocks(blocks, history(75), decoded=True, search="paper").status
+    assert Status.UNSOLVED in status and Status.INCOMPATIBLE not in status
 
 
 def test_a_hash_collision_does_not_merge_blocks(monkeypatch):
