@@ -13,7 +13,7 @@ from gpucompat.forensics.finding import BlockMaps, Finding
 from gpucompat.forensics.framing import Frame, frame, has_known_chroma
 from gpucompat.forensics.hearing import find_history
 from gpucompat.forensics.history import History
-from gpucompat.forensics.hue import HueEvidence, miscoloured, weigh_chroma, whole_units
+from gpucompat.forensics.hue import HueEvidence, has_odd_patch, miscoloured, weigh_chroma, whole_units
 from gpucompat.forensics.masking import (
     Clusters,
     above_usual,
@@ -137,6 +137,11 @@ def _is_whole(framed: Frame, history: History) -> bool:
     return history.exact and (framed.picture.joint or history.compressions[0].channels == 1)
 
 
+def _is_luma_only(framed: Frame, history: History, hue: HueEvidence | None) -> bool:
+    """Whether there is colour that was not tested."""
+    return history.compressions[0].channels > 1 and not framed.picture.joint and not hue
+
+
 def _weigh(
     backend: Backend, framed: Frame, history: History, solved: PictureSolution
 ) -> tuple[Flags, HueEvidence | None, Tally]:
@@ -158,6 +163,8 @@ def _weigh(
         strays=int(strays.sum()),
         proved_strays=int((strays & suspicion.proved).sum()),
         huddled=count_huddled(suspicion),
+        odd_chroma=has_known_chroma(history) and has_odd_patch(solved, framed.testable, history),
+        luma_only=_is_luma_only(framed, history, hue),
         flagged=int(mask.sum()),
         proved=int((mask & suspicion.proved).sum()),
         only_chroma=not clusters.count,
@@ -180,8 +187,8 @@ def _maps(framed: Frame, solved: PictureSolution, mask: Flags, hue: HueEvidence 
 
 
 def _notes(framed: Frame, history: History, hue: HueEvidence | None) -> tuple[str, ...]:
-    if history.compressions[0].channels == 1 or framed.picture.joint:
-        return ()
+    if _is_luma_only(framed, history, hue):
+        return ("Only luma was tested, so an edit that changes only colour would not show.",)
     if hue:
         return ("Luma was tested exactly; subsampled chroma was tested by its distance from the history.",)
-    return ("Only luma was tested, so an edit that changes only colour would not show.",)
+    return ()

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpucompat.arrays import Flags, Floats
-from gpucompat.backends.layout import Layout
+from gpucompat.backends.layout import SAMPLE_STRIDE, Layout
 from gpucompat.backends.reference.target import decode
 from gpucompat.forensics.framing import Frame
-from gpucompat.forensics.neighbourhood import grown, label, neighbours
+from gpucompat.forensics.history import History
+from gpucompat.forensics.neighbourhood import grown, label, neighbours, window_counts
 from gpucompat.jpeg import colour
 from gpucompat.search.chroma import LEAST_MISFIT
 from gpucompat.search.picture import PictureSolution
 
 # A unit misfits above LEAST_MISFIT and this multiple of what colourful units score in the picture.
 _MULTIPLE_OF_USUAL = 4.0
+# Under fine tables the estimate stalls above LEAST_MISFIT here and there, but seldom above this.
+_GROSS_MISFIT = 4.0
 _LEAST_COLOURFUL_UNITS = 12
 _CORE_NEIGHBOURS = 5
 _LEAST_UNITS = 8
@@ -23,6 +26,12 @@ _MOST_MISFITS = 0.35
 _MOST_STRAYS = 0.01
 _UNITS_SAMPLED = 4096
 _NEARBY = 6
+# A patch is this share of the readable units within reach, and this many; half as many at twice the level.
+_PATCH_REACH, _PATCH_SHARE, _PATCH_UNITS = 3, 0.6, 12
+# Scores that no patch of untouched units reaches, by how much of the rounding a later table absorbs.
+_ABSORBED, _PARTLY_ABSORBED, _EXPOSED = 0.35, 0.75, 3.0
+_ADDED_BY_DECODING = 0.5
+_FINE_STEP = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +51,7 @@ def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> 
         return None
     layout = solved.chroma.layout
     score = solved.chroma_score.reshape(layout.units)
-    # Upsampling at the border depends on samples that cropping or padding has taken away.
-    inner = np.pad(~_any_block(layout, ~testable)[1:-1, 1:-1], 1) if min(layout.units) > 2 else False
+    inner = _inner_units(layout, testable)
     readable = inner & ~solved.chroma_clipped.reshape(layout.units) & ~np.isnan(score)
     explained = grown(_any_block(layout, luma_mask))
     # Where not every unit was refined, only the even sample speaks for the picture.
@@ -55,16 +63,45 @@ def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> 
         colourful = units
     if len(colourful) < _LEAST_COLOURFUL_UNITS:
         return None
-    high = inner & (score > max(LEAST_MISFIT, _MULTIPLE_OF_USUAL * float(np.median(score.flat[colourful]))))
-    misfit = readable & high
-    # Clipped units may complete a cluster, unless the estimate stalls on many of them.
-    stalls = (high & ~readable & ~explained & ~grown(misfit, 3)).sum() > _MOST_STRAYS * high.size
-    edited = _dense_clusters((misfit if stalls else high) & ~explained, misfit & ~explained)
-    strays = misfit & ~explained & ~grown(edited, 2)
-    if misfit.flat[units].mean() > _MOST_MISFITS or strays.flat[units].mean() > _MOST_STRAYS:
-        return None
-    maps = (np.where(high, score, 0), misfit, edited)
-    return HueEvidence(*(layout.per_block(each).reshape(layout.blocks) for each in maps))
+    usual = float(np.median(score.flat[colourful]))
+    # The second level is only for a model that most colourful units bear out exactly.
+    for level in (max(LEAST_MISFIT, _MULTIPLE_OF_USUAL * usual), *([] if usual else [_GROSS_MISFIT])):
+        high = inner & (score > level)
+        misfit = readable & high
+        # Clipped units may complete a cluster, unless the estimate stalls on many of them.
+        stalls = (high & ~readable & ~explained & ~grown(misfit, 3)).sum() > _MOST_STRAYS * high.size
+        edited = _dense_clusters((misfit if stalls else high) & ~explained, misfit & ~explained)
+        strays = misfit & ~explained & ~grown(edited, 2)
+        if misfit.flat[units].mean() <= _MOST_MISFITS and strays.flat[units].mean() <= _MOST_STRAYS:
+            maps = (np.where(high, score, 0), misfit, edited)
+            return HueEvidence(*(layout.per_block(each).reshape(layout.blocks) for each in maps))
+    return None
+
+
+def has_odd_patch(solved: PictureSolution, testable: Flags, history: History) -> bool:
+    """Whether units misfit together, however faintly or widely: too weak to accuse, too odd to clear."""
+    if solved.chroma is None or solved.chroma_score is None or solved.chroma_clipped is None:
+        return False
+    layout = solved.chroma.layout
+    score = solved.chroma_score.reshape(layout.units)
+    readable = _inner_units(layout, testable) & ~solved.chroma_clipped.reshape(layout.units)
+    if np.isnan(score).any():
+        sample = np.s_[1::SAMPLE_STRIDE, 1::SAMPLE_STRIDE]
+        score, readable = score[sample], readable[sample]
+    enough = _PATCH_SHARE * window_counts(readable, _PATCH_REACH)
+    level = _patch_level(history)
+    return any(
+        (window_counts(readable & (score > least), _PATCH_REACH) >= np.maximum(enough, units)).any()
+        for least, units in ((level, _PATCH_UNITS), (2 * level, _PATCH_UNITS // 2))
+    )
+
+
+def _patch_level(history: History) -> float:
+    first, *later = history.compressions
+    if not later or first.tables[1:].min() <= _FINE_STEP or later[0].factors != first.factors:
+        return _EXPOSED
+    level = _ABSORBED if later[0].tables[1:].min() > _FINE_STEP else _PARTLY_ABSORBED
+    return level + _ADDED_BY_DECODING * (history.decoded or len(later) > 1)
 
 
 def miscoloured(framed: Frame, solved: PictureSolution, members: Flags) -> Flags | None:
@@ -84,6 +121,13 @@ def miscoloured(framed: Frame, solved: PictureSolution, members: Flags) -> Flags
 def whole_units(layout: Layout, blocks: Flags) -> Flags:
     """Every block of each coding unit that holds one of these."""
     return layout.per_block(layout.units_holding(blocks)).reshape(layout.blocks)
+
+
+def _inner_units(layout: Layout, testable: Flags) -> Flags:
+    """Upsampling at the border depends on samples that cropping or padding has taken away."""
+    inner = np.zeros(layout.units, np.bool_)
+    inner[1:-1, 1:-1] = ~_any_block(layout, ~testable)[1:-1, 1:-1]
+    return inner
 
 
 def _any_block(layout: Layout, blocks: Flags) -> Flags:

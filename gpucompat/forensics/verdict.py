@@ -40,6 +40,8 @@ class Tally:
     strays: int
     proved_strays: int
     huddled: int
+    odd_chroma: bool
+    luma_only: bool
     # The mask, and the part of it that is proved.
     flagged: int
     proved: int
@@ -135,10 +137,17 @@ def _clear(tally: Tally) -> Ruling:
             "Some blocks that lie together stayed undecided, as those of a faint edit would; "
             "--thorough searches longer.",
         )
+    if tally.odd_chroma:
+        return _inconclusive(
+            "chroma_unexplained",
+            "Luma fits the history, but colour does not in part of the image: an edit of colour alone, "
+            "or chroma from a codec that differs from the one assumed.",
+        )
     how = "fits" if tally.exact else "fits within rounding (statistical evidence)"
-    message = (
-        f"The JPEG history {how} and no region contradicts it; {tally.power:.0%} of edited blocks would show."
-    )
+    reach = f"{tally.power:.0%} of edited blocks would show"
+    if tally.luma_only:
+        reach += ", but no edit of colour alone"
+    message = f"The JPEG history {how} and no region contradicts it; {reach}."
     return Ruling("consistent", "history_confirmed", message)
 
 

@@ -78,19 +78,40 @@ def test_an_edit_of_the_whole_image_is_no_region():
     assert scan(pixels, qf1=85).reason == "scattered_failures"
 
 
+def with_hue_turned(pixels, degrees):
+    ycc, turn = colour.rgb_to_ycc(pixels), np.radians(degrees)
+    rotation = [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
+    ycc[..., 1:] = np.rint((ycc[..., 1:] - 128) @ rotation) + 128
+    return colour.ycc_to_rgb(ycc)
+
+
 @pytest.mark.parametrize("case", ["D", "E"])
 def test_an_edit_of_hue_alone_is_found_in_subsampled_chroma(case):
     host = round_trip(photo("chelsea"), CASES[case][0])
-    ycc = colour.rgb_to_ycc(host)
-    turn = np.radians(30)
-    ycc[..., 1:] = (
-        np.rint((ycc[..., 1:] - 128) @ [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]) + 128
-    )
-    finding = finish(pasted(host, colour.ycc_to_rgb(ycc)), case, "4:2:0")
+    finding = finish(pasted(host, with_hue_turned(host, 30)), case, "4:2:0")
     assert finding.verdict == "tampered" and finding.channels == ("Y", "Cb", "Cr")
     assert box_shares(finding)[0] > 0.7
     # Upsampling spreads the misfit by one coding unit.
     assert finding.mask[80:240, 144:336].sum() == finding.mask.sum()
+
+
+@pytest.mark.parametrize(("qf1", "qf2", "box"), [(90, 95, BOX), (90, 95, np.s_[:192]), (60, 75, np.s_[:192])])
+def test_a_faint_or_wide_edit_of_hue_is_not_cleared(qf1, qf2, box):
+    host = round_trip(photo("chelsea"), qf1)
+    edited = pasted(host, with_hue_turned(host, 25), box)
+    reasons = [scan(jpeg(each, qf2), qf1=qf1).reason for each in (host, edited)]
+    assert reasons == ["history_confirmed", "chroma_unexplained"]
+
+
+def test_stray_misfits_under_a_fine_table_do_not_end_the_chroma_test():
+    host = round_trip(photo("astronaut"), 90)
+    assert scan(host, qf1=90).channels == ("Y", "Cb", "Cr")
+
+
+def test_a_picture_cleared_on_luma_alone_says_so():
+    finding = scan(jpeg(round_trip(photo("chelsea"), 80, "4:4:4"), 93), qf1=80)
+    assert (finding.verdict, finding.channels) == ("consistent", ("Y",))
+    assert "no edit of colour alone" in finding.message
 
 
 def _by_libjpeg_9(content, folder):
