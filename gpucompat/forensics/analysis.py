@@ -158,7 +158,7 @@ def _weigh(
         power=measure_power(backend, framed, history, support.textured),
         exact=history.exact,
         clusters=clusters.count,
-        clustered=int(clusters.members.sum()),
+        clustered=int((clusters.members | hue.edited if hue else clusters.members).sum()),
         footprint=int(grown(clusters.members, 2).sum()),
         strays=int(strays.sum()),
         proved_strays=int((strays & suspicion.proved).sum()),

@@ -34,7 +34,7 @@ class Tally:
     power: float
     exact: bool
     clusters: int
-    # Failing blocks in clusters, and all blocks within two of those.
+    # Failing blocks in clusters of luma or chroma, and all blocks within two of luma's.
     clustered: int
     footprint: int
     strays: int

@@ -103,6 +103,15 @@ def test_a_faint_or_wide_edit_of_hue_is_not_cleared(qf1, qf2, box):
     assert reasons == ["history_confirmed", "chroma_unexplained"]
 
 
+def test_a_few_proofs_inside_an_edit_of_hue_do_not_hide_it():
+    host = round_trip(photo("chelsea"), 85)
+    edited = pasted(host, with_hue_turned(host, 30))
+    for left in (168, 280):
+        edited = pasted(edited, np.roll(edited, 3, 0), np.s_[144:152, left : left + 16])
+    finding = scan(edited, qf1=85)
+    assert finding.verdict == "tampered" and box_shares(finding)[0] > 0.7
+
+
 def test_stray_misfits_under_a_fine_table_do_not_end_the_chroma_test():
     host = round_trip(photo("astronaut"), 90)
     assert scan(host, qf1=90).channels == ("Y", "Cb", "Cr")
