@@ -99,7 +99,8 @@ def has_odd_patch(solved: PictureSolution, testable: Flags, history: History) ->
 def _patch_level(history: History) -> float:
     first, *later = history.compressions
     if not later or first.tables[1:].min() <= _FINE_STEP or later[0].factors != first.factors:
-        return _EXPOSED
+        # With steps of 1, rounding also leads the estimate astray.
+        return _EXPOSED if first.tables[1:].min() > 1 else 2 * _EXPOSED
     level = _ABSORBED if later[0].tables[1:].min() > _FINE_STEP else _PARTLY_ABSORBED
     return level + _ADDED_BY_DECODING * (history.decoded or len(later) > 1)
 

@@ -36,7 +36,9 @@ class Budget:
     whole_chroma_blocks: int = 1 << 15
     # For clipped pixels: the most blocks that are tried for a proof, and the branches that each may keep.
     enclosed_blocks: int = 1024
-    branches: int = 64
+    branches: int = 512
+    # The same for unclipped pixels, which get the long sweep.
+    exhausted_blocks: int = 128
     # Further passes for blocks that may well be untouched, each with the most blocks that it takes.
     long_declipping: tuple[tuple[Declipping, int], ...] = (
         (Declipping(56, 12, 64, seed=1 << 12), 512),
@@ -66,7 +68,8 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             hopeless_beside_proof=float("inf"),
             whole_chroma_blocks=every,
             enclosed_blocks=every,
-            branches=1024,
+            branches=4096,
+            exhausted_blocks=every,
             long_declipping=longest,
             long_declipping_beside=longest[:-1],
             iterations=500,

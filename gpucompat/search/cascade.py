@@ -84,7 +84,15 @@ def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budg
             solution.skipped[blocks] = False
         _declip(backend, problem, solution, blocks, effort)
     if problem.plan.sees_pixels:
+        _exhaust(backend, problem, solution, budget)
         _enclose(problem, solution, budget)
+
+
+def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
+    """Pixels leave few lattice points within the bound, so a long sweep often ends in a proof."""
+    if problem.plan.exhaustion_proves:
+        blocks = np.flatnonzero(solution.unclipped & (solution.status == Status.UNSOLVED))
+        _sweep(backend, problem, solution, blocks[: budget.exhausted_blocks], budget.long_sweep)
 
 
 def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:

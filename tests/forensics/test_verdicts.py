@@ -106,8 +106,8 @@ def test_a_faint_or_wide_edit_of_hue_is_not_cleared(qf1, qf2, box):
 def test_a_few_proofs_inside_an_edit_of_hue_do_not_hide_it():
     host = round_trip(photo("chelsea"), 85)
     edited = pasted(host, with_hue_turned(host, 30))
-    for left in (168, 280):
-        edited = pasted(edited, np.roll(edited, 3, 0), np.s_[144:152, left : left + 16])
+    for left in (240, 280):
+        edited[147, [left, left + 8]] += 20
     finding = scan(edited, qf1=85)
     assert finding.verdict == "tampered" and box_shares(finding)[0] > 0.7
 
@@ -115,6 +115,11 @@ def test_a_few_proofs_inside_an_edit_of_hue_do_not_hide_it():
 def test_stray_misfits_under_a_fine_table_do_not_end_the_chroma_test():
     host = round_trip(photo("astronaut"), 90)
     assert scan(host, qf1=90).channels == ("Y", "Cb", "Cr")
+
+
+@pytest.mark.parametrize("quality", [97, 98])
+def test_rounding_under_the_finest_tables_is_no_patch_of_odd_colour(quality):
+    assert scan(round_trip(photo("chelsea"), quality), qf1=quality).reason == "history_confirmed"
 
 
 def test_a_picture_cleared_on_luma_alone_says_so():
