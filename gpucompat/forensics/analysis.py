@@ -40,8 +40,10 @@ _LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
 # Near failing blocks, one with more neighbours than this that are not compatible lies inside an edit,
 # where a long search is wasted.
 _MOST_OPEN_NEIGHBOURS = 3
-# A clipped block with a score this low is likely untouched wherever it lies.
+# A clipped block with a score this low is likely untouched.
 _NEAR_MISS = 3.0
+# With no more failing neighbours than this, a block may lie just outside an edit.
+_RIM_NEIGHBOURS = 4
 
 
 def analyse(observation: Observation, options: Options, backend: Backend | None = None) -> Finding:
@@ -104,10 +106,12 @@ def _deserving(framed: Frame, history: History, thorough: bool, solution: Soluti
     suspicion = weigh(solution, history, framed.testable)
     crowded = neighbours(suspicion.proved | suspicion.doubtful) > _MOST_OPEN_NEIGHBOURS
     near_failure = grown(suspicion.failing, 3)
-    near_miss = ~suspicion.unclipped & (suspicion.score <= _NEAR_MISS)
     if _is_whole(framed, history):
-        return np.flatnonzero(unsolved & (near_miss | ~(crowded & near_failure)))
+        # The mask would take in an untouched block that stays unsolved at its rim.
+        at_rim = ~suspicion.unclipped & (neighbours(suspicion.failing) <= _RIM_NEIGHBOURS)
+        return np.flatnonzero(unsolved & (at_rim | ~(crowded & near_failure)))
     # Beside estimated chroma most near misses are the estimate's fault: only those at a mask's rim matter.
+    near_miss = ~suspicion.unclipped & (suspicion.score <= _NEAR_MISS)
     at_rim = near_failure & (neighbours(suspicion.failing) <= _MOST_OPEN_NEIGHBOURS)
     return np.flatnonzero(unsolved & np.where(near_miss, at_rim, ~(crowded & near_failure)))
 

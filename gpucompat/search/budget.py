@@ -39,16 +39,18 @@ class Budget:
     branches: int = 512
     # The same for unclipped pixels, which get the long sweep.
     exhausted_blocks: int = 128
-    # Further passes for blocks that may well be untouched, each with the most blocks that it takes.
-    long_declipping: tuple[tuple[Declipping, int], ...] = (
-        (Declipping(56, 12, 64, seed=1 << 12), 512),
-        (Declipping(96, 24, 256, seed=1 << 14), 16),
-    )
+    # A further pass for blocks that may well be untouched, and the most blocks that it takes.
+    long_declipping: Declipping = Declipping(56, 12, 64, seed=1 << 12)
+    long_declipped_blocks: int = 512
+    # The same where chroma is an estimate, whose errors no search can make up for.
+    long_declipping_beside: Declipping = Declipping(48, 4, 48, seed=1 << 12)
+    # Passes to finish off the last few near misses, and how many count as few.
+    finishing: tuple[Declipping, ...] = (Declipping(96, 24, 256, seed=1 << 14),)
+    finished_blocks: int = 32
+    near_miss: float = 3.5
     # Nodes that the best-first search pops per block, and the most blocks that it takes.
     iterations: int = 16
     searched_blocks: int = 32
-    # In place of `long_declipping` where chroma is an estimate, whose errors no search can make up for.
-    long_declipping_beside: tuple[tuple[Declipping, int], ...] = ((Declipping(48, 4, 48, seed=1 << 12), 256),)
 
 
 def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thorough: bool = False) -> Budget:
@@ -57,10 +59,6 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
         budget = Budget(as_paper=True, iterations=PAPER_ITERATIONS)
     elif thorough:
         every = 1 << 31
-        longest = (
-            *((effort, every) for effort, _ in budget.long_declipping),
-            (Declipping(96, 240, 256, seed=1 << 16), every),
-        )
         budget = Budget(
             sweep=4096,
             long_sweep=1 << 17,
@@ -70,8 +68,11 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             enclosed_blocks=every,
             branches=4096,
             exhausted_blocks=every,
-            long_declipping=longest,
-            long_declipping_beside=longest[:-1],
+            long_declipped_blocks=every,
+            long_declipping_beside=budget.finishing[0],
+            finishing=(*budget.finishing, Declipping(96, 240, 256, seed=1 << 16)),
+            finished_blocks=every,
+            near_miss=float("inf"),
             iterations=500,
             searched_blocks=every,
         )

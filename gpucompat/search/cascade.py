@@ -108,16 +108,30 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
 def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
     blocks = _cheapest(solution, np.flatnonzero(solution.unclipped), 8 * budget.searched_blocks)
     _sweep(backend, problem, solution, blocks, budget.long_sweep)
-    beside = problem.plan.link == Link.SIDE
-    for effort, most in budget.long_declipping_beside if beside else budget.long_declipping:
-        blocks = _cheapest(solution, _astray(problem, solution), most)
-        _declip(backend, problem, solution, blocks, effort)
-        solution.skipped[blocks] = False
+    if problem.plan.link == Link.SIDE:
+        effort, most = budget.long_declipping_beside, budget.long_declipped_blocks // 2
+    else:
+        effort, most = budget.long_declipping, budget.long_declipped_blocks
+    blocks = _cheapest(solution, _astray(problem, solution), most)
+    _declip(backend, problem, solution, blocks, effort)
+    solution.skipped[blocks] = False
+    if problem.plan.link != Link.SIDE:
+        _finish(backend, problem, solution, budget)
     blocks = _cheapest(solution, solution.unsolved(), budget.searched_blocks)
     if len(blocks):
         part = solution.take(blocks)
         search_wide(backend, problem.take(blocks), part, budget.iterations)
         solution.put(blocks, part)
+
+
+def _finish(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
+    """The more near misses are left, the less a few more antecedents change, so the fewer are tried."""
+    for effort in budget.finishing:
+        blocks = _astray(problem, solution)
+        blocks = blocks[solution.score[blocks] <= budget.near_miss]
+        blocks = _cheapest(solution, blocks, budget.finished_blocks**2 // max(len(blocks), 1))
+        _declip(backend, problem, solution, blocks, effort)
+        solution.skipped[blocks] = False
 
 
 def _crowding(plan: Plan) -> int:
