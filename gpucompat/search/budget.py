@@ -19,14 +19,25 @@ class Pass(NamedTuple):
     share: float
 
 
+class Persistence(NamedTuple):
+    """The lattice points per channel for unclipped blocks, a pass over the others, and the most it takes."""
+
+    sweep: int
+    effort: Declipping
+    most: int
+
+
+_PERSISTENCE = Persistence(4096, Declipping(56, 12, 64, seed=1 << 12), 512)
+_PERSISTENCE_BESIDE = Persistence(1024, Declipping(48, 4, 48, seed=1 << 12), 256)
+
+
 @dataclass(frozen=True)
 class Budget:
     """Work is counted in evaluations, never in time, so results do not depend on the machine."""
 
     as_paper: bool = False
-    # Lattice points per channel: for every block, then for those that may well be untouched.
+    # Lattice points per channel, for every block.
     sweep: int = 96
-    long_sweep: int = 4096
     declipping: tuple[Pass, ...] = (
         Pass(Declipping(24, 1, 8), hopeless=float("inf"), share=0.5),
         Pass(Declipping(32, 2, 24, seed=1 << 10), hopeless=14.0, share=0.12),
@@ -39,11 +50,10 @@ class Budget:
     branches: int = 512
     # The same for unclipped pixels, which get the long sweep.
     exhausted_blocks: int = 128
-    # A further pass for blocks that may well be untouched, and the most blocks that it takes.
-    long_declipping: Declipping = Declipping(56, 12, 64, seed=1 << 12)
-    long_declipped_blocks: int = 512
+    # For blocks that may well be untouched.
+    persistence: Persistence = _PERSISTENCE
     # The same where chroma is an estimate, whose errors no search can make up for.
-    long_declipping_beside: Declipping = Declipping(48, 4, 48, seed=1 << 12)
+    persistence_beside: Persistence = _PERSISTENCE_BESIDE
     # Passes to finish off the last few near misses, and how many count as few.
     finishing: tuple[Declipping, ...] = (Declipping(96, 24, 256, seed=1 << 14),)
     finished_blocks: int = 32
@@ -61,15 +71,14 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
         every = 1 << 31
         budget = Budget(
             sweep=4096,
-            long_sweep=1 << 17,
             declipping=tuple(Pass(each.effort, float("inf"), 1.0) for each in budget.declipping),
             hopeless_beside_proof=float("inf"),
             whole_chroma_blocks=every,
             enclosed_blocks=every,
             branches=4096,
             exhausted_blocks=every,
-            long_declipped_blocks=every,
-            long_declipping_beside=budget.finishing[0],
+            persistence=Persistence(1 << 17, budget.persistence.effort, every),
+            persistence_beside=Persistence(1 << 17, budget.finishing[0], every),
             finishing=(*budget.finishing, Declipping(96, 240, 256, seed=1 << 16)),
             finished_blocks=every,
             near_miss=float("inf"),

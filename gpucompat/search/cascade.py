@@ -92,7 +92,7 @@ def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Bud
     """Pixels leave few lattice points within the bound, so a long sweep often ends in a proof."""
     if problem.plan.exhaustion_proves:
         blocks = np.flatnonzero(solution.unclipped & (solution.status == Status.UNSOLVED))
-        _sweep(backend, problem, solution, blocks[: budget.exhausted_blocks], budget.long_sweep)
+        _sweep(backend, problem, solution, blocks[: budget.exhausted_blocks], budget.persistence.sweep)
 
 
 def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
@@ -106,16 +106,14 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
 
 
 def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
+    beside = problem.plan.link == Link.SIDE
+    sweep, effort, most = budget.persistence_beside if beside else budget.persistence
     blocks = _cheapest(solution, np.flatnonzero(solution.unclipped), 8 * budget.searched_blocks)
-    _sweep(backend, problem, solution, blocks, budget.long_sweep)
-    if problem.plan.link == Link.SIDE:
-        effort, most = budget.long_declipping_beside, budget.long_declipped_blocks // 2
-    else:
-        effort, most = budget.long_declipping, budget.long_declipped_blocks
+    _sweep(backend, problem, solution, blocks, sweep)
     blocks = _cheapest(solution, _astray(problem, solution), most)
     _declip(backend, problem, solution, blocks, effort)
     solution.skipped[blocks] = False
-    if problem.plan.link != Link.SIDE:
+    if not beside:
         _finish(backend, problem, solution, budget)
     blocks = _cheapest(solution, solution.unsolved(), budget.searched_blocks)
     if len(blocks):
