@@ -1,5 +1,7 @@
 """The `gpucompat` command."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -17,6 +19,8 @@ from .history import history
 from .report import report
 from .scan import scan
 from .verify import verify
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -41,6 +45,9 @@ def root(
 
 
 def main() -> None:
+    # Walking freshly imported modules for garbage, at the start and at exit, is much of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app()
     except GpucompatError as error:
