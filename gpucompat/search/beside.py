@@ -71,17 +71,22 @@ def _refine_by_turns(
     backend: Backend, problem: Problem, estimate: ChromaEstimate, luma: Ints, wanted: Flags
 ) -> Ints:
     """Refines the `wanted` units, a sample, and those around a misfit. Gives the units that changed."""
-    layout, luma = estimate.planes.layout, luma.copy()
+    layout = estimate.planes.layout
     wanted = wanted | layout.sampled_units
     changed = [estimate.refine(luma, np.flatnonzero(wanted), _CHROMA_PASSES - 1)]
     around = layout.units_around(~estimate.clipped & (estimate.score > LEAST_MISFIT), 2 * SAMPLE_STRIDE)
     changed.append(estimate.refine(luma, np.flatnonzero(around & ~wanted), _CHROMA_PASSES - 1))
+    guesses = []
     for _ in range(_TURNS):
         units = np.flatnonzero(estimate.hidden)
         blocks = np.unique(layout.blocks_of_units[units])
+        guesses.append((blocks, luma.take(blocks, axis=0)))
         part = Problem(problem.plan, problem.observed.take(blocks, axis=0), estimate.planes.side(blocks))
-        luma[blocks] = calls.descend(backend, part, luma.take(blocks, axis=0), _LUMA_STEPS)[0]
+        luma[blocks] = calls.descend(backend, part, guesses[-1][1], _LUMA_STEPS)[0]
         changed.append(estimate.refine(luma, units, _CHROMA_PASSES))
+    # The caller's statuses belong to the luma that it gave. A copy of it all would cost more.
+    for blocks, guess in reversed(guesses):
+        luma[blocks] = guess
     return np.concatenate(changed)
 
 

@@ -28,7 +28,7 @@ class Persistence(NamedTuple):
 
 
 _PERSISTENCE = Persistence(4096, Declipping(56, 12, 64, seed=1 << 12), 512)
-_PERSISTENCE_BESIDE = Persistence(1024, Declipping(48, 4, 48, seed=1 << 12), 256)
+_PERSISTENCE_BESIDE = Persistence(1024, Declipping(32, 4, 16, seed=1 << 12), 256)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ estimate through the exact pipeline, compare, and move the coefficients that mis
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,12 +30,17 @@ class ChromaPlanes:
     def __init__(self, backend: Backend, layout: Layout, coefficients: Ints) -> None:
         self.backend, self.layout, self.coefficients = backend, layout, coefficients
         self._plan = Plan(layout.compression, None, Link.JOINT)
-        self._samples: Bytes = np.zeros(layout.plane_shape, np.uint8)
-        self._lines()[...] = self._decode(coefficients).reshape(*layout.units, 2, 8)
+
+    @cached_property
+    def _samples(self) -> Bytes:
+        """Decoded on demand: a file's own chroma is mostly wanted as coefficients alone."""
+        samples = np.zeros(self.layout.plane_shape, np.uint8)
+        self._lines(samples)[...] = self._decode(self.coefficients).reshape(*self.layout.units, 2, 8)
+        return samples
 
     def update(self, units: Ints, coefficients: Ints) -> None:
         self.coefficients[units] = coefficients
-        self._lines()[np.divmod(units, self.layout.units[1])] = self._decode(coefficients)
+        self._lines(self._samples)[np.divmod(units, self.layout.units[1])] = self._decode(coefficients)
 
     def move(self, units: Ints, changes: Ints) -> None:
         moved = np.flatnonzero(changes.view(np.uint64).any(axis=(1, 2)))
@@ -60,9 +66,9 @@ class ChromaPlanes:
     def _decode(self, coefficients: Ints) -> Array:
         return calls.decode_chroma(self.backend, self._plan, coefficients).view(np.uint64)
 
-    def _lines(self) -> Array:
+    def _lines(self, samples: Bytes) -> Array:
         """The samples as (unit rows, unit columns, 2, 8) words of eight."""
-        words = self._samples.view(np.uint64)[..., PLANE_MARGIN // 8 : -PLANE_MARGIN // 8]
+        words = samples.view(np.uint64)[..., PLANE_MARGIN // 8 : -PLANE_MARGIN // 8]
         return words.reshape(2, self.layout.units[0], 8, -1).transpose(1, 3, 0, 2)
 
 
