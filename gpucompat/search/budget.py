@@ -20,15 +20,17 @@ class Pass(NamedTuple):
 
 
 class Persistence(NamedTuple):
-    """The lattice points per channel for unclipped blocks, a pass over the others, and the most it takes."""
+    """The lattice points per channel for unclipped blocks, and passes over the others."""
 
     sweep: int
-    effort: Declipping
-    most: int
+    # Each with the most blocks that it takes.
+    passes: tuple[tuple[Declipping, int], ...]
 
 
-_PERSISTENCE = Persistence(4096, Declipping(56, 12, 64, seed=1 << 12), 512)
-_PERSISTENCE_BESIDE = Persistence(1024, Declipping(32, 4, 16, seed=1 << 12), 256)
+_PERSISTENCE = Persistence(
+    4096, ((Declipping(56, 4, 48, seed=1 << 12), 512), (Declipping(56, 9, 64, seed=1 << 13), 256))
+)
+_PERSISTENCE_BESIDE = Persistence(1024, ((Declipping(32, 4, 16, seed=1 << 12), 256),))
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,8 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             enclosed_blocks=every,
             branches=4096,
             exhausted_blocks=every,
-            persistence=Persistence(1 << 17, budget.persistence.effort, every),
-            persistence_beside=Persistence(1 << 17, budget.finishing[0], every),
+            persistence=Persistence(1 << 17, tuple((each, every) for each, _ in _PERSISTENCE.passes)),
+            persistence_beside=Persistence(1 << 17, ((budget.finishing[0], every),)),
             finishing=(*budget.finishing, Declipping(96, 240, 256, seed=1 << 16)),
             finished_blocks=every,
             near_miss=float("inf"),

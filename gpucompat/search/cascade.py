@@ -107,12 +107,13 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
 
 def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
     beside = problem.plan.link == Link.SIDE
-    sweep, effort, most = budget.persistence_beside if beside else budget.persistence
+    sweep, passes = budget.persistence_beside if beside else budget.persistence
     blocks = _cheapest(solution, np.flatnonzero(solution.unclipped), 8 * budget.searched_blocks)
     _sweep(backend, problem, solution, blocks, sweep)
-    blocks = _cheapest(solution, _astray(problem, solution), most)
-    _declip(backend, problem, solution, blocks, effort)
-    solution.skipped[blocks] = False
+    for effort, most in passes:
+        blocks = _cheapest(solution, _astray(problem, solution), most)
+        _declip(backend, problem, solution, blocks, effort)
+        solution.skipped[blocks] = False
     if not beside:
         _finish(backend, problem, solution, budget)
     blocks = _cheapest(solution, solution.unsolved(), budget.searched_blocks)
