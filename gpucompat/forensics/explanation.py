@@ -7,10 +7,8 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.target import load_target
 from gpucompat.backends.selection import select_backend
 from gpucompat.errors import UsageError
-from gpucompat.forensics.analysis import judge, solve_frame
+from gpucompat.forensics.analysis import examine
 from gpucompat.forensics.estimation.description import summarise
-from gpucompat.forensics.framing import frame
-from gpucompat.forensics.hearing import find_history
 from gpucompat.forensics.refutation import CHANNELS, lattice_costs, misses, refutation
 from gpucompat.names import Status
 from gpucompat.observation import Observation
@@ -22,17 +20,15 @@ from gpucompat.search.tolerant import ALLOWANCE
 def explain_block(observation: Observation, options: Options, row: int, column: int) -> str:
     """Scans the whole image, so the status is a scan's. `row` and `column` index the status map."""
     backend = select_backend(options.backend)
-    history = find_history(backend, observation, options)
-    framed = frame(observation, history)
+    finding, framed, solved = examine(backend, observation, options)
+    history = finding.history
+    assert history is not None and finding.maps is not None
     numbers = framed.cropped(framed.as_map(np.arange(framed.testable.size)))
     if not (0 <= row < numbers.shape[0] and 0 <= column < numbers.shape[1]):
         rows, columns = (size - 1 for size in numbers.shape)
         raise UsageError(
             f"This image has block rows 0 to {rows} and columns 0 to {columns}, not {row} {column}."
         )
-    solved = solve_frame(backend, framed, history, options)
-    finding = judge(backend, observation, history, framed, solved, options)
-    assert finding.maps is not None
     status, score = Status(finding.maps.status[row, column]), float(finding.maps.score[row, column])
     y, x = (
         max(8 * index - -offset % 8, 0) for index, offset in zip((row, column), history.grid, strict=True)

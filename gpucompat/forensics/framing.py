@@ -6,6 +6,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.forensics.history import History
+from gpucompat.jpeg import colour, dct
 from gpucompat.jpeg.blocks import split
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.search.picture import Picture, PictureSolution
@@ -21,11 +22,24 @@ class Frame:
     # Block rows and columns that are padding only.
     skipped: tuple[int, int]
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether every channel is tested exactly."""
+        return self.picture.proves and (self.picture.joint or self.picture.compressions[0].channels == 1)
+
     def as_map(self, per_block: Array) -> Array:
         return per_block.reshape(*self.testable.shape, *per_block.shape[1:])
 
     def cropped(self, block_map: Array) -> Array:
         return block_map[self.skipped[0] :, self.skipped[1] :]
+
+    def luma(self, numbers: Ints) -> Ints:
+        """The luma samples that the file shows, (..., 8, 8), for block numbers of any shape."""
+        picture = self.picture
+        observed = picture.blocks[numbers].reshape(*numbers.shape, picture.blocks.shape[1], 8, 8)
+        if not picture.decoded:
+            return dct.decode(observed[..., 0, :, :], picture.compressions[-1].tables[0])
+        return (colour.rgb_to_ycc(observed, axis=-3) if observed.shape[-3] == 3 else observed)[..., 0, :, :]
 
     def antecedents(self, solved: PictureSolution) -> tuple[Ints, ...]:
         """As BlockMaps.antecedents."""

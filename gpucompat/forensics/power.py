@@ -10,7 +10,7 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.forensics.framing import Frame
 from gpucompat.forensics.history import History
 from gpucompat.forensics.support import has_texture, spread_out
-from gpucompat.jpeg import blocks, colour, dct
+from gpucompat.jpeg import blocks, dct
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import solve
@@ -26,9 +26,7 @@ def measure_power(backend: Backend, frame: Frame, history: History, textured: In
     corners = spread_out(
         textured[(textured // columns < rows - 1) & (textured % columns < columns - 1)], _WINDOWS
     )
-    squares = blocks.join(
-        _luma(frame, history, corners[:, None, None] + np.array([[0, 1], [columns, columns + 1]]))
-    )
+    squares = blocks.join(frame.luma(corners[:, None, None] + np.array([[0, 1], [columns, columns + 1]])))
     windows = squares[:, _SHIFT[0] : _SHIFT[0] + 8, _SHIFT[1] : _SHIFT[1] + 8]
     first, *later = history.compressions
     second = later[0] if later else None
@@ -46,11 +44,3 @@ def measure_power(backend: Backend, frame: Frame, history: History, textured: In
     if not counted.any():
         counted = has_texture(solution.candidates)
     return float(rejected[counted].mean()) if counted.any() else 0.0
-
-
-def _luma(frame: Frame, history: History, numbers: Ints) -> Ints:
-    """The luma samples that the file shows, (..., 8, 8), for block numbers of any shape."""
-    observed = frame.picture.blocks[numbers].reshape(*numbers.shape, frame.picture.blocks.shape[1], 8, 8)
-    if not history.decoded:
-        return dct.decode(observed[..., 0, :, :], history.compressions[-1].tables[0])
-    return (colour.rgb_to_ycc(observed, axis=-3) if observed.shape[-3] == 3 else observed)[..., 0, :, :]

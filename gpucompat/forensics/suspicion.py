@@ -1,6 +1,6 @@
 """Sorts block results by how strongly they speak against the history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Suspicion:
     suspected: Flags
     unclipped: Flags
     score: Floats
+    # Unclipped, and further from the lattice than rounding explains, whatever the status.
+    distant: Flags
 
     @property
     def failing(self) -> Flags:
@@ -45,11 +47,11 @@ def weigh(solution: Solution, history: History, testable: Flags, inner: Solution
     unclipped, skipped = (flags.reshape(testable.shape) for flags in (solution.unclipped, solution.skipped))
     unsolved = testable & (status == Status.UNSOLVED)
     suspected = doubtful = unsolved & ~skipped
+    limit = _unclipped_limit(history)
     if history.exact:
         # Under ifast, a score is mostly rounding noise.
         variants = {variant for each in history.compressions for variant in (each.fdct, each.idct)}
         unclipped = unclipped & ("ifast" not in variants)
-        limit = _unclipped_limit(history)
         suspected = doubtful & (
             score > np.where(unclipped, limit, _clipped_limit(score[doubtful & ~unclipped]))
         )
@@ -57,7 +59,16 @@ def weigh(solution: Solution, history: History, testable: Flags, inner: Solution
             # No proof, since the pixels may have another second-stage antecedent.
             suspected |= doubtful & unclipped & (inner.status == Status.INCOMPATIBLE).reshape(testable.shape)
     compatible, proved = (testable & (status == value) for value in (Status.COMPATIBLE, Status.INCOMPATIBLE))
-    return Suspicion(compatible, proved, unsolved, doubtful, suspected, unclipped, score)
+    return Suspicion(
+        compatible, proved, unsolved, doubtful, suspected, unclipped, score, unclipped & (score > limit)
+    )
+
+
+def accusable(suspicion: Suspicion, history: History) -> Suspicion:
+    """The tolerant test has luma alone, which cannot undo what clipping did between two compressions."""
+    if history.exact or len(history.compressions) == 1:
+        return suspicion
+    return replace(suspicion, suspected=suspicion.suspected & suspicion.unclipped)
 
 
 def _unclipped_limit(history: History) -> float:

@@ -7,6 +7,8 @@ from gpucompat.forensics.masking import LEAST_SUSPECTED
 from gpucompat.forensics.support import Support
 from gpucompat.names import Verdict
 
+OTHER_CODEC = "other_codec"
+
 _LEAST_TEXTURED_BLOCKS = 16
 _LEAST_CONFIRMING = 0.25
 _LEAST_POWER_TO_ACCUSE = 0.25
@@ -37,6 +39,8 @@ class Tally:
     # Failing blocks in clusters of luma or chroma, and all blocks within two of luma's.
     clustered: int
     footprint: int
+    # Of `clustered`, those that no other codec explains.
+    corroborated: int
     strays: int
     proved_strays: int
     huddled: int
@@ -66,6 +70,12 @@ def _cannot_judge(tally: Tally) -> Ruling | None:
         )
     if tally.power < _LEAST_POWER_TO_ACCUSE:
         return _no_power(tally)
+    if 2 * tally.corroborated < tally.clustered:
+        return _inconclusive(
+            OTHER_CODEC,
+            f"{tally.clustered} blocks do not fit, but most stay near the history's lattice: "
+            "a codec that differs from the one assumed, or a very faint edit.",
+        )
     if _is_scattered(tally):
         return _inconclusive(
             "scattered_failures",

@@ -11,7 +11,9 @@ def suspicion_of(drawing):
     cells = np.pad(np.array([list(row) for row in drawing.split()]), 20, constant_values=".")
     unsolved = (cells == "S") | (cells == "?")
     score = np.select([cells == ".", cells == "?"], [0, 0.2], 9.0)
-    return Suspicion(cells == ".", cells == "#", unsolved, unsolved, cells == "S", cells == "#", score)
+    return Suspicion(
+        cells == ".", cells == "#", unsolved, unsolved, cells == "S", cells == "#", score, cells == "#"
+    )
 
 
 def mask_of(drawing):

@@ -11,6 +11,10 @@ from PIL import Image, ImageDraw, ImageEnhance, ImageFont
 from skimage import data
 from support.files import encode, observation_of
 
+from gpucompat.jpeg import dct
+from gpucompat.jpeg.blocks import join
+from gpucompat.jpeg.colour import ycc_to_rgb
+from gpucompat.jpeg.sampling import upsample
 from gpucompat.observation import PixelObservation
 
 # Tables that no quality describes, in the manner of a camera's.
@@ -46,6 +50,40 @@ def mozjpeg(pixels, quality):
     with tempfile.TemporaryDirectory() as folder, jpeglib.version("mozjpeg403"):
         jpeglib.from_spatial(np.ascontiguousarray(pixels)).write_spatial(f"{folder}/a.jpg", qt=quality)
         return Path(folder, "a.jpg").read_bytes()
+
+
+def _decoded(content, variant, clamp):
+    stored = observed(content)
+    compression = stored.compression
+    planes = []
+    for plane, table in zip(stored.planes, compression.tables, strict=True):
+        samples = np.rint(variant(plane.reshape(*plane.shape[:2], 8, 8), table)).astype(int)
+        planes.append(join(samples.clip(0, 255) if clamp else samples))
+    planes[1:] = (upsample(plane, compression.factors) for plane in planes[1:])
+    return ycc_to_rgb(np.stack(planes, axis=-1)).astype(np.uint8)
+
+
+def _ideal(coefficients, table):
+    return dct.ideal_idct(coefficients * table) + 128
+
+
+def _coarse_constants(coefficients, table):
+    """libjpeg's result but for an error that grows with contrast."""
+    error = 0.0004 * (_ideal(coefficients, table) - _ideal(coefficients * (SLOPE == 0), table))
+    ideal, usual = _ideal(coefficients, table), dct.decode(coefficients, table, clip=False)
+    return usual + np.rint(ideal + error) - np.rint(ideal)
+
+
+def _biased(coefficients, table):
+    return _ideal(coefficients - 0.07 * np.sign(coefficients) * (SLOPE > 0), table)
+
+
+# Decoders that come near a modelled one, in the manner of Photoshop, stb_image and libjxl.
+OTHER_DECODERS = {
+    "unclamped": lambda content: _decoded(content, _ideal, clamp=False),
+    "coarse constants": lambda content: _decoded(content, _coarse_constants, clamp=True),
+    "biased": lambda content: _decoded(content, _biased, clamp=True),
+}
 
 
 def observed(content):

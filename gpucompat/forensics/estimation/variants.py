@@ -17,7 +17,7 @@ _RIVALS = 3
 _LEAST_REPRODUCED = 6
 _SHORTFALL = 0.02
 # Photoshop matches the ideal DCT on nine blocks in ten, so only nearly every block shows that it was used.
-_IMITATED: tuple[Dct, ...] = ("float", "exact")
+IMITATED: tuple[Dct, ...] = ("float", "exact")
 _BEYOND_IMITATION = 0.99
 _INTEGER: tuple[Dct, ...] = ("islow", "ifast")
 _TILES = 3
@@ -32,7 +32,7 @@ def match_dcts(
     if reproduced.sum() < _LEAST_REPRODUCED or reproduced.all():
         return best, bool(reproduced.sum() >= _LEAST_REPRODUCED)
     seen, count = _without_worst_third(reproduced, corners)
-    if any(name in _IMITATED and not pinned for name, pinned in zip(best, given, strict=True)):
+    if any(name in IMITATED and not pinned for name, pinned in zip(best, given, strict=True)):
         return best, seen >= _BEYOND_IMITATION
     due = _without_worst_third(_simulate(lattice, blocks, best), corners)[0]
     allowance = 3 * np.sqrt((due * (1 - due) + seen * (1 - seen)) / count)

@@ -1,0 +1,56 @@
+"""Pictures that passed through a decoder which only comes near a modelled one."""
+
+import numpy as np
+import pytest
+from PIL import Image, ImageFilter
+from support.histories import OTHER_DECODERS, jpeg, observed, pasted, photo, round_trip
+
+from gpucompat import Options
+from gpucompat.forensics.analysis import analyse
+from gpucompat.forensics.explanation import explain_block
+
+BOX = np.s_[96:224, 160:320]
+
+
+def scan(content, **options):
+    return analyse(observed(content), Options(**options))
+
+
+@pytest.mark.parametrize("saved_as_jpeg", [False, True])
+@pytest.mark.parametrize("name", ["coffee", "astronaut", "rocket"])
+@pytest.mark.parametrize("decoder", OTHER_DECODERS)
+def test_an_untouched_picture_is_not_accused(decoder, name, saved_as_jpeg):
+    pixels = OTHER_DECODERS[decoder](jpeg(photo(name), 75, "4:4:4"))
+    assert scan(jpeg(pixels, 95, "4:4:4") if saved_as_jpeg else pixels).verdict != "tampered"
+
+
+@pytest.mark.parametrize("decoder", OTHER_DECODERS)
+def test_an_edit_is_still_found(decoder):
+    host = OTHER_DECODERS[decoder](jpeg(photo(), 75, "4:4:4"))
+    finding = scan(jpeg(pasted(host, np.roll(host, (43, 21), (0, 1))), 95, "4:4:4"))
+    assert finding.verdict == "tampered"
+    assert finding.mask[BOX].mean() > 0.5 and finding.mask[BOX].sum() > 0.7 * finding.mask.sum()
+
+
+def test_the_tolerant_test_takes_over_where_rounding_drowns_an_edit():
+    host = OTHER_DECODERS["coarse constants"](jpeg(photo(), 75, "4:4:4"))
+    assert scan(jpeg(host, 95, "4:4:4")).reason == "other_codec"
+    box = np.s_[320:368, 32:80]
+    edited = jpeg(pasted(host, np.roll(host, (43, 21), (0, 1)), box), 95, "4:4:4")
+    finding = scan(edited)
+    assert (finding.verdict, finding.evidence) == ("tampered", "tolerant")
+    assert finding.mask[box].sum() > 0.9 * finding.mask.sum()
+    assert "statistical" in explain_block(observed(edited), Options(), 42, 6)
+
+
+def test_a_faint_edit_is_not_taken_for_another_codec():
+    host = round_trip(photo(), 70, "4:4:4")
+    blurred = np.array(Image.fromarray(host).filter(ImageFilter.GaussianBlur(0.7)))
+    assert scan(jpeg(pasted(host, blurred), 75, "4:4:4"), qf1=70).verdict == "tampered"
+
+
+def test_a_region_that_another_dct_decoded_is_still_found():
+    content = jpeg(photo("chelsea"), 75, "4:4:4")
+    host = round_trip(photo("chelsea"), 75, "4:4:4")
+    finding = scan(pasted(host, OTHER_DECODERS["unclamped"](content)))
+    assert (finding.verdict, finding.evidence) == ("tampered", "exact")
