@@ -4,7 +4,7 @@ Such a codec reproduces smooth blocks and fails textured or clipped ones, which 
 But its failures stay near the lattice, compatible blocks lie among them, and their like fail elsewhere too.
 """
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,16 +18,31 @@ from gpucompat.jpeg import dct
 
 _REACH = 2
 _BLOCKS_SAMPLED = 2048
-# A step shows its lattice if it is this large, and this many times the next compression's.
-_LEAST_STEP, _LEAST_RATIO = 3, 1.4
+# A step shows its lattice if it exceeds the next compression's, or 1, by this much.
+_LEAST_LEAD = 2
 _LEAST_COEFFICIENTS, _ENOUGH_UNCLIPPED = 8, 60
 # Alignment is about 0 in an edit, give or take the noise of few coefficients, and near 1 after rounding.
 _EDITED, _EDITED_IF_TOLERANT, _NOISE = 0.22, 0.12, 0.7
+# A later quantisation leaves few values, and the commonest may meet the lattice more often than the rest.
+_ADDED_BY_RECOMPRESSION = 0.15
 _DISTANT_SHARE = 0.5
 _SOLID_SHARE = 0.8
-# A lone group has this share of the failures, and this many like blocks elsewhere for each of its own.
-_LONE_SHARE, _WITNESSES_EACH = 0.8, 8
-_WITNESSES_IF_ALL_FIT = 2
+# Failures within rounding count only if the rest of the picture has no more than this share of all failures.
+_MOST_ELSEWHERE = 0.1
+# Like blocks that must be compatible elsewhere, for each one of a group that is not solid.
+_WITNESSES_EACH, _WITNESSES_IF_ALL_FIT = 8, 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Groups:
+    """The clusters' members, grouped more loosely. Arrays per group start with an entry for none."""
+
+    members: Flags
+    labels: Ints
+    count: int
+
+    def totals(self, blocks: Flags) -> Ints:
+        return np.bincount(self.labels[blocks], minlength=self.count + 1)
 
 
 def corroborated(
@@ -37,59 +52,73 @@ def corroborated(
 
     If the codec is `imitable`, failures within rounding and of clipped blocks are to be expected.
     """
-    surroundings = grown(members, _REACH)
-    groups, count = label(surroundings)
-    total = partial(_totals, groups, count)
-    exact, unclipped = frame.picture.proves, members & suspicion.unclipped
-
-    sums, numbers = _alignment(frame, groups, count, unclipped)
-    if not imitable:
-        every = _alignment(frame, groups, count, members)
-        sums, numbers = np.where(numbers >= _ENOUGH_UNCLIPPED, (sums, numbers), every)
-    limit = (_EDITED if exact else _EDITED_IF_TOLERANT) * numbers + _NOISE * np.sqrt(numbers)
-    stands = (numbers >= _LEAST_COEFFICIENTS) & (sums < limit)
-    if exact and not imitable:
-        distant = total(members & suspicion.distant)
-        stands |= distant >= np.maximum(LEAST_PROVED, _DISTANT_SHARE * total(members))
-        inside = members | ~grown(~surroundings, _REACH)
-        inside[inside] = has_texture(candidates[inside.ravel()])
-        failed = total(inside & suspicion.unclipped & ~suspicion.compatible)
-        solid = failed >= _SOLID_SHARE * (failed + total(inside & suspicion.compatible))
-        stands |= solid & (total(unclipped) >= LEAST_SUSPECTED)
-        largest = total(unclipped).argmax()
-        stands[largest] = stands[largest] or _is_alone(
-            frame, candidates, suspicion, unclipped & (groups == largest)
-        )
-    return members & stands[groups]
+    if not members.any():
+        return members.copy()
+    groups = _Groups(members, *label(grown(members, _REACH)))
+    stands = _off_lattice(frame, suspicion, groups, imitable)
+    if frame.picture.proves and not imitable:
+        sizes = groups.totals(members)
+        distant = groups.totals(members & suspicion.distant)
+        stands |= distant >= np.maximum(LEAST_PROVED, _DISTANT_SHARE * sizes)
+        faint, largest = _solid(candidates, suspicion, groups), sizes.argmax()
+        if not (stands[largest] or faint[largest]):
+            group = members & suspicion.unclipped & (groups.labels == largest)
+            faint[largest] = _has_witnesses(frame, candidates, suspicion, group)
+        if sizes[stands | faint].sum() >= (1 - _MOST_ELSEWHERE) * suspicion.failing.sum():
+            stands |= faint
+    return members & stands[groups.labels]
 
 
-def _is_alone(frame: Frame, candidates: Ints, suspicion: Suspicion, group: Flags) -> bool:
-    """Whether the codec reproduces the rest of the picture, with many blocks of no less contrast in it."""
-    size = int(group.sum())
-    around = grown(group, _REACH + 1)
-    others, failures = np.flatnonzero(suspicion.compatible & ~around), (suspicion.failing & ~around).sum()
-    if not len(others) or size < max(LEAST_SUSPECTED, _LONE_SHARE * (size + failures)):
-        return False
-    steps = frame.picture.compressions[0].tables[0].ravel()[1:]
-    own, elsewhere = (
-        np.abs(candidates[spread_out(numbers, _BLOCKS_SAMPLED), 0, 1:]) @ steps
-        for numbers in (np.flatnonzero(group), others)
-    )
-    witnesses = (elsewhere >= np.median(own)).mean() * len(others)
-    return bool(witnesses >= size * (_WITNESSES_EACH if failures else _WITNESSES_IF_ALL_FIT))
+def _off_lattice(frame: Frame, suspicion: Suspicion, groups: _Groups, imitable: bool) -> Flags:
+    edited = _EDITED if frame.picture.proves else _EDITED_IF_TOLERANT
+    edited += _ADDED_BY_RECOMPRESSION * (len(frame.picture.compressions) > 1)
+    sums, numbers = _alignment(frame, groups, groups.members & suspicion.unclipped)
+    found = (numbers >= _LEAST_COEFFICIENTS) & (sums < edited * numbers + _NOISE * np.sqrt(numbers))
+    if imitable:
+        return found
+    # Clipping lowers the alignment by itself, so here the noise counts against the finding.
+    all_sums, all_numbers = _alignment(frame, groups, groups.members)
+    clipped = all_sums < edited * all_numbers - _NOISE * np.sqrt(all_numbers)
+    return np.where((numbers >= _ENOUGH_UNCLIPPED) | (2 * numbers > all_numbers), found, clipped)
 
 
-def _totals(groups: Ints, count: int, blocks: Flags) -> Ints:
-    return np.bincount(groups[blocks], minlength=count + 1)
+def _alignment(frame: Frame, groups: _Groups, blocks: Flags) -> Floats:
+    """(2, groups): how far non-zero luma coefficients keep to the lattice beyond chance, and could.
 
-
-def _alignment(frame: Frame, groups: Ints, count: int, blocks: Flags) -> Floats:
-    """(2, groups): the summed cosines of non-zero luma coefficients' phases in their steps, and how many."""
+    Each counts 1 if a lattice point lies within its last quantisation, falling to -1 midway between two.
+    """
     first, *later = (compression.tables[0].ravel() for compression in frame.picture.compressions)
-    telling = first >= (np.maximum(_LEAST_STEP, _LEAST_RATIO * later[0]) if later else _LEAST_STEP)
+    last = later[0] if later else np.zeros_like(first)
+    telling = first >= np.maximum(last, 1) + _LEAST_LEAD
     telling[0] = False
     numbers = spread_out(np.flatnonzero(blocks), _BLOCKS_SAMPLED)
     steps = dct.ideal_dct(frame.luma(numbers)).reshape(-1, 64)[:, telling] / first[telling]
-    non_zero, owners = np.abs(steps) > 0.5, groups.flat[numbers]
-    sums = (np.cos(2 * np.pi * steps) * non_zero).sum(axis=1)
-    return np.array([np.bincount(owners, each, count + 1) for each in (sums, non_zero.sum(axis=1))], float)
+    chance = last[telling] / first[telling]
+    phases = np.maximum(2 * np.abs(steps - np.rint(steps)) - chance, 0) / (1 - chance)
+    counted, owners = np.abs(steps) > 0.5, groups.labels.flat[numbers]
+    parts = ((part * counted).sum(axis=1) for part in (np.cos(np.pi * phases) - chance, 1 - chance))
+    return np.array([np.bincount(owners, part, groups.count + 1) for part in parts], float)
+
+
+def _solid(candidates: Ints, suspicion: Suspicion, groups: _Groups) -> Flags:
+    """Whether hardly a textured block inside is compatible."""
+    inside = groups.members | ~grown(groups.labels == 0, _REACH)
+    inside[inside] = has_texture(candidates[inside.ravel()])
+    failed = groups.totals(inside & suspicion.unclipped & ~suspicion.compatible)
+    tested = failed + groups.totals(inside & suspicion.compatible)
+    unclipped = groups.totals(groups.members & suspicion.unclipped)
+    return (failed >= _SOLID_SHARE * tested) & (unclipped >= LEAST_SUSPECTED)
+
+
+def _has_witnesses(frame: Frame, candidates: Ints, suspicion: Suspicion, group: Flags) -> bool:
+    """Whether the codec reproduces many blocks of no less contrast elsewhere."""
+    away = ~grown(group, _REACH + 1)
+    own, others = np.flatnonzero(group), np.flatnonzero(suspicion.compatible & away)
+    if len(own) < LEAST_SUSPECTED or not len(others):
+        return False
+    steps = frame.picture.compressions[0].tables[0].ravel()[1:]
+    here, there = (
+        np.abs(candidates[spread_out(each, _BLOCKS_SAMPLED), 0, 1:]) @ steps for each in (own, others)
+    )
+    needed = _WITNESSES_EACH if (suspicion.failing & away).any() else _WITNESSES_IF_ALL_FIT
+    return bool((there >= np.median(here)).mean() * len(others) >= needed * len(own))

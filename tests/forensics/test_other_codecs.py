@@ -24,6 +24,12 @@ def test_an_untouched_picture_is_not_accused(decoder, name, saved_as_jpeg):
     assert scan(jpeg(pixels, 95, "4:4:4") if saved_as_jpeg else pixels).verdict != "tampered"
 
 
+@pytest.mark.parametrize(("qf1", "qf2"), [(60, 72), (70, 82), (82, 94)])
+def test_nor_is_it_where_the_second_steps_blur_the_lattice(qf1, qf2):
+    pixels = OTHER_DECODERS["coarse constants"](jpeg(photo(), qf1))
+    assert scan(jpeg(pixels, qf2)).verdict != "tampered"
+
+
 @pytest.mark.parametrize("decoder", OTHER_DECODERS)
 def test_an_edit_is_still_found(decoder):
     host = OTHER_DECODERS[decoder](jpeg(photo(), 75, "4:4:4"))
@@ -52,5 +58,5 @@ def test_a_faint_edit_is_not_taken_for_another_codec():
 def test_a_region_that_another_dct_decoded_is_still_found():
     content = jpeg(photo("chelsea"), 75, "4:4:4")
     host = round_trip(photo("chelsea"), 75, "4:4:4")
-    finding = scan(pasted(host, OTHER_DECODERS["unclamped"](content)))
+    finding = scan(pasted(host, OTHER_DECODERS["unclamped"](content), np.s_[96:176, 160:272]))
     assert (finding.verdict, finding.evidence) == ("tampered", "exact")
