@@ -23,9 +23,12 @@ _LEAST_LEAD = 2
 _LEAST_COEFFICIENTS, _ENOUGH_UNCLIPPED = 8, 60
 # Alignment is about 0 in an edit, give or take the noise of few coefficients, and near 1 after rounding.
 _EDITED, _EDITED_IF_TOLERANT, _NOISE = 0.22, 0.12, 0.7
+_SURE = 2
 # A later quantisation leaves few values, and the commonest may meet the lattice more often than the rest.
 _ADDED_BY_RECOMPRESSION = 0.15
 _DISTANT_SHARE = 0.5
+# In a colour picture made grey, colours that clipped leave this many blocks distant, yet aligned.
+_BLEACHED_SHARE = 0.1
 _SOLID_SHARE = 0.8
 # Failures within rounding count only if the rest of the picture has no more than this share of all failures.
 _MOST_ELSEWHERE = 0.1
@@ -62,10 +65,12 @@ def corroborated(
         stands |= distant >= np.maximum(LEAST_PROVED, _DISTANT_SHARE * sizes)
         faint, largest = _solid(candidates, suspicion, groups), sizes.argmax()
         if not (stands[largest] or faint[largest]):
-            group = members & suspicion.unclipped & (groups.labels == largest)
+            group = members & (groups.labels == largest)
             faint[largest] = _has_witnesses(frame, candidates, suspicion, group)
         if sizes[stands | faint].sum() >= (1 - _MOST_ELSEWHERE) * suspicion.failing.sum():
             stands |= faint
+        if frame.picture.compressions[0].channels == 1:
+            stands &= ~(_on_lattice(frame, groups) & (distant >= _BLEACHED_SHARE * sizes))
     return members & stands[groups.labels]
 
 
@@ -80,6 +85,11 @@ def _off_lattice(frame: Frame, suspicion: Suspicion, groups: _Groups, imitable: 
     all_sums, all_numbers = _alignment(frame, groups, groups.members)
     clipped = all_sums < edited * all_numbers - _NOISE * np.sqrt(all_numbers)
     return np.where((numbers >= _ENOUGH_UNCLIPPED) | (2 * numbers > all_numbers), found, clipped)
+
+
+def _on_lattice(frame: Frame, groups: _Groups) -> Flags:
+    sums, numbers = _alignment(frame, groups, groups.members)
+    return sums > (_EDITED + _ADDED_BY_RECOMPRESSION) * numbers + _SURE * _NOISE * np.sqrt(numbers)
 
 
 def _alignment(frame: Frame, groups: _Groups, blocks: Flags) -> Floats:

@@ -74,7 +74,7 @@ def _cannot_judge(tally: Tally) -> Ruling | None:
         return _inconclusive(
             OTHER_CODEC,
             f"{tally.clustered} blocks do not fit, but most stay near the history's lattice: "
-            "a codec that differs from the one assumed, or a very faint edit.",
+            "a codec that differs from the one assumed, a conversion of the whole image, or a faint edit.",
         )
     if _is_scattered(tally):
         return _inconclusive(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from PIL import Image, ImageFilter
+from PIL import Image, ImageEnhance, ImageFilter
 from support.histories import OTHER_DECODERS, jpeg, observed, pasted, photo, round_trip
 
 from gpucompat import Options
@@ -47,6 +47,14 @@ def test_the_tolerant_test_takes_over_where_rounding_drowns_an_edit():
     assert (finding.verdict, finding.evidence) == ("tampered", "tolerant")
     assert finding.mask[box].sum() > 0.9 * finding.mask.sum()
     assert "statistical" in explain_block(observed(edited), Options(), 42, 6)
+
+
+@pytest.mark.parametrize("saved_as_jpeg", [False, True])
+def test_a_colour_picture_made_grey_is_not_accused(saved_as_jpeg):
+    vivid = np.array(ImageEnhance.Color(Image.fromarray(photo())).enhance(1.3))
+    pixels = pasted(64 + photo() // 2, vivid, np.s_[192:368, 96:320])
+    grey = np.array(Image.fromarray(round_trip(pixels, 75)).convert("L"))
+    assert scan(jpeg(grey, 95) if saved_as_jpeg else grey).reason == "other_codec"
 
 
 def test_a_faint_edit_is_not_taken_for_another_codec():
