@@ -113,7 +113,8 @@ def _weigh(
     found = clusters.members | hue.edited if hue else clusters.members
     firm = corroborated(framed, candidates, suspicion, clusters.members, imitable)
     if hue and not imitable:
-        firm |= hue.edited
+        # Chroma is an independent witness.
+        firm |= hue.edited | (clusters.members & grown(hue.misfit, 2))
     tally = Tally(
         tested=int(framed.testable.sum()),
         support=support,
