@@ -16,7 +16,7 @@ from gpucompat.forensics.support import has_texture, spread_out
 from gpucompat.forensics.suspicion import Suspicion
 from gpucompat.jpeg import dct
 
-_REACH = 2
+_REACH, _REMOTE = 2, 8
 _BLOCKS_SAMPLED = 2048
 # A step shows its lattice if it exceeds the next compression's, or 1, by this much.
 _LEAST_LEAD = 2
@@ -72,6 +72,15 @@ def corroborated(
         if frame.picture.compressions[0].channels == 1:
             stands &= ~(_on_lattice(frame, groups) & (distant >= _BLEACHED_SHARE * sizes))
     return members & stands[groups.labels]
+
+
+def count_remote(suspicion: Suspicion, firm: Flags) -> int:
+    """Proofs that rounding or clipping could explain, well away from the `firm` findings."""
+    if not firm.any():
+        return 0
+    return int(
+        (suspicion.proved & ~suspicion.distant & ~grown(grown(firm, _REMOTE // 2), _REMOTE // 2)).sum()
+    )
 
 
 def _off_lattice(frame: Frame, suspicion: Suspicion, groups: _Groups, imitable: bool) -> Flags:

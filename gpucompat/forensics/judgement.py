@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.arrays import Flags
 from gpucompat.backends.protocol import Backend
-from gpucompat.forensics.corroboration import corroborated
+from gpucompat.forensics.corroboration import corroborated, count_remote
 from gpucompat.forensics.estimation.variants import IMITATED
 from gpucompat.forensics.finding import BlockMaps, Finding
 from gpucompat.forensics.framing import Frame, has_known_chroma
@@ -123,6 +123,7 @@ def _weigh(
         clusters=clusters.count,
         clustered=int(found.sum()),
         corroborated=int(firm.sum()),
+        remote=count_remote(suspicion, firm),
         footprint=int(grown(clusters.members, 2).sum()),
         strays=int(strays.sum()),
         proved_strays=int((strays & suspicion.proved).sum()),

@@ -14,6 +14,7 @@ _LEAST_CONFIRMING = 0.25
 _LEAST_POWER_TO_ACCUSE = 0.25
 _MOST_CLUSTERS = 24
 _MOST_AREA = 0.7
+_MOST_REMOTE = 3
 # To clear a picture, most of it must have been within the test's reach.
 _LEAST_POWER_TO_CLEAR = 0.5
 _LEAST_TEXTURED_SHARE = 0.05
@@ -41,6 +42,8 @@ class Tally:
     footprint: int
     # Of `clustered`, those that no other codec explains.
     corroborated: int
+    # Proofs far from those, which another codec would explain.
+    remote: int
     strays: int
     proved_strays: int
     huddled: int
@@ -70,10 +73,10 @@ def _cannot_judge(tally: Tally) -> Ruling | None:
         )
     if tally.power < _LEAST_POWER_TO_ACCUSE:
         return _no_power(tally)
-    if 2 * tally.corroborated < tally.clustered:
+    if 2 * tally.corroborated < tally.clustered or tally.remote > _MOST_REMOTE:
         return _inconclusive(
             OTHER_CODEC,
-            f"{tally.clustered} blocks do not fit, but most stay near the history's lattice: "
+            f"{tally.clustered} blocks do not fit, but many stay near the history's lattice: "
             "a codec that differs from the one assumed, a conversion of the whole image, or a faint edit.",
         )
     if _is_scattered(tally):

@@ -38,6 +38,13 @@ def test_an_edit_is_still_found(decoder):
     assert finding.mask[BOX].mean() > 0.5 and finding.mask[BOX].sum() > 0.7 * finding.mask.sum()
 
 
+def test_blocks_that_only_the_decoder_fails_stay_out_of_an_edits_mask():
+    host = OTHER_DECODERS["unclamped"](jpeg(photo("astronaut"), 75, "4:4:4"))
+    finding = scan(pasted(host, np.roll(host, (43, 21), (0, 1))))
+    assert (finding.verdict, finding.evidence) == ("tampered", "tolerant")
+    assert finding.mask[BOX].sum() > 0.98 * finding.mask.sum()
+
+
 def test_the_tolerant_test_takes_over_where_rounding_drowns_an_edit():
     host = OTHER_DECODERS["coarse constants"](jpeg(photo(), 75, "4:4:4"))
     assert scan(jpeg(host, 95, "4:4:4")).reason == "other_codec"
