@@ -5,10 +5,10 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.jpeg.compression import Compression
+from gpucompat.neighbourhood import grown
 
 # Rows of a chroma plane have this much padding at each end, so that kernels can load any eight samples.
 PLANE_MARGIN = 8
@@ -67,9 +67,7 @@ class Layout:
         """The luma blocks whose upsampled chroma depends on these units."""
         marked = np.zeros(self.units[0] * self.units[1], np.bool_)
         marked[units] = True
-        padded = np.pad(self.per_block(marked).reshape(self.blocks), 1)
-        rows = padded[:-2] | padded[1:-1] | padded[2:]
-        return np.flatnonzero(rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:])
+        return np.flatnonzero(grown(self.per_block(marked).reshape(self.blocks)))
 
     @cached_property
     def sampled_units(self) -> Flags:
@@ -84,10 +82,7 @@ class Layout:
 
     def units_around(self, marked: Flags, reach: int) -> Flags:
         """The units within `reach` of a marked one. Both are flat."""
-        side = 2 * reach + 1
-        padded = np.pad(marked.reshape(self.units), reach)
-        rows = np.logical_or.reduce(sliding_window_view(padded, side, axis=0), axis=2)
-        return np.logical_or.reduce(sliding_window_view(rows, side, axis=1), axis=2).ravel()
+        return grown(marked.reshape(self.units), reach).ravel()
 
     def per_block(self, per_unit: Array) -> Array:
         """Spread one value per unit over the luma blocks, as a flat array."""

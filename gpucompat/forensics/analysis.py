@@ -15,10 +15,10 @@ from gpucompat.forensics.framing import Frame, frame
 from gpucompat.forensics.hearing import find_history
 from gpucompat.forensics.history import History
 from gpucompat.forensics.judgement import judge
-from gpucompat.forensics.neighbourhood import grown, neighbours
 from gpucompat.forensics.suspicion import weigh
 from gpucompat.forensics.verdict import OTHER_CODEC
 from gpucompat.names import Status
+from gpucompat.neighbourhood import grown, neighbours
 from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.budget import budget_for

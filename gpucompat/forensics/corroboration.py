@@ -11,10 +11,10 @@ import numpy as np
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.forensics.framing import Frame
 from gpucompat.forensics.masking import LEAST_PROVED, LEAST_SUSPECTED
-from gpucompat.forensics.neighbourhood import grown, label
 from gpucompat.forensics.support import has_texture, spread_out
 from gpucompat.forensics.suspicion import Suspicion
 from gpucompat.jpeg import dct
+from gpucompat.neighbourhood import grown, label
 
 _REACH, _REMOTE = 2, 8
 _BLOCKS_SAMPLED = 2048
@@ -78,9 +78,7 @@ def count_remote(suspicion: Suspicion, firm: Flags) -> int:
     """Proofs that rounding or clipping could explain, well away from the `firm` findings."""
     if not firm.any():
         return 0
-    return int(
-        (suspicion.proved & ~suspicion.distant & ~grown(grown(firm, _REMOTE // 2), _REMOTE // 2)).sum()
-    )
+    return int((suspicion.proved & ~suspicion.distant & ~grown(firm, _REMOTE)).sum())
 
 
 def _off_lattice(frame: Frame, suspicion: Suspicion, groups: _Groups, imitable: bool) -> Flags:

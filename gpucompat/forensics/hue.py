@@ -9,8 +9,8 @@ from gpucompat.backends.layout import SAMPLE_STRIDE, Layout
 from gpucompat.backends.reference.target import decode
 from gpucompat.forensics.framing import Frame
 from gpucompat.forensics.history import History
-from gpucompat.forensics.neighbourhood import grown, label, neighbours, window_counts
 from gpucompat.jpeg import colour
+from gpucompat.neighbourhood import grown, label, neighbours, window_counts
 from gpucompat.search.chroma import LEAST_MISFIT
 from gpucompat.search.picture import PictureSolution
 

@@ -21,13 +21,13 @@ from gpucompat.forensics.masking import (
     grow_mask,
     neighbours_to_enclose,
 )
-from gpucompat.forensics.neighbourhood import grown
 from gpucompat.forensics.power import measure_power
 from gpucompat.forensics.regions import find_regions
 from gpucompat.forensics.support import is_unfirm, measure_support, rests_on_unconfirmed_steps
 from gpucompat.forensics.suspicion import Suspicion, accusable, weigh
 from gpucompat.forensics.verdict import Tally, rule
 from gpucompat.names import Status
+from gpucompat.neighbourhood import grown
 from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.picture import PictureSolution

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpucompat.arrays import Flags
 from gpucompat.forensics.history import History
-from gpucompat.forensics.neighbourhood import between, grown, label, neighbours, window_counts
 from gpucompat.forensics.suspicion import Suspicion
+from gpucompat.neighbourhood import between, grown, label, neighbours, window_counts
 
 # A cluster is a finding with this many proved blocks, or with this many failing ones round a dense core.
 LEAST_PROVED = 2

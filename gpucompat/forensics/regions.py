@@ -4,9 +4,9 @@ import numpy as np
 
 from gpucompat.forensics.finding import BlockMaps, Region
 from gpucompat.forensics.history import History
-from gpucompat.forensics.neighbourhood import grown, label
 from gpucompat.forensics.origin import explain_region
 from gpucompat.names import Status
+from gpucompat.neighbourhood import grown, label
 from gpucompat.observation import Observation
 
 _REGIONS_EXPLAINED = 4

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gpucompat.forensics.masking import count_huddled, find_clusters, grow_mask
-from gpucompat.forensics.neighbourhood import between, label
 from gpucompat.forensics.suspicion import Suspicion
+from gpucompat.neighbourhood import between, label
 
 
 def suspicion_of(drawing):

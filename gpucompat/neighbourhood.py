@@ -4,15 +4,12 @@ from functools import reduce
 
 import numpy as np
 
-from gpucompat.arrays import Bytes, Flags, Ints
+from gpucompat.arrays import Array, Bytes, Flags, Ints
 
 
 def window_counts(marked: Flags, radius: int = 1) -> Bytes:
-    """How many blocks are marked in the square around each block, itself included."""
-    padded = np.pad(marked.astype(np.uint8), radius)
-    height, width = marked.shape
-    rows = reduce(np.add, (padded[offset : offset + height] for offset in range(2 * radius + 1)))
-    return reduce(np.add, (rows[:, offset : offset + width] for offset in range(2 * radius + 1)))
+    """How many blocks are marked in the square around each block, itself included. `radius` is at most 7."""
+    return _over_squares(np.add, marked.astype(np.uint8), radius)
 
 
 def neighbours(marked: Flags) -> Bytes:
@@ -21,7 +18,13 @@ def neighbours(marked: Flags) -> Bytes:
 
 
 def grown(marked: Flags, radius: int = 1) -> Flags:
-    return window_counts(marked, radius) > 0
+    return _over_squares(np.logical_or, marked, radius)
+
+
+def _over_squares(combine: np.ufunc, values: Array, radius: int) -> Array:
+    padded, (height, width) = np.pad(values, radius), values.shape
+    rows = reduce(combine, (padded[offset : offset + height] for offset in range(2 * radius + 1)))
+    return reduce(combine, (rows[:, offset : offset + width] for offset in range(2 * radius + 1)))
 
 
 def between(marked: Flags, reach: int) -> Flags:
