@@ -18,6 +18,8 @@ _HUDDLE = 10
 # Shares of the background, and the masked neighbours that take in a block whose score is that rare.
 _RARE, _BESIDE = 0.0008, 1
 _UNCOMMON, _AMONG = 0.015, 4
+# The same for blocks that pass the tolerant test.
+_HIGH, _AMID = 0.02, 3
 # The same for any unsolved block.
 _SURROUNDED = 5
 # A clipped block this near an antecedent is never rare.
@@ -85,6 +87,7 @@ def grow_mask(suspicion: Suspicion, clusters: Clusters, hinted: Flags | None, en
         (telling & _rarer_than(_RARE, suspicion, background), _BESIDE),
         (telling & _rarer_than(_UNCOMMON, suspicion, background), _AMONG),
         (open_blocks, _SURROUNDED),
+        (_high_within_allowance(suspicion, mask), _AMID),
     ]
     mask = _spread(mask, rules, max(mask.shape))
     inner = between(mask, _ACROSS)
@@ -103,6 +106,14 @@ def above_usual(suspicion: Suspicion) -> Flags:
     """For the tolerant test: the blocks within its allowance that have the highest scores."""
     usual = suspicion.score[suspicion.compatible]
     return suspicion.compatible & (suspicion.score > (np.quantile(usual, _USUAL) if len(usual) else 0))
+
+
+def _high_within_allowance(suspicion: Suspicion, mask: Flags) -> Flags:
+    """Under a fine table, an edit takes many blocks no further. Exactly compatible ones all score 0."""
+    usual = suspicion.score[suspicion.compatible & ~grown(mask, 3)]
+    return suspicion.compatible & (
+        suspicion.score > (np.quantile(usual, 1 - _HIGH) if usual.any() else np.inf)
+    )
 
 
 def _telling(suspicion: Suspicion, mask: Flags) -> Flags:

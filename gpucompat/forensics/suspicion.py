@@ -12,6 +12,7 @@ from gpucompat.search.solution import Solution
 # Scores, in grey levels, that the search leaves on hardly any untouched block.
 _CLIPPED_LIMIT = 6.0
 _UNCLIPPED_LIMIT = 2.0
+_AMBIGUOUS_LIMIT = 2.8
 _FEW_ONES = 0.2
 # With no finer step than this, unclipped pixels seldom have two antecedents.
 _UNAMBIGUOUS_STEP = 3
@@ -76,7 +77,9 @@ def _unclipped_limit(history: History) -> float:
     if len(history.compressions) == 1:
         return _CLIPPED_LIMIT
     exposed = float((history.compressions[1].tables == 1).mean(axis=(1, 2)).max())
-    return _UNCLIPPED_LIMIT + (_CLIPPED_LIMIT - _UNCLIPPED_LIMIT) * max(0, exposed - _FEW_ONES)
+    limit = _UNCLIPPED_LIMIT + (_CLIPPED_LIMIT - _UNCLIPPED_LIMIT) * max(0, exposed - _FEW_ONES)
+    # Such steps also give pixels several second-stage antecedents, of which the search may pick a wrong one.
+    return max(limit, _AMBIGUOUS_LIMIT) if history.decoded and exposed else limit
 
 
 def _clipped_limit(scores: Floats) -> float:

@@ -42,6 +42,14 @@ def test_the_rule(drawing, expected):
     assert mask_of(drawing) == expected
 
 
+def test_high_scores_within_the_allowance_extend_an_edit_and_nothing_else():
+    suspicion = suspicion_of("SSS..... SSS..... SSS..... SSS..... SSS.....")
+    suspicion.score[suspicion.compatible] = 2
+    suspicion.score[20:25, 23] = suspicion.score[20:25, 27] = 4
+    mask = grow_mask(suspicion, find_clusters(suspicion), None, enclosed=9)
+    assert mask[20:25, 20:24].all() and mask.sum() == 20
+
+
 def test_suspects_too_few_for_a_finding_still_count_against_clearing():
     assert mask_of("SSS SS.") == "... ..."
     assert [count_huddled(suspicion_of(each)) for each in ("SSS SS.", "S.S.S.S.S")] == [5, 0]
