@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
 
+from gpucompat import Compression, Status, standard_tables
+from gpucompat.backends.plan import UNIT
+from gpucompat.forensics.history import History
 from gpucompat.forensics.masking import count_huddled, find_clusters, grow_mask
-from gpucompat.forensics.suspicion import Suspicion
+from gpucompat.forensics.suspicion import Suspicion, weigh
 from gpucompat.neighbourhood import between, label
+from gpucompat.search.solution import Solution
 
 
 def suspicion_of(drawing):
@@ -48,6 +52,16 @@ def test_high_scores_within_the_allowance_extend_an_edit_and_nothing_else():
     suspicion.score[20:25, 23] = suspicion.score[20:25, 27] = 4
     mask = grow_mask(suspicion, find_clusters(suspicion), None, enclosed=9)
     assert mask[20:25, 20:24].all() and mask.sum() == 20
+
+
+@pytest.mark.parametrize(
+    ("qf2", "decoded", "suspected"), [(95, False, True), (95, True, False), (90, True, True)]
+)
+def test_steps_of_1_in_f_raise_the_limit_for_suspicion(qf2, decoded, suspected):
+    history = History(tuple(Compression(standard_tables(each, 3)) for each in (85, qf2)), decoded)
+    costs, yes = (UNIT * np.array([2.4, 3.0])) ** 2, np.ones(2, bool)
+    solution = Solution(np.zeros((2, 3, 64)), np.full(2, Status.UNSOLVED), costs, yes, ~yes)
+    assert weigh(solution, history, yes).suspected.tolist() == [suspected, True]
 
 
 def test_suspects_too_few_for_a_finding_still_count_against_clearing():

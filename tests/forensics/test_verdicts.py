@@ -193,12 +193,6 @@ def test_an_edit_in_f_is_found_when_the_qualities_are_close(subsampling):
     assert verdicts == ["consistent", "tampered"]
 
 
-def test_steps_of_1_in_f_do_not_make_untouched_blocks_suspect():
-    grain = np.random.default_rng(0).integers(0, 48, (*photo().shape[:2], 1), np.uint8)
-    pixels = round_trip(round_trip(40 + photo() // 2 + grain, 85, "4:4:4"), 95, "4:4:4")
-    assert scan(pixels, qf1=85, qf2=95).verdict == "consistent"
-
-
 def test_a_faint_edit_in_a_longer_chain_is_not_cleared():
     host = round_trip(photo("chelsea"), 70, "4:4:4")
     edited = pasted(host, np.roll(host, (43, 21), (0, 1)))
