@@ -22,6 +22,8 @@ from gpucompat.jpeg.compression import Compression
 LEAST_MISFIT = 2.5
 # Between two compressions, a unit that costs no more than this is off by little more than rounding.
 _HARMLESS = UNIT * UNIT * 3 // 4
+# Flat chroma rounds as one, which can leave its mean up to half a step off. A second such pull moves it.
+_STALLED_PULL = 0.32
 
 
 class ChromaPlanes:
@@ -139,6 +141,8 @@ class ChromaEstimate:
             self._costs[part], first = step.costs, first + len(part)
             # Luma feels the chroma only where a pixel clips.
             on = np.where(self.clipped[part], step.costs, step.costs * step.moved // 3) > self._tolerance
+            if not self._plan.sees_pixels:
+                on |= (np.abs(step.pulls[:, :, 0] + step.changes[:, :, 0]) > _STALLED_PULL).any(axis=1)
             going.append((part[on], step.pulls[on], step.changes[on]))
         units, pulls, changes = (np.concatenate(each) for each in zip(*going, strict=True))
         return units, pulls, changes

@@ -112,6 +112,14 @@ def test_a_few_proofs_inside_an_edit_of_hue_do_not_hide_it():
     assert finding.verdict == "tampered" and box_shares(finding)[0] > 0.7
 
 
+@pytest.mark.parametrize(("qf1", "qf2"), [(65, 85), (60, 80), (75, 80)])
+def test_rounding_of_flat_chroma_is_no_misfit(qf1, qf2):
+    ycc = colour.rgb_to_ycc(64 + photo() // 2)
+    ycc[..., 1:] = np.arange(len(ycc))[:, None, None] // 96 * np.array([-1, 1]) + np.array([125, 130])
+    pixels = colour.ycc_to_rgb(ycc).astype(np.uint8)
+    assert scan(jpeg(round_trip(pixels, qf1), qf2), qf1=qf1).reason == "history_confirmed"
+
+
 def test_stray_misfits_under_a_fine_table_do_not_end_the_chroma_test():
     host = round_trip(photo("astronaut"), 90)
     assert scan(host, qf1=90).channels == ("Y", "Cb", "Cr")
