@@ -98,7 +98,10 @@ def has_odd_patch(solved: PictureSolution, testable: Flags, history: History) ->
 
 def _patch_level(history: History) -> float:
     first, *later = history.compressions
-    if not later or first.tables[1:].min() <= _FINE_STEP or later[0].factors != first.factors:
+    if any(each.factors != first.factors for each in later):
+        # The scores then hold all the noise of the later quantisation.
+        return np.inf
+    if not later or first.tables[1:].min() <= _FINE_STEP:
         # With steps of 1, rounding also leads the estimate astray.
         return _EXPOSED if first.tables[1:].min() > 1 else 2 * _EXPOSED
     level = _ABSORBED if later[0].tables[1:].min() > _FINE_STEP else _PARTLY_ABSORBED

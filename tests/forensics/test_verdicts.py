@@ -120,6 +120,11 @@ def test_rounding_of_flat_chroma_is_no_misfit(qf1, qf2):
     assert scan(jpeg(round_trip(pixels, qf1), qf2), qf1=qf1).reason == "history_confirmed"
 
 
+@pytest.mark.parametrize("last", ["4:2:2", "4:4:4"])
+def test_a_finer_subsampling_afterwards_is_no_misfit(last):
+    assert scan(jpeg(round_trip(photo("chelsea"), 75), 90, last)).reason == "history_confirmed"
+
+
 def test_stray_misfits_under_a_fine_table_do_not_end_the_chroma_test():
     host = round_trip(photo("astronaut"), 90)
     assert scan(host, qf1=90).channels == ("Y", "Cb", "Cr")
