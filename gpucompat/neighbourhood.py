@@ -56,3 +56,8 @@ def label(marked: Flags) -> tuple[Ints, int]:
     labels = np.zeros(marked.shape, np.int32)
     labels[marked] = np.cumsum(is_root)[roots]
     return labels, int(is_root.sum())
+
+
+def totals(labels: Ints, count: int, marked: Flags) -> Ints:
+    """How many marked blocks have each label, 0 included."""
+    return np.bincount(labels[marked], minlength=count + 1)

@@ -14,7 +14,7 @@ from gpucompat.forensics.masking import LEAST_PROVED, LEAST_SUSPECTED
 from gpucompat.forensics.support import has_texture, spread_out
 from gpucompat.forensics.suspicion import Suspicion
 from gpucompat.jpeg import dct
-from gpucompat.neighbourhood import grown, label
+from gpucompat.neighbourhood import grown, label, totals
 
 _REACH, _REMOTE = 2, 8
 _BLOCKS_SAMPLED = 2048
@@ -45,7 +45,7 @@ class _Groups:
     count: int
 
     def totals(self, blocks: Flags) -> Ints:
-        return np.bincount(self.labels[blocks], minlength=self.count + 1)
+        return totals(self.labels, self.count, blocks)
 
 
 def corroborated(
@@ -58,7 +58,8 @@ def corroborated(
     if not members.any():
         return members.copy()
     groups = _Groups(members, *label(grown(members, _REACH)))
-    stands = _off_lattice(frame, suspicion, groups, imitable)
+    alignment = _alignment(frame, groups, members)
+    stands = _off_lattice(frame, suspicion, groups, alignment, imitable)
     if frame.picture.proves and not imitable:
         sizes = groups.totals(members)
         distant = groups.totals(members & suspicion.distant)
@@ -70,7 +71,7 @@ def corroborated(
         if sizes[stands | faint].sum() >= (1 - _MOST_ELSEWHERE) * suspicion.failing.sum():
             stands |= faint
         if frame.picture.compressions[0].channels == 1:
-            stands &= ~(_on_lattice(frame, groups) & (distant >= _BLEACHED_SHARE * sizes))
+            stands &= ~(_on_lattice(alignment) & (distant >= _BLEACHED_SHARE * sizes))
     return members & stands[groups.labels]
 
 
@@ -81,7 +82,9 @@ def count_remote(suspicion: Suspicion, firm: Flags) -> int:
     return int((suspicion.proved & ~suspicion.distant & ~grown(firm, _REMOTE)).sum())
 
 
-def _off_lattice(frame: Frame, suspicion: Suspicion, groups: _Groups, imitable: bool) -> Flags:
+def _off_lattice(
+    frame: Frame, suspicion: Suspicion, groups: _Groups, alignment: Floats, imitable: bool
+) -> Flags:
     edited = _EDITED if frame.picture.proves else _EDITED_IF_TOLERANT
     edited += _ADDED_BY_RECOMPRESSION * (len(frame.picture.compressions) > 1)
     sums, numbers = _alignment(frame, groups, groups.members & suspicion.unclipped)
@@ -89,13 +92,13 @@ def _off_lattice(frame: Frame, suspicion: Suspicion, groups: _Groups, imitable: 
     if imitable:
         return found
     # Clipping lowers the alignment by itself, so here the noise counts against the finding.
-    all_sums, all_numbers = _alignment(frame, groups, groups.members)
+    all_sums, all_numbers = alignment
     clipped = all_sums < edited * all_numbers - _NOISE * np.sqrt(all_numbers)
     return np.where((numbers >= _ENOUGH_UNCLIPPED) | (2 * numbers > all_numbers), found, clipped)
 
 
-def _on_lattice(frame: Frame, groups: _Groups) -> Flags:
-    sums, numbers = _alignment(frame, groups, groups.members)
+def _on_lattice(alignment: Floats) -> Flags:
+    sums, numbers = alignment
     return sums > (_EDITED + _ADDED_BY_RECOMPRESSION) * numbers + _SURE * _NOISE * np.sqrt(numbers)
 
 

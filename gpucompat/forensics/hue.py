@@ -10,7 +10,7 @@ from gpucompat.backends.reference.target import decode
 from gpucompat.forensics.framing import Frame
 from gpucompat.forensics.history import History
 from gpucompat.jpeg import colour
-from gpucompat.neighbourhood import grown, label, neighbours, window_counts
+from gpucompat.neighbourhood import grown, label, neighbours, totals, window_counts
 from gpucompat.search.chroma import LEAST_MISFIT
 from gpucompat.search.picture import PictureSolution
 
@@ -47,12 +47,10 @@ class HueEvidence:
 
 def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> HueEvidence | None:
     """None if this picture's chroma cannot be tested."""
-    if solved.chroma is None or solved.chroma_score is None or solved.chroma_clipped is None:
+    if solved.chroma is None or (unit_maps := _unit_maps(solved, testable)) is None:
         return None
-    layout = solved.chroma.layout
-    score = solved.chroma_score.reshape(layout.units)
-    inner = _inner_units(layout, testable)
-    readable = inner & ~solved.chroma_clipped.reshape(layout.units) & ~np.isnan(score)
+    layout, (score, inner, readable) = solved.chroma.layout, unit_maps
+    readable &= ~np.isnan(score)
     explained = grown(_any_block(layout, luma_mask))
     # Where not every unit was refined, only the even sample speaks for the picture.
     fair = layout.sampled_units.reshape(layout.units) | ~np.isnan(score).any()
@@ -80,11 +78,9 @@ def weigh_chroma(solved: PictureSolution, testable: Flags, luma_mask: Flags) -> 
 
 def has_odd_patch(solved: PictureSolution, testable: Flags, history: History) -> bool:
     """Whether units misfit together, however faintly or widely: too weak to accuse, too odd to clear."""
-    if solved.chroma is None or solved.chroma_score is None or solved.chroma_clipped is None:
+    if (unit_maps := _unit_maps(solved, testable)) is None:
         return False
-    layout = solved.chroma.layout
-    score = solved.chroma_score.reshape(layout.units)
-    readable = _inner_units(layout, testable) & ~solved.chroma_clipped.reshape(layout.units)
+    score, _, readable = unit_maps
     if np.isnan(score).any():
         sample = np.s_[1::SAMPLE_STRIDE, 1::SAMPLE_STRIDE]
         score, readable = score[sample], readable[sample]
@@ -127,11 +123,16 @@ def whole_units(layout: Layout, blocks: Flags) -> Flags:
     return layout.per_block(layout.units_holding(blocks)).reshape(layout.blocks)
 
 
-def _inner_units(layout: Layout, testable: Flags) -> Flags:
-    """Upsampling at the border depends on samples that cropping or padding has taken away."""
+def _unit_maps(solved: PictureSolution, testable: Flags) -> tuple[Floats, Flags, Flags] | None:
+    """The units' scores, the inner units, and those of them that do not clip. None without scores."""
+    if solved.chroma is None or solved.chroma_score is None or solved.chroma_clipped is None:
+        return None
+    layout = solved.chroma.layout
+    # Upsampling at the border depends on samples that cropping or padding has taken away.
     inner = np.zeros(layout.units, np.bool_)
     inner[1:-1, 1:-1] = ~_any_block(layout, ~testable)[1:-1, 1:-1]
-    return inner
+    clipped = solved.chroma_clipped.reshape(layout.units)
+    return solved.chroma_score.reshape(layout.units), inner, inner & ~clipped
 
 
 def _any_block(layout: Layout, blocks: Flags) -> Flags:
@@ -141,5 +142,5 @@ def _any_block(layout: Layout, blocks: Flags) -> Flags:
 def _dense_clusters(high: Flags, firm: Flags) -> Flags:
     labels, count = label(high)
     core = high & (neighbours(high) >= _CORE_NEIGHBOURS)
-    sizes, cores = (np.bincount(labels[part], minlength=count + 1) for part in (firm, core))
+    sizes, cores = (totals(labels, count, part) for part in (firm, core))
     return ((sizes >= _LEAST_UNITS) & (cores > 0))[labels] & high

@@ -128,7 +128,9 @@ def _weigh(
         strays=int(strays.sum()),
         proved_strays=int((strays & suspicion.proved).sum()),
         huddled=count_huddled(weighed),
-        odd_chroma=has_known_chroma(history) and has_odd_patch(solved, framed.testable, history),
+        odd_chroma=not mask.any()
+        and has_known_chroma(history)
+        and has_odd_patch(solved, framed.testable, history),
         luma_only=_is_luma_only(framed, history, hue),
         flagged=int(mask.sum()),
         proved=int((mask & suspicion.proved).sum()),

@@ -7,7 +7,7 @@ import numpy as np
 from gpucompat.arrays import Flags
 from gpucompat.forensics.history import History
 from gpucompat.forensics.suspicion import Suspicion
-from gpucompat.neighbourhood import between, grown, label, neighbours, window_counts
+from gpucompat.neighbourhood import between, grown, label, neighbours, totals, window_counts
 
 # A cluster is a finding with this many proved blocks, or with this many failing ones round a dense core.
 LEAST_PROVED = 2
@@ -51,9 +51,7 @@ def find_clusters(suspicion: Suspicion) -> Clusters:
     joining = failing | (suspicion.doubtful & suspicion.unclipped)
     labels, count = label(grown(failing) | joining)
     core = failing & (neighbours(joining) >= _CORE_NEIGHBOURS)
-    proved, sizes, cores = (
-        np.bincount(labels[part], minlength=count + 1) for part in (suspicion.proved, failing, core)
-    )
+    proved, sizes, cores = (totals(labels, count, part) for part in (suspicion.proved, failing, core))
     qualifies = (proved >= LEAST_PROVED) | ((sizes >= LEAST_SUSPECTED) & (cores > 0))
     members = failing & qualifies[labels]
     return Clusters(members, failing & ~members, int(qualifies.sum()))

@@ -47,6 +47,7 @@ class Tally:
     strays: int
     proved_strays: int
     huddled: int
+    # Looked for only where nothing is flagged.
     odd_chroma: bool
     luma_only: bool
     # The mask, and the part of it that is proved.

@@ -3,17 +3,10 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageEnhance, ImageFilter
-from support.histories import OTHER_DECODERS, jpeg, observed, pasted, photo, round_trip
+from support.histories import BOX, OTHER_DECODERS, jpeg, observed, pasted, photo, round_trip, scan
 
 from gpucompat import Options
-from gpucompat.forensics.analysis import analyse
 from gpucompat.forensics.explanation import explain_block
-
-BOX = np.s_[96:224, 160:320]
-
-
-def scan(content, **options):
-    return analyse(observed(content), Options(**options))
 
 
 @pytest.mark.parametrize("saved_as_jpeg", [False, True])

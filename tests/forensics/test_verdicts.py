@@ -4,18 +4,12 @@ import jpeglib
 import numpy as np
 import pytest
 from PIL import Image
-from support.histories import jpeg, mozjpeg, observed, pasted, photo, round_trip, saturated
+from support.histories import BOX, jpeg, mozjpeg, pasted, photo, round_trip, saturated, scan
 
-from gpucompat import Options, Status, UsageError, scan_image
-from gpucompat.forensics.analysis import analyse
+from gpucompat import Status, UsageError, scan_image
 from gpucompat.jpeg import colour
 
-BOX = np.s_[96:224, 160:320]
 CASES = {"D": (85, None, False), "E": (75, 90, False), "F": (75, 90, True)}
-
-
-def scan(content, **options):
-    return analyse(observed(content), Options(**options))
 
 
 def finish(pixels, case, subsampling, **options):

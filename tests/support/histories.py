@@ -11,12 +11,16 @@ from PIL import Image, ImageDraw, ImageEnhance, ImageFont
 from skimage import data
 from support.files import encode, observation_of
 
+from gpucompat import Options
+from gpucompat.forensics.analysis import analyse
 from gpucompat.jpeg import dct
 from gpucompat.jpeg.blocks import join
 from gpucompat.jpeg.colour import ycc_to_rgb
 from gpucompat.jpeg.sampling import upsample
 from gpucompat.observation import PixelObservation
 
+# Where `pasted` edits by default.
+BOX = np.s_[96:224, 160:320]
 # Tables that no quality describes, in the manner of a camera's.
 SLOPE = np.add.outer(np.arange(8), np.arange(8))
 CAMERA_TABLES = np.stack([3 + 2 * SLOPE, 5 + 3 * SLOPE, 5 + 3 * SLOPE])
@@ -94,7 +98,11 @@ def observed(content):
     return PixelObservation(np.ascontiguousarray(np.atleast_3d(content)))
 
 
-def pasted(host, source, box=np.s_[96:224, 160:320]):
+def scan(content, **options):
+    return analyse(observed(content), Options(**options))
+
+
+def pasted(host, source, box=BOX):
     edited = host.copy()
     edited[box] = source[box]
     return edited
