@@ -38,7 +38,7 @@ def explain(
     """
     options = flags.options_from_flags(locals())
 
-    from gpucompat.forensics.explanation import explain_block
+    from gpucompat.evidence.explanation import explain_block
     from gpucompat.io.readers import read_image
 
     try:

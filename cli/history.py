@@ -34,10 +34,10 @@ def history(
 
     from gpucompat.backends.selection import select_backend
     from gpucompat.errors import UntestableError
-    from gpucompat.forensics.estimation.description import describe, summarise
-    from gpucompat.forensics.hearing import find_history
+    from gpucompat.history.description import describe, summarise
+    from gpucompat.history.hearing import find_history
+    from gpucompat.history.stored import history_to_json
     from gpucompat.io.readers import read_image
-    from gpucompat.record import history_to_json
 
     fields: dict[str, object]
     try:

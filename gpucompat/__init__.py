@@ -14,12 +14,12 @@ from gpucompat.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from gpucompat.api import scan_image, solve_blocks
-    from gpucompat.forensics.finding import Finding
     from gpucompat.jpeg.compression import Compression
     from gpucompat.jpeg.pipeline import Ball, Clip, Compress, Decompress, Pipeline, RgbToYcc, Stage, YccToRgb
     from gpucompat.jpeg.tables import standard_tables
     from gpucompat.search.dual import find_pixels
     from gpucompat.search.generic import solve_pipeline
+    from gpucompat.verdict.finding import Finding
 
 __all__ = [
     "BackendUnavailableError",
@@ -48,7 +48,7 @@ __all__ = [
 
 _LAZY_NAMES = {
     "api": ("scan_image", "solve_blocks"),
-    "forensics.finding": ("Finding",),
+    "verdict.finding": ("Finding",),
     "jpeg.compression": ("Compression",),
     "jpeg.pipeline": ("Ball", "Clip", "Compress", "Decompress", "Pipeline", "RgbToYcc", "Stage", "YccToRgb"),
     "jpeg.tables": ("standard_tables",),

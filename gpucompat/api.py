@@ -10,8 +10,6 @@ from gpucompat.arrays import Bytes, Floats, Ints
 from gpucompat.backends.selection import select_backend
 from gpucompat.batch.examine import examine_file
 from gpucompat.errors import UsageError
-from gpucompat.forensics.analysis import analyse
-from gpucompat.forensics.finding import Finding
 from gpucompat.jpeg.blocks import as_integer_blocks
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import require_steps
@@ -20,6 +18,8 @@ from gpucompat.observation import PixelObservation
 from gpucompat.options import Options
 from gpucompat.search.budget import budget_for
 from gpucompat.search.chain import solve_chain
+from gpucompat.verdict.analysis import analyse
+from gpucompat.verdict.finding import Finding
 
 _BLOCKS_AT_ONCE = 1 << 16
 # The most that a JPEG can store.

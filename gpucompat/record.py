@@ -12,18 +12,14 @@ from gpucompat.names import Status, Verdict
 from gpucompat.version import VERSION
 
 if TYPE_CHECKING:
-    from gpucompat.forensics.finding import Finding, Region
-    from gpucompat.forensics.history import History
     from gpucompat.io.header import Header
-    from gpucompat.jpeg.compression import Compression
     from gpucompat.options import Options
+    from gpucompat.verdict.finding import Finding, Region
 
 SCHEMA = 1
 Record = dict[str, Any]
 # The reason of the one kind of record that stands for a folder.
 UNLISTED_FOLDER = "unlisted_folder"
-
-_CODEC_FIELDS = ("subsampling", "fdct", "idct", "colour", "upsampling")
 
 
 def display_path(path: str) -> str:
@@ -59,11 +55,15 @@ def new_record(
         "mask": None,
         "status": None,
         "score": None,
+        "sight": None,
         "certificate": None,
         "evidence": None,
         "channels": [],
         "exact_channels": [],
         "power": None,
+        "strength": None,
+        "review": False,
+        "picture": None,
         "notes": [],
         "width": header.width or None,
         "height": header.height or None,
@@ -78,6 +78,8 @@ def new_record(
 
 def finding_fields(finding: Finding) -> Record:
     """The fields of a record that a finding fills in."""
+    from gpucompat.history.stored import history_to_json
+
     history, maps = finding.history, finding.maps
     fields: Record = {
         "history": history_to_json(history) if history else None,
@@ -88,6 +90,9 @@ def finding_fields(finding: Finding) -> Record:
         "power": None
         if finding.power is None or math.isnan(finding.power)
         else round(float(finding.power), 4),
+        "strength": finding.strength,
+        "review": finding.review,
+        "picture": finding.picture._asdict() if finding.picture else None,
         "notes": list(dict.fromkeys(finding.notes + (history.notes if history else ()))),
         "backend": finding.backend,
     }
@@ -104,64 +109,3 @@ def finding_fields(finding: Finding) -> Record:
 def _region_to_json(region: Region) -> dict[str, Any]:
     # NumPy's integers are no JSON; a round trip also turns tuples into lists.
     return json.loads(json.dumps(asdict(region), default=int))
-
-
-def history_to_json(history: History) -> dict[str, Any]:
-    compressions = [_compression_to_json(compression) for compression in history.compressions]
-    undetermined = history.undetermined
-    return {
-        "qf1": compressions[0]["quality"],
-        "qf2": compressions[-1]["quality"] if len(compressions) > 1 else None,
-        "grid": [int(offset) for offset in history.grid],
-        "unit_grid": [int(offset) for offset in history.unit_grid],
-        "case": history.case,
-        "decoded": bool(history.decoded),
-        "exact": bool(history.exact),
-        "given": list(history.given),
-        "estimated": list(history.estimated),
-        "undetermined": None
-        if undetermined is None
-        else [t.ravel().nonzero()[0].tolist() for t in undetermined],
-        "compressions": compressions,
-    }
-
-
-def _compression_to_json(compression: Compression) -> dict[str, Any]:
-    from gpucompat.jpeg.tables import quality_of
-
-    return {
-        "quality": quality_of(compression.tables),
-        "tables": compression.tables.reshape(-1, 64).tolist(),
-        **{name: getattr(compression, name) for name in _CODEC_FIELDS},
-    }
-
-
-def history_from_json(fields: dict[str, Any]) -> History:
-    """The inverse of `history_to_json`, but for the notes, which a record keeps in its own `notes`."""
-    import numpy as np
-
-    from gpucompat.forensics.history import History
-    from gpucompat.jpeg.compression import Compression
-
-    compressions = tuple(
-        Compression(
-            np.array(each["tables"], np.int32).reshape(-1, 8, 8),
-            **{name: each[name] for name in _CODEC_FIELDS},
-        )
-        for each in fields["compressions"]
-    )
-    undetermined = None
-    if fields["undetermined"] is not None:
-        undetermined = np.array([np.isin(range(64), each) for each in fields["undetermined"]]).reshape(
-            -1, 8, 8
-        )
-    return History(
-        compressions,
-        decoded=fields["decoded"],
-        grid=tuple(fields["grid"]),
-        unit_grid=tuple(fields["unit_grid"]),
-        exact=fields["exact"],
-        undetermined=undetermined,
-        given=tuple(fields["given"]),
-        estimated=tuple(fields["estimated"]),
-    )

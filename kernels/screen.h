@@ -1,5 +1,5 @@
 // The first stage: the nearest lattice point, its exact check, and the bounds.
-// Twin of backends/reference/screen.py, which explains the margin.
+// Twin of backends/reference/screen.py; backends/bounds.py explains the margin.
 #pragma once
 #include "target.h"
 

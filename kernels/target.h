@@ -1,5 +1,5 @@
 // One observed block, and the exact forward pipeline that candidates are held against.
-// Twin of backends/reference/target.py.
+// Twin of backends/target.py.
 #pragma once
 #include "codec.h"
 #include "colour.h"

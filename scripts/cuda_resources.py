@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from gpucompat.kernels import cuda_source
 
-from gpucompat.backends.cuda import COMPILER_OPTIONS, THREADS_PER_BLOCK
-from gpucompat.backends.reference.backend import KERNEL_NAMES
+from gpucompat.backends.cuda import COMPILER_OPTIONS, KERNEL_NAMES, THREADS_PER_BLOCK
 
 # Per multiprocessor, from NVIDIA's table of compute capabilities: the most resident warps and blocks.
 LIMITS = {"sm_75": (32, 16), "sm_80": (64, 32), "sm_90": (64, 32)}

@@ -14,7 +14,6 @@ import gpucompat
 from gpucompat.arrays import Array, Bytes
 from gpucompat.errors import GpucompatError, UsageError
 from gpucompat.evidence import libjpeg
-from gpucompat.forensics.analysis import analyse
 from gpucompat.jpeg.compression import Compression
 from gpucompat.lab.dataset import find_photos, load_photo
 from gpucompat.lab.forgery import forge, round_trip
@@ -22,6 +21,7 @@ from gpucompat.lab.metrics import Scores, mean_scores, score_mask
 from gpucompat.lab.recipe import Recipe
 from gpucompat.names import BackendName, Dct, SearchName, Status, Subsampling
 from gpucompat.options import Options
+from gpucompat.verdict.analysis import analyse
 
 # From the Okabe-Ito palette, by status.
 COLOURS = ("#0072b2", "#d55e00", "#f0e442")

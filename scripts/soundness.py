@@ -9,14 +9,14 @@ from PIL import Image, ImageEnhance
 from gpucompat.arrays import Bytes
 from gpucompat.backends.selection import select_backend
 from gpucompat.evidence import libjpeg
-from gpucompat.forensics.analysis import solve_frame
-from gpucompat.forensics.framing import frame
-from gpucompat.forensics.history import History
+from gpucompat.history.model import History
 from gpucompat.jpeg.compression import Compression
 from gpucompat.lab.forgery import forge
 from gpucompat.lab.recipe import Recipe
 from gpucompat.names import Status, Subsampling
 from gpucompat.options import Options
+from gpucompat.verdict.analysis import solve_frame
+from gpucompat.verdict.framing import frame
 
 _ENHANCERS = (ImageEnhance.Contrast, ImageEnhance.Color, ImageEnhance.Brightness, ImageEnhance.Sharpness)
 

@@ -11,7 +11,7 @@ from gpucompat.backends.layout import Layout
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.backend import NumpyBackend
-from gpucompat.backends.reference.target import decode, encode
+from gpucompat.backends.target import decode, encode
 from gpucompat.jpeg import colour
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import standard_tables

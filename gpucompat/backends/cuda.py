@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.backends.parcel import Call, Parcel
 from gpucompat.backends.protocol import Argument, Scratch, Workspace
-from gpucompat.backends.reference.backend import KERNEL_NAMES
+from gpucompat.backends.reference.backend import KERNEL_NAMES as KERNEL_NAMES
 from gpucompat.backends.sharing import SharedLanes
 from gpucompat.errors import BackendUnavailableError
 from gpucompat.kernels import cuda_source

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from gpucompat.forensics.finding import Finding
+from gpucompat.arrays import Floats
 from gpucompat.io.png import encode_bilevel, encode_grey, encode_indexed
 from gpucompat.options import Options
+from gpucompat.verdict.finding import Finding
 
 # By status value: blue, vermilion and yellow of Okabe and Ito's colour-blind-safe set, then grey.
 _STATUS_PALETTE = bytes.fromhex("0072b2 d55e00 f0e442 999999")
-_LEVELS_PER_SCORE = 8
+_LEVELS_PER_UNIT = 8
 
 
 def encode_attachments(finding: Finding, options: Options, sha256: str) -> dict[str, bytes]:
@@ -16,8 +17,9 @@ def encode_attachments(finding: Finding, options: Options, sha256: str) -> dict[
     maps, mask = finding.maps, finding.mask
     if maps is None:
         return {}
-    levels = np.fmin(255, np.rint(_LEVELS_PER_SCORE * maps.score)).astype(np.uint8)
-    attachments = {"status": encode_indexed(maps.status, _STATUS_PALETTE), "score": encode_grey(levels)}
+    attachments = {"status": encode_indexed(maps.status, _STATUS_PALETTE), "score": _grey(maps.score)}
+    if maps.sight is not None:
+        attachments["sight"] = _grey(maps.sight)
     if mask is not None:
         attachments["mask"] = encode_bilevel(mask)
     if options.certificates and maps.antecedents is not None:
@@ -25,3 +27,7 @@ def encode_attachments(finding: Finding, options: Options, sha256: str) -> dict[
 
         attachments["certificate"] = certificate_bytes(finding, sha256)
     return attachments
+
+
+def _grey(values: Floats) -> bytes:
+    return encode_grey(np.fmin(255, np.rint(_LEVELS_PER_UNIT * values)).astype(np.uint8))

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from gpucompat.batch.steps import STANDARD_STEPS, Steps
 from gpucompat.errors import ImageError, UntestableError
-from gpucompat.forensics.finding import Finding
 from gpucompat.io.readers import Reading
 from gpucompat.options import Options
+from gpucompat.verdict.finding import Finding
 
 
 def examine_file(path: str | Path, options: Options, steps: Steps = STANDARD_STEPS) -> Finding:

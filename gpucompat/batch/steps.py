@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 from gpucompat.options import Options
 
 if TYPE_CHECKING:
-    from gpucompat.forensics.finding import Finding
     from gpucompat.io.readers import Reading
     from gpucompat.observation import Observation
+    from gpucompat.verdict.finding import Finding
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def _start(options: Options) -> Engine:
     with warnings.catch_warnings(record=True) as caught:
         name = select_backend(options.backend).name
     # Imported now, so that no file's time limit pays for it.
-    for module in ("gpucompat.io.readers", "gpucompat.forensics.analysis"):
+    for module in ("gpucompat.io.readers", "gpucompat.verdict.analysis"):
         importlib.import_module(module)
     # The collector need not walk the modules again and again.
     gc.freeze()
@@ -48,7 +48,7 @@ def _read(path: str, max_pixels: int) -> Reading:
 
 
 def _analyse(observation: Observation, options: Options) -> Finding:
-    from gpucompat.forensics.analysis import analyse
+    from gpucompat.verdict.analysis import analyse
 
     return analyse(observation, options)
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from gpucompat.arrays import Array, Bytes, Flags, Ints
 from gpucompat.errors import GpucompatError, UsageError
-from gpucompat.forensics.finding import Finding
 from gpucompat.record import finding_fields
+from gpucompat.verdict.finding import Finding
 
 VERSION = 1
 _PLANES = ("Y", "Cb", "Cr")

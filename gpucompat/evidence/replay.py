@@ -8,7 +8,7 @@ from gpucompat.arrays import Bytes, Flags, Ints
 from gpucompat.evidence import libjpeg
 from gpucompat.evidence.cells import any_in_blocks
 from gpucompat.evidence.certificate import CertificateError, NotVerifiableError
-from gpucompat.forensics.history import History
+from gpucompat.history.model import History
 from gpucompat.observation import JpegObservation, Observation
 
 # Eight-bit samples give no coefficient beyond these, and libjpeg may refuse to store one.

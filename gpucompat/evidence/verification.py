@@ -18,12 +18,13 @@ from gpucompat.evidence.results import (
     source_state,
     stored_file,
 )
-from gpucompat.forensics.finding import BlockMaps, Finding
-from gpucompat.forensics.history import History
+from gpucompat.history.model import History
+from gpucompat.history.stored import history_from_json
 from gpucompat.io.readers import read_image
 from gpucompat.names import Status
 from gpucompat.observation import Observation
-from gpucompat.record import Record, history_from_json
+from gpucompat.record import Record
+from gpucompat.verdict.finding import BlockMaps, Finding
 
 Outcome = Literal["verified", "failed", "not verifiable", "nothing to verify"]
 

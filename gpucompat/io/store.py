@@ -24,6 +24,7 @@ ATTACHMENTS = {
     "mask": ("masks", ".png"),
     "status": ("status", ".png"),
     "score": ("scores", ".png"),
+    "sight": ("sight", ".png"),
     "certificate": ("certificates", ".npz"),
 }
 _LOCK, _SCRATCH = ".gpucompat.lock", ".gpucompat.tmp"

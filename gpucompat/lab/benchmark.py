@@ -18,7 +18,6 @@ from gpucompat.backends.comparison import made_up_problem, plan_of
 from gpucompat.backends.parcel import Call, Parcel
 from gpucompat.backends.plan import Link, Problem
 from gpucompat.backends.protocol import Argument, Backend
-from gpucompat.forensics.analysis import analyse
 from gpucompat.io.readers import read_image
 from gpucompat.lab.forgery import forge
 from gpucompat.lab.recipe import Recipe
@@ -26,6 +25,7 @@ from gpucompat.names import Subsampling
 from gpucompat.options import Options
 from gpucompat.search.solution import Solution
 from gpucompat.search.wide import search_wide
+from gpucompat.verdict.analysis import analyse
 
 _LEAST_SECONDS = 0.3
 _FRONTIER_NODES = 24

@@ -11,10 +11,10 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Ints
 from gpucompat.backends import calls
+from gpucompat.backends.bounds import radii_squared, shows_no_clipping
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
-from gpucompat.backends.reference.screen import radii_squared, shows_no_clipping
-from gpucompat.backends.reference.target import coefficient_box, excess, load_target, recompress
+from gpucompat.backends.target import coefficient_box, excess, load_target, recompress
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget

@@ -15,7 +15,7 @@ from gpucompat.backends import calls
 from gpucompat.backends.layout import PLANE_MARGIN, Layout
 from gpucompat.backends.plan import UNIT, Link, Plan
 from gpucompat.backends.protocol import Backend
-from gpucompat.backends.reference.target import encode
+from gpucompat.backends.target import encode
 from gpucompat.jpeg.compression import Compression
 
 # In grey levels: no unit with a lower score is taken to misfit.

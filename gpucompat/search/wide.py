@@ -4,10 +4,10 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Ints
 from gpucompat.backends import calls
+from gpucompat.backends.bounds import nearest_point, radii_squared, shows_no_clipping
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
-from gpucompat.backends.reference.screen import nearest_point, radii_squared, shows_no_clipping
-from gpucompat.backends.reference.target import Target, load_target
+from gpucompat.backends.target import Target, load_target
 from gpucompat.jpeg import colour
 from gpucompat.names import Status
 from gpucompat.search.frontier import Expansion, Outcome, best_first

@@ -7,9 +7,9 @@ from skimage import data
 from support.results_folder import add_result, compression, true_case
 
 from gpucompat.evidence.verification import verify_results
-from gpucompat.forensics.analysis import analyse
 from gpucompat.io.readers import read_image
 from gpucompat.options import Options
+from gpucompat.verdict.analysis import analyse
 
 # Saturated orange, black and white: most blocks clip.
 PHOTO = data.astronaut()[300:447, 100:303]

@@ -14,8 +14,8 @@ from support.histories import (
     uncompressed_pictures,
 )
 
-from gpucompat.forensics.analysis import analyse
 from gpucompat.options import Options
+from gpucompat.verdict.analysis import analyse
 
 
 def verdict(content):

@@ -6,7 +6,7 @@ from support.histories import CAMERA_TABLES, jpeg, mozjpeg, observed, pasted, ph
 
 from gpucompat.errors import UntestableError
 from gpucompat.evidence import libjpeg
-from gpucompat.forensics.estimation.estimate import estimate_history
+from gpucompat.history.estimate import estimate_history
 from gpucompat.jpeg import blocks, dct
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import quality_of, standard_tables

@@ -3,11 +3,11 @@ import pytest
 from support.histories import jpeg, observed, pasted, photo, round_trip
 
 from gpucompat.evidence import libjpeg
-from gpucompat.forensics.estimation.estimate import estimate_history
-from gpucompat.forensics.origin import explain_region
+from gpucompat.history.estimate import estimate_history
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.options import Options
+from gpucompat.verdict.origin import explain_region
 
 DONOR = photo("camera")[64:, :, None].repeat(3, axis=2) // 2 + 64
 FAST = Compression(standard_tables(80), idct="ifast")

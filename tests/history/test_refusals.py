@@ -3,8 +3,8 @@ import pytest
 from support.histories import FORMS, jpeg, observed, photo, round_trip, uncompressed_pictures
 
 from gpucompat.errors import UntestableError
-from gpucompat.forensics.estimation.estimate import estimate_history
-from gpucompat.forensics.estimation.likelihood import log_ratios
+from gpucompat.history.estimate import estimate_history
+from gpucompat.history.likelihood import log_ratios
 from gpucompat.options import Options
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -6,10 +6,11 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+from gpucompat.history.stored import history_from_json, history_to_json
 from gpucompat.io.header import Header
 from gpucompat.io.store import ATTACHMENTS, StoreError, open_store, read_records
 from gpucompat.options import Options
-from gpucompat.record import UNLISTED_FOLDER, history_from_json, history_to_json, new_record, to_line
+from gpucompat.record import UNLISTED_FOLDER, new_record, to_line
 
 # Written by release 0.1.0 and never to be regenerated: every later release must open it whole.
 FROZEN = Path(__file__).parent / "schema1"

@@ -11,8 +11,8 @@ from playwright.sync_api import expect, sync_playwright
 from support.needs import needs
 from support.results_folder import add_result, compression, tampered, true_case, write_records
 
-from gpucompat.forensics.finding import Finding
 from gpucompat.report.writer import write_report
+from gpucompat.verdict.finding import Finding
 
 CONTENT, CONSISTENT = true_case(compression(75), crop=(3, 5))
 TAMPERED = tampered(CONSISTENT)

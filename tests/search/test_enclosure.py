@@ -4,7 +4,7 @@ from support.histories import photo
 
 from gpucompat.backends.comparison import plan_of
 from gpucompat.backends.plan import Link
-from gpucompat.backends.reference.target import decode
+from gpucompat.backends.target import decode
 from gpucompat.jpeg import blocks, colour
 from gpucompat.jpeg.preimage import sample_ranges
 from gpucompat.search.enclosure import LEAST_OVERSHOOT, refuting_channels

@@ -12,12 +12,12 @@ from skimage import data
 from support.files import encode, observation_of
 
 from gpucompat import Options
-from gpucompat.forensics.analysis import analyse
 from gpucompat.jpeg import dct
 from gpucompat.jpeg.blocks import join
 from gpucompat.jpeg.colour import ycc_to_rgb
 from gpucompat.jpeg.sampling import upsample
 from gpucompat.observation import PixelObservation
+from gpucompat.verdict.analysis import analyse
 
 # Where `pasted` edits by default.
 BOX = np.s_[96:224, 160:320]

@@ -16,8 +16,7 @@ from skimage import data
 
 from gpucompat.evidence import libjpeg
 from gpucompat.evidence.certificate import certificate_bytes
-from gpucompat.forensics.finding import BlockMaps, Finding, Origin, Region
-from gpucompat.forensics.history import History
+from gpucompat.history.model import History
 from gpucompat.io.header import Header
 from gpucompat.io.store import open_store
 from gpucompat.jpeg import codec
@@ -26,6 +25,7 @@ from gpucompat.jpeg.tables import standard_tables
 from gpucompat.lab.forgery import png_bytes
 from gpucompat.options import Options
 from gpucompat.record import finding_fields, new_record
+from gpucompat.verdict.finding import BlockMaps, Finding, Origin, Region
 
 PHOTO = data.astronaut()[60:135, 150:251]  # 101 x 75
 

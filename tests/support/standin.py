@@ -11,11 +11,11 @@ from PIL import Image
 
 from gpucompat.batch.steps import Engine, Steps
 from gpucompat.errors import BackendUnavailableError, UntestableError
-from gpucompat.forensics.finding import BlockMaps, Finding, Region
-from gpucompat.forensics.history import History
+from gpucompat.history.model import History
 from gpucompat.io.readers import read_file
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import standard_tables
+from gpucompat.verdict.finding import BlockMaps, Finding, Region
 
 BEHAVIOURS = ("clean", "edited", "tolerant", "untestable", "raise", "crash", "hang", "slow", "noisy", "meet")
 

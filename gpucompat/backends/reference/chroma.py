@@ -5,7 +5,7 @@ import numpy as np
 from gpucompat.arrays import Bytes, Flags, Floats, Ints
 from gpucompat.backends.layout import PLANE_MARGIN, Layout, Source
 from gpucompat.backends.plan import Plan
-from gpucompat.backends.reference.target import coefficient_box, decode, excess, measure, nearest
+from gpucompat.backends.target import coefficient_box, decode, excess, measure, nearest
 from gpucompat.jpeg import colour, sampling
 from gpucompat.jpeg.blocks import join
 

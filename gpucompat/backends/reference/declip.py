@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.backends.bounds import nearest_point
 from gpucompat.backends.plan import UNIT, Link, Plan
-from gpucompat.backends.reference.screen import nearest_point
-from gpucompat.backends.reference.target import (
+from gpucompat.backends.target import (
     Target,
     Trial,
     evaluate,

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpucompat.arrays import Ints
 from gpucompat.backends.plan import Plan
-from gpucompat.backends.reference.target import evaluate, load_target, nearest
+from gpucompat.backends.target import evaluate, load_target, nearest
 
 # Clipping hides part of each move, so the residual understates it.
 OVERSHOOT = np.float32(1.2)

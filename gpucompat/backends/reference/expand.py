@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpucompat.arrays import Ints
+from gpucompat.backends import target as pipeline
 from gpucompat.backends.plan import Link, Plan
-from gpucompat.backends.reference import target as pipeline
-from gpucompat.backends.reference.target import Target, box_costs, evaluate, excess, load_target
+from gpucompat.backends.target import Target, box_costs, evaluate, excess, load_target
 
 OUTSIDE = np.iinfo(np.int32).max
 _NEIGHBOURS_AT_ONCE = 8192

@@ -9,9 +9,9 @@ from itertools import count
 import numpy as np
 
 from gpucompat.arrays import Bytes, Flags, Ints
+from gpucompat.backends.bounds import nearest_point, radii_squared
 from gpucompat.backends.plan import UNIT, Plan
-from gpucompat.backends.reference.screen import nearest_point, radii_squared
-from gpucompat.backends.reference.target import (
+from gpucompat.backends.target import (
     Target,
     box_costs,
     decode,

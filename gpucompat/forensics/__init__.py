@@ -1,1 +1,0 @@
-"""History, regions and verdict. Knows images, not devices."""

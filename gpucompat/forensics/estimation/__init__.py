@@ -1,1 +1,0 @@
-"""Work out an image's JPEG history from a sample of its blocks."""

@@ -1,0 +1,1 @@
+"""How was an image compressed? Hypotheses, their likelihood, and the choice."""

@@ -1,0 +1,97 @@
+"""From an observation and the user's flags to the history that it is tested against."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.arrays import Ints
+from gpucompat.history import given, refusals
+from gpucompat.history.description import name_of
+from gpucompat.history.luma import LumaHistory, decoded_history, stored_history
+from gpucompat.history.model import History
+from gpucompat.history.sample import whole_blocks
+from gpucompat.history.stages import Stage, decoded_stage, earlier_stage, stored_stage
+from gpucompat.observation import JpegObservation, Observation, PixelObservation
+from gpucompat.options import Options
+
+
+def estimate_history(observation: Observation, options: Options) -> History:
+    """Estimate what `options` leave open, and check what they give. Raises UntestableError."""
+    if 0 in whole_blocks(observation, options.grid or (0, 0)):
+        raise refusals.too_small()
+    if isinstance(observation, JpegObservation):
+        history = _of_jpeg(observation, options)
+    else:
+        history = _of_pixels(observation, options)
+    pinned, estimated = given.provenance(options, history)
+    return replace(history, given=pinned, estimated=estimated)
+
+
+def _of_jpeg(observation: JpegObservation, options: Options) -> History:
+    if options.grid and any(options.grid):
+        raise refusals.shifted_grid()
+    last = stored_stage(observation, options)
+    if options.between:
+        history = given.chain(options, History((last.compression,), decoded=False))
+    else:
+        tables = given.first_tables(options, last.compression.channels)
+        luma = stored_history(observation, _luma(tables))
+        history = _history(earlier_stage(observation, luma, last, tables, options), luma, decoded=False)
+    return replace(history, notes=history.notes + _header_notes(last.compression.tables, options))
+
+
+def _of_pixels(observation: PixelObservation, options: Options) -> History:
+    if options.between:
+        last_only = Options(grid=options.grid, colour=options.colour, upsampling=options.upsampling)
+        return given.chain(options, _of_pixels(observation, last_only))
+    channels = observation.pixels.shape[2]
+    first_tables, last_tables = given.first_tables(options, channels), given.last_tables(options, channels)
+    luma = decoded_history(observation, options.grid, _luma(first_tables), _luma(last_tables))
+    last = decoded_stage(observation, luma, last_tables if luma.last else first_tables, options)
+    stages = earlier_stage(observation, luma, last, first_tables, options) if luma.last else (last,)
+    history = _history(stages, luma, decoded=True)
+    if first_tables is None and luma.last is None:
+        note = "Only one compression shows. An edit made before it cannot be seen."
+        return replace(history, notes=(*history.notes, note))
+    return history
+
+
+def _luma(tables: Ints | None) -> Ints | None:
+    return None if tables is None else tables[0].ravel()
+
+
+def _history(stages: tuple[Stage, ...], luma: LumaHistory, decoded: bool) -> History:
+    layouts = [stage.chroma.layout for stage in stages if stage.chroma]
+    largest = max(layouts, key=lambda layout: sum(layout.factors), default=None)
+    undetermined = stages[0].undetermined
+    return History(
+        tuple(stage.compression for stage in stages),
+        decoded,
+        luma.grid,
+        largest.origin if largest else luma.grid,
+        all(stage.exact for stage in stages),
+        undetermined if undetermined.any() else None,
+        notes=_doubts(stages, luma),
+    )
+
+
+def _doubts(stages: tuple[Stage, ...], luma: LumaHistory) -> tuple[str, ...]:
+    notes = []
+    if luma.first.ties:
+        others = ", ".join(map(str, luma.first.ties))
+        notes.append(f"Other first qualities fit about as well as {luma.first.quality}: {others}.")
+    for ordinal, stage in zip(("first", "second"), stages, strict=False):
+        if stage.chroma and not stage.chroma.confirmed:
+            notes.append(
+                f"The {ordinal} compression's chroma is hidden or fits no modelled codec: what was not "
+                "given of its tables and subsampling is a guess."
+            )
+    return tuple(notes)
+
+
+def _header_notes(stored: Ints, options: Options) -> tuple[str, ...]:
+    tables = given.last_tables(options, len(stored))
+    if tables is None or np.array_equal(tables, stored):
+        return ()
+    flag = f"--qf2 {options.qf2}" if options.qf2 else "--qtables2"
+    return (f"The file's header has {name_of(stored)} and was used in place of {flag}.",)

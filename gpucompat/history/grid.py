@@ -1,0 +1,27 @@
+"""Where a block grid might lie: on it, quantisation has left many coefficients at zero."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gpucompat.arrays import Floats, Ints
+from gpucompat.history import basis
+from gpucompat.history.sample import pixel_windows, stored_samples, to_ycc
+from gpucompat.observation import JpegObservation, Observation
+
+
+def luma_windows(observation: Observation, corners: Ints) -> Floats:
+    """(n, 16, 16) luma samples. For a JPEG, `corners` lie on its grid."""
+    if isinstance(observation, JpegObservation):
+        return stored_samples(observation, 0, corners // 8, (2, 2)) + 128
+    return to_ycc(pixel_windows(observation, corners, 16))[:, 0].astype(np.float32)
+
+
+def rank_offsets(windows: Floats, zero: float = 0.6) -> list[tuple[int, int]]:
+    """All 64 offsets within the windows, the likeliest first. Coefficients under `zero` count as zero."""
+    blocks = sliding_window_view(windows, (8, 8), axis=(1, 2))[:, :8, :8]
+    zeros = (np.abs(basis.forward(blocks)) < zero).reshape(-1, 8, 8, 64).sum(axis=(0, 3))
+    # A grid also raises the offsets that share only its row or its column.
+    contrast = zeros - np.median(zeros, axis=0) - np.median(zeros, axis=1, keepdims=True)
+    by_count, by_contrast = (np.argsort(-score, axis=None, kind="stable") for score in (zeros, contrast))
+    merged = dict.fromkeys(np.stack([by_count, by_contrast], axis=1).ravel().tolist())
+    return [divmod(index, 8) for index in merged]

@@ -1,0 +1,82 @@
+"""Chroma around sampled coding units, with libjpeg's resampling as linear maps along each axis."""
+
+from functools import cache
+
+import numpy as np
+
+from gpucompat.arrays import Array, Flags, Floats, Ints
+from gpucompat.history.basis import line_dct
+from gpucompat.history.layouts import Layout, Pair
+from gpucompat.history.sample import stored_samples, to_ycc
+from gpucompat.observation import JpegObservation, Observation
+
+
+def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -> tuple[Floats, Flags]:
+    """Chroma less 128 of the 3x3 units around each anchor pixel, and whether the middle one is unclipped.
+
+    A unit is `unit` blocks of luma. The result is (n, 2, height, width) at the resolution of the file.
+    """
+    size = 8 * np.array(unit)
+    corners = (anchors - origin) // size * size + origin - size
+    inside = ((corners + size >= 0) & (corners + 2 * size <= (observation.height, observation.width))).all(
+        axis=1
+    )
+    if isinstance(observation, JpegObservation):
+        down, across = factors = observation.compression.factors
+        shape = 3 * unit[0] // down, 3 * unit[1] // across
+        planes = [stored_samples(observation, channel, corners // 8 // factors, shape) for channel in (1, 2)]
+        return np.stack(planes, axis=1), inside
+    rows = np.clip(corners[:, :1] + np.arange(3 * size[0]), 0, observation.height - 1)
+    columns = np.clip(corners[:, 1:] + np.arange(3 * size[1]), 0, observation.width - 1)
+    pixels = np.moveaxis(observation.pixels[rows[:, :, None], columns[:, None, :]], -1, 1)
+    core = middle(pixels)
+    unclipped = ((core > 0) & (core < 255)).all(axis=(1, 2, 3))
+    return to_ycc(pixels)[:, 1:].astype(np.float32) - 128, inside & unclipped
+
+
+def middle(window: Array) -> Array:
+    height, width = window.shape[-2] // 3, window.shape[-1] // 3
+    return window[..., height : 2 * height, width : 2 * width]
+
+
+def tiled(tables: Ints, like: Floats) -> Floats:
+    """(2, 8, 8) tables repeated over the blocks of a window."""
+    return np.tile(tables, (1, like.shape[-2] // 8, like.shape[-1] // 8)).astype(np.float32)
+
+
+def block_dct(window: Floats) -> Floats:
+    return line_dct(window.shape[-2] // 8) @ window @ line_dct(window.shape[-1] // 8).T
+
+
+def block_idct(window: Floats) -> Floats:
+    return line_dct(window.shape[-2] // 8).T @ window @ line_dct(window.shape[-1] // 8)
+
+
+class Resampling:
+    """Between the coefficients of a `layout` and its samples as decoded, then averaged by `factors`."""
+
+    def __init__(self, layout: Layout, factors: Pair, unit: Pair) -> None:
+        fancy = layout.upsampling == "fancy"
+        self._down, self._across = (
+            _axis(24 * unit[axis], layout.factors[axis], factors[axis], fancy) for axis in (0, 1)
+        )
+
+    def samples(self, coefficients: Floats) -> Floats:
+        return self._down[0] @ coefficients @ self._across[0].T
+
+    def coefficients(self, samples: Floats) -> Floats:
+        """The least-squares inverse of `samples`."""
+        return self._down[1] @ samples @ self._across[1].T
+
+
+@cache
+def _axis(pixels: int, up: int, down: int, fancy: bool) -> tuple[Floats, Floats]:
+    count = pixels // up
+    identity = np.eye(count)
+    enlarge = identity.repeat(up, axis=0)
+    if fancy and up == 2:
+        neighbours = np.clip(np.arange(pixels) // 2 + np.resize([-1, 1], pixels), 0, count - 1)
+        enlarge = 0.75 * enlarge + 0.25 * identity[neighbours]
+    synthesis = enlarge.reshape(-1, down, count).mean(axis=1) @ line_dct(count // 8).T
+    analysis = np.linalg.solve(synthesis.T @ synthesis, synthesis.T)
+    return synthesis.astype(np.float32), analysis.astype(np.float32)

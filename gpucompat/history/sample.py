@@ -1,0 +1,143 @@
+"""Seeded samples of an image's blocks. Nothing outside them is read."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.history import basis
+from gpucompat.jpeg import colour
+from gpucompat.observation import JpegObservation, Observation, PixelObservation
+
+# A first look settles most images; the second is for faint histories and for rare coefficients.
+FIRST_LOOK = 1024
+SECOND_LOOK = 8192
+_ENOUGH = 24
+# A block has texture if some AC coefficient stands out of the rounding noise.
+_ABOVE_NOISE = 1.5
+_VARIED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Blocks in random order. Every field has one row per block."""
+
+    # (n, 2): row and column of the block's first pixel in the stored image.
+    corners: Ints
+    # (n, 64): the luma DCT; dequantised, for a JPEG.
+    coefficients: Floats
+    # How many pixels have a channel at 0 or 255, and how far the nearest one is from either.
+    clipped: Ints
+    headroom: Floats
+    chroma_variance: Floats
+
+    def __len__(self) -> int:
+        return len(self.corners)
+
+    def __getitem__(self, chosen: Array | slice) -> "Sample":
+        return Sample(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def varied(self) -> "Sample":
+        """The blocks with enough detail for their rounding errors to be independent, if there are many."""
+        varied = (np.abs(self.coefficients[:, 1:]) > _ABOVE_NOISE).sum(axis=1) >= _VARIED
+        return self[varied] if varied.sum() >= _ENOUGH else self
+
+    def telling(self) -> "Sample":
+        """The blocks that can confirm a history: textured, distinct, and as little clipped as possible."""
+        detail = np.rint(np.abs(self.coefficients[:, 1:]))
+        detail *= detail > _ABOVE_NOISE
+        textured = np.flatnonzero(detail.any(axis=1))
+        # A repeated glyph or tile is one piece of evidence, however often it occurs.
+        digests = detail[textured] @ np.sqrt(np.arange(63) + np.pi)
+        distinct = np.sort(textured[np.unique(digests.round(6), return_index=True)[1]])
+        tolerated = np.sort(self.clipped[distinct])[:_ENOUGH].max(initial=0)
+        return self[distinct[self.clipped[distinct] <= tolerated]]
+
+
+def whole_blocks(observation: Observation, grid: tuple[int, int]) -> tuple[int, int]:
+    """Rows and columns of blocks that no edge cuts."""
+    return max(observation.height - grid[0], 0) // 8, max(observation.width - grid[1], 0) // 8
+
+
+def random_corners(shape: tuple[int, int], count: int) -> Ints:
+    """Corners of up to `count` distinct blocks out of `shape`."""
+    total = shape[0] * shape[1]
+    chosen = np.random.default_rng(0).choice(total, min(count, total), replace=False)
+    return 8 * np.stack(np.divmod(chosen, max(shape[1], 1)), axis=1)
+
+
+def draw(observation: Observation, grid: tuple[int, int], count: int) -> Sample:
+    return blocks_at(observation, random_corners(whole_blocks(observation, grid), count) + grid)
+
+
+def blocks_at(observation: Observation, corners: Ints) -> Sample:
+    """Whole blocks, which for a JPEG lie on its grid. Those with a transparent pixel are left out."""
+    if isinstance(observation, JpegObservation):
+        return _stored_blocks(observation, corners)
+    if observation.transparent is not None:
+        corners = corners[~_windows(observation.transparent, corners, 8).any(axis=(1, 2))]
+    pixels = pixel_windows(observation, corners, 8)
+    ycc = to_ycc(pixels)
+    room = np.minimum(pixels, 255 - pixels).min(axis=1).astype(np.float32)
+    return _sample(corners, basis.forward(ycc[:, 0]), room, list(ycc.swapaxes(0, 1)[1:]))
+
+
+def pixel_windows(observation: PixelObservation, corners: Ints, size: int) -> Ints:
+    """(n, channels, size, size)"""
+    return np.ascontiguousarray(_windows(observation.pixels, corners, size))
+
+
+def to_ycc(pixels: Ints) -> Ints:
+    """(n, channels, ...) pixels as the decoder had them before its colour conversion, clipping apart."""
+    return colour.rgb_to_ycc(pixels, axis=1) if pixels.shape[1] == 3 else pixels
+
+
+def stored_samples(
+    observation: JpegObservation, channel: int, blocks: Ints, shape: tuple[int, int]
+) -> Floats:
+    """(n, height, width) samples less 128 of the `shape` blocks that start at each of the (n, 2) `blocks`."""
+    plane = observation.planes[channel]
+    rows = np.clip(blocks[:, :1] + np.arange(shape[0]), 0, plane.shape[0] - 1)
+    columns = np.clip(blocks[:, 1:] + np.arange(shape[1]), 0, plane.shape[1] - 1)
+    table = observation.compression.tables[channel].astype(np.float32)
+    samples = basis.inverse(plane[rows[:, :, None], columns[:, None, :]] * table)
+    return samples.reshape(-1, *shape, 8, 8).swapaxes(2, 3).reshape(-1, 8 * shape[0], 8 * shape[1])
+
+
+def _windows(image: Array, corners: Ints, size: int) -> Array:
+    return sliding_window_view(image, (size, size), axis=(0, 1))[corners[:, 0], corners[:, 1]]
+
+
+def _stored_blocks(observation: JpegObservation, corners: Ints) -> Sample:
+    rows, columns = corners.T // 8
+    table = observation.compression.tables[0].astype(np.float32)
+    coefficients = (observation.planes[0][rows, columns] * table).reshape(-1, 64)
+    luma = basis.inverse(coefficients) + 128
+    chroma = [_chroma_under(observation, channel, corners) for channel in range(1, len(observation.planes))]
+    lowest = highest = luma
+    if chroma:
+        cb, cr = chroma
+        red, green, blue = 1.402 * cr, -0.344 * cb - 0.714 * cr, 1.772 * cb
+        lowest = luma + np.minimum(np.minimum(red, green), blue)
+        highest = luma + np.maximum(np.maximum(red, green), blue)
+    return _sample(corners, coefficients, np.minimum(lowest, 255 - highest), chroma)
+
+
+def _chroma_under(observation: JpegObservation, channel: int, corners: Ints) -> Floats:
+    """(n, 8, 8): the chroma of each luma block, upsampled by repetition."""
+    down, across = factors = observation.compression.factors
+    units, (row, column) = corners // 8 // factors, (corners // 8 % factors).T
+    samples = stored_samples(observation, channel, units, (1, 1))
+    if factors == (1, 1):
+        return samples
+    parts = samples.reshape(-1, down, 8 // down, across, 8 // across)
+    return parts[np.arange(len(parts)), row, :, column].repeat(down, axis=1).repeat(across, axis=2)
+
+
+def _sample(corners: Ints, coefficients: Floats, room: Floats, chroma: list[Array]) -> Sample:
+    room = room.reshape(-1, 64)
+    variance = np.zeros(len(corners), np.float32)
+    for channel in chroma:
+        variance += channel.reshape(-1, 64).var(axis=1, dtype=np.float32)
+    return Sample(corners, coefficients, (room < 1).sum(axis=1), room.min(axis=1), variance)

@@ -1,0 +1,183 @@
+"""The luma table that a spectrum shows: a standard quality if one fits, otherwise entry by entry."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.history.likelihood import LARGEST_STEP
+from gpucompat.history.spectrum import Fit, Spectrum
+from gpucompat.history.variants import shows_ifast
+from gpucompat.jpeg.tables import standard_tables
+
+# Evidence is in nats throughout. A claim needs more of it the more hypotheses were tried.
+_CONVINCING_GIVEN = 10.0
+_CONVINCING = 20.0
+_CONVINCING_STEP = 9.0
+# The share of telling blocks that a table must explain. An edit may hold most of a picture's texture, but
+# a small share is believed only where each block speaks clearly.
+_LEAST_SHARE = 0.4
+_LEAST_CLEAR_SHARE = 0.2
+# Hypotheses closer than this are not told apart.
+TIE = 6.0
+# People mostly choose multiples of 5.
+_ROUND_QUALITY_BONUS = 3.0
+# The part of a step's evidence that may be owed to the noise model, which is only approximate.
+_MISFIT = 0.1
+_SHORTLIST = 5
+_CONTRADICTION = 20.0
+_LEAST_CONFIRMED_STEPS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class TableFit:
+    """`quality` is None for a table that is not standard; its `undetermined` entries divide the true step."""
+
+    fit: Fit
+    quality: int | None = None
+    undetermined: Flags | None = None
+    # Other qualities that the sample supports about as well.
+    ties: tuple[int, ...] = ()
+
+    @property
+    def table(self) -> Ints:
+        return self.fit.table
+
+    @property
+    def settled(self) -> bool:
+        """Whether a larger sample would add nothing."""
+        return self.undetermined is None and not self.ties
+
+
+def find_table(spectrum: Spectrum) -> TableFit | None:
+    """The coarsest table that fits, if any does."""
+    standard = find_standard(spectrum)
+    if standard and (not _contradicted(spectrum, standard.fit) or blurred_by_ifast(spectrum, standard.fit)):
+        return standard
+    custom = _find_custom(spectrum, standard.fit.weights if standard else None)
+    if custom and (not standard or _worth_its_freedom(spectrum, custom, standard)):
+        return custom
+    return standard
+
+
+def find_standard(spectrum: Spectrum) -> TableFit | None:
+    """The likeliest standard quality, if it is convincing."""
+    totals = _lenient_totals(spectrum)
+    bonus = _ROUND_QUALITY_BONUS * (np.arange(1, 101) % 5 == 0)
+    shortlist = [int(index) for index in np.argsort(-totals - bonus, kind="stable")[:_SHORTLIST]]
+    # A quality far behind under the lenient weighing does not catch up under the strict one.
+    shortlist = [index for index in shortlist if totals[index] >= 0.7 * totals.max() - 20]
+    fits = {index: spectrum.fit(standard_luma()[index]) for index in shortlist}
+    best = max(fits, key=lambda index: fits[index].evidence + bonus[index])
+    if not _convincing(spectrum, fits[best], _CONVINCING):
+        return None
+    ties = sorted(i + 1 for i, fit in fits.items() if i != best and fit.evidence > fits[best].evidence - TIE)
+    return TableFit(fits[best], best + 1, ties=tuple(ties))
+
+
+def has_trace(spectrum: Spectrum) -> bool:
+    """Whether some standard quality has any support at all, convincing or not."""
+    return bool(_lenient_totals(spectrum).max() > TIE / 2)
+
+
+def confirm_table(spectrum: Spectrum, table: Ints) -> Fit | None:
+    """The fit of a table that the user gave, unless it is unconvincing or another is clearly better."""
+    fit = spectrum.fit(table)
+    if not _convincing(spectrum, fit, _CONVINCING_GIVEN):
+        return None
+    rival = find_table(spectrum)
+    if rival is None or rival.fit.evidence <= fit.evidence + 2 * TIE:
+        return fit
+    return fit if rival.quality is None and blurred_by_ifast(spectrum, fit) else None
+
+
+def blurred_by_ifast(spectrum: Spectrum, fit: Fit) -> bool:
+    """Whether the table is right although its lattice is missed: ifast distorts every step a little."""
+    return shows_ifast(spectrum.coefficients[fit.weights > 0.5], fit.table, spectrum.last)
+
+
+def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
+    """From (64, steps) evidence, a table and its undetermined entries.
+
+    Each entry is the greatest common divisor of the steps that remain plausible, so its lattice holds
+    the true one. That is 1 where a frequency is always zero.
+    """
+    best = evidence.max(axis=1, keepdims=True)
+    plausible = evidence > best - TIE - _MISFIT * best
+    plausible[:, 0] = False
+    plausible[best[:, 0] < _CONVINCING_STEP, :3] = True
+    table = np.gcd.reduce(plausible * np.arange(evidence.shape[1]), axis=1)
+    return table.astype(np.int32), plausible.sum(axis=1) > 1
+
+
+def _convincing(spectrum: Spectrum, fit: Fit, least: float) -> bool:
+    clear = spectrum.last is None and (fit.block_evidence > TIE).sum() >= _LEAST_CLEAR_SHARE * len(spectrum)
+    # Brightness is the surer witness where steps are close, but alone a plain wall would convince us.
+    brightness = spectrum.lenient_evidence[0, fit.table[0]] if fit.table[0] <= LARGEST_STEP else 0
+    return bool(fit.evidence + np.clip(brightness, 0, least / 2) >= least) and bool(
+        clear or fit.share >= _LEAST_SHARE
+    )
+
+
+def _contradicted(spectrum: Spectrum, fit: Fit) -> bool:
+    """Whether the blocks that follow a table ask for other steps at some frequencies."""
+    evidence = spectrum.step_evidence(fit.weights)
+    own = evidence[np.arange(64), fit.table]
+    beaten = evidence.max(axis=1) > own + _CONTRADICTION
+    # A step that divides a better one refutes no block, and a few such are traces of a still older past.
+    divides = (evidence.argmax(axis=1) % fit.table == 0) & (own >= 0)
+    return bool((beaten & ~divides).any() or beaten.sum() >= _LEAST_CONFIRMED_STEPS)
+
+
+def _worth_its_freedom(spectrum: Spectrum, custom: TableFit, standard: TableFit) -> bool:
+    """Whether free steps gain more than they would by following edited blocks and chance."""
+    evidence = spectrum.step_evidence(custom.fit.weights)
+    changed = np.flatnonzero((custom.table != standard.table) & (custom.table > 1))
+    gain = (evidence[changed, custom.table[changed]] - evidence[changed, standard.table[changed]]).sum()
+    return bool(gain > _CONTRADICTION + TIE * len(changed))
+
+
+def _find_custom(spectrum: Spectrum, weights: Floats | None) -> TableFit | None:
+    """Alternate between choosing the steps and weighing the blocks, which sets edited ones aside."""
+    evidence = spectrum.lenient_evidence if weights is None else spectrum.step_evidence(weights)
+    for _ in range(3):
+        table, undetermined = safe_steps(evidence)
+        if (~undetermined[1:]).sum() < _LEAST_CONFIRMED_STEPS / 2:
+            return None
+        fit = spectrum.fit(table)
+        # The peak of a pattern would pass for a coarse step, and the rest of the picture for an edit.
+        if (patterned := spectrum.patterned(fit)).any():
+            table, undetermined = np.where(patterned, 1, table), undetermined | patterned
+            fit = spectrum.fit(table)
+        evidence = spectrum.step_evidence(fit.weights)
+    # A step that fits most values but not all belongs to an earlier compression than the one we are after.
+    if (leaks := spectrum.leaks(table, fit.weights)).any():
+        fit, undetermined = spectrum.fit(np.where(leaks, 1, table)), undetermined | leaks
+    confirmed = ~undetermined & (fit.table > 1) & (spectrum.multiples_seen(fit) >= 2)
+    cost = _CONVINCING + _CONVINCING_STEP * (~undetermined).sum()
+    if fit.share < _LEAST_SHARE or fit.evidence < cost or not _looks_like_a_table(fit.table, confirmed):
+        return None
+    return TableFit(fit, undetermined=undetermined)
+
+
+def _looks_like_a_table(table: Ints, confirmed: Flags) -> bool:
+    """Patterns, and grids that are right on one axis only, leave lattices at a few odd frequencies."""
+    steps, confirmed = table.reshape(8, 8), confirmed.reshape(8, 8)
+    if confirmed.ravel()[1:].sum() < _LEAST_CONFIRMED_STEPS or not confirmed[1:, 1:].any():
+        return False
+    # The lowest frequencies are the easiest to read, unless their steps are tiny like their neighbours'.
+    return bool(steps[:3, :3].max() <= 8 or (steps[:2, :2].ravel()[1:] > 1).sum() >= 2)
+
+
+def _lenient_totals(spectrum: Spectrum) -> Floats:
+    """(100,): a quick measure of each quality, which weighs coefficients rather than whole blocks.
+
+    Frequencies that speak against it are left out: an edited region fills those that the rest leaves empty.
+    """
+    return spectrum.lenient_evidence[np.arange(1, 64), standard_luma()[:, 1:]].clip(0).sum(axis=1)
+
+
+@cache
+def standard_luma() -> Ints:
+    return np.stack([standard_tables(quality, 1).ravel() for quality in range(1, 101)])

@@ -1,0 +1,98 @@
+"""The outcome of analysing one image."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from gpucompat.arrays import Bytes, Flags, Floats, Ints
+from gpucompat.history.model import History
+from gpucompat.names import Evidence, Verdict
+
+
+class Box(NamedTuple):
+    """In stored pixels."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How an edited region differs from the rest, and its own JPEG history where it has one."""
+
+    mismatch: Literal["grid", "quantisation", "pipeline"]
+    message: str
+    quality: int | None = None
+    grid: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Region:
+    """A connected part of the mask: its box in stored pixels, and its blocks by strength of evidence."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+    proved: int
+    suspected: int
+    origin: Origin | None = None
+    # Its evidence less the cost of its boundary, in nats.
+    strength: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class BlockMaps:
+    """Per-block results, each (block rows, block columns), blocks cut by an edge included.
+
+    With a grid offset, row 0 or column 0 is the cut block before the first whole one.
+    """
+
+    status: Bytes
+    # Distance in grey levels to the nearest feasible block that the search met; 0 where compatible.
+    score: Floats
+    flagged: Flags
+    # Coefficients of the first compression, one (rows, columns, 8, 8) plane per channel, when asked for.
+    # They are antecedents where `status` is compatible. Luma has the shape of `status`; subsampled chroma
+    # has one block per coding unit, starting with the unit that holds block (0, 0).
+    antecedents: tuple[Ints, ...] | None = None
+    # The evidence that an edit of the block would be expected to leave, in nats.
+    sight: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """`history` and `maps` are None if no history was tested."""
+
+    verdict: Verdict
+    reason: str
+    message: str
+    height: int
+    width: int
+    history: History | None = None
+    maps: BlockMaps | None = None
+    regions: tuple[Region, ...] = ()
+    evidence: Evidence | None = None
+    # Channels that were tested, and those that a compatible block's antecedent reproduces bit for bit.
+    channels: tuple[str, ...] = ()
+    exact_channels: tuple[str, ...] = ()
+    # Share of sampled off-grid blocks that the test rejects: how often an edit would have shown.
+    power: float | None = None
+    backend: str | None = None
+    notes: tuple[str, ...] = ()
+    # Of the strongest region, be it a finding or not, in nats.
+    strength: float | None = None
+    # Whether an inconclusive image failed somewhere, and so deserves a look.
+    review: bool = False
+    # The part that was tested, if graphics lie around it.
+    picture: Box | None = None
+
+    @property
+    def mask(self) -> Flags | None:
+        """(height, width), true where edited; None unless the verdict is `tampered`."""
+        if self.verdict != "tampered" or self.maps is None or self.history is None:
+            return None
+        top, left = (-offset % 8 for offset in self.history.grid)
+        pixels = self.maps.flagged.repeat(8, 1)[:, left : left + self.width].repeat(8, 0)
+        return pixels[top : top + self.height]

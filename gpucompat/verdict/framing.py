@@ -1,0 +1,105 @@
+"""Cuts an observation into the blocks of its history's grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpucompat.arrays import Array, Flags, Ints
+from gpucompat.history.model import History
+from gpucompat.jpeg import colour, dct
+from gpucompat.jpeg.blocks import split
+from gpucompat.observation import JpegObservation, Observation, PixelObservation
+from gpucompat.search.picture import Picture, PictureSolution
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The picture is padded above and to the left so that it starts on a whole coding unit."""
+
+    picture: Picture
+    # (block rows, block columns) of the padded picture: blocks that are whole and opaque.
+    testable: Flags
+    # Block rows and columns that are padding only.
+    skipped: tuple[int, int]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every channel is tested exactly."""
+        return self.picture.proves and (self.picture.joint or self.picture.compressions[0].channels == 1)
+
+    def as_map(self, per_block: Array) -> Array:
+        return per_block.reshape(*self.testable.shape, *per_block.shape[1:])
+
+    def cropped(self, block_map: Array) -> Array:
+        return block_map[self.skipped[0] :, self.skipped[1] :]
+
+    def luma(self, numbers: Ints) -> Ints:
+        """The luma samples that the file shows, (..., 8, 8), for block numbers of any shape."""
+        picture = self.picture
+        observed = picture.blocks[numbers].reshape(*numbers.shape, picture.blocks.shape[1], 8, 8)
+        if not picture.decoded:
+            return dct.decode(observed[..., 0, :, :], picture.compressions[-1].tables[0])
+        return (colour.rgb_to_ycc(observed, axis=-3) if observed.shape[-3] == 3 else observed)[..., 0, :, :]
+
+    def antecedents(self, solved: PictureSolution) -> tuple[Ints, ...]:
+        """As BlockMaps.antecedents."""
+        blocks = self.cropped(self.as_map(solved.solution.candidates))
+        planes = list(np.moveaxis(blocks, 2, 0))
+        if solved.chroma is not None:
+            layout = solved.chroma.layout
+            top, left = np.floor_divide(self.skipped, layout.compression.factors)
+            planes += list(
+                np.moveaxis(solved.chroma.coefficients.reshape(*layout.units, 2, 64)[top:, left:], 2, 0)
+            )
+        return tuple(plane.reshape(*plane.shape[:2], 8, 8) for plane in planes)
+
+
+def has_known_chroma(history: History) -> bool:
+    if history.compressions[0].channels == 1 or not history.exact:
+        return False
+    return history.undetermined is None or not history.undetermined[1:].all()
+
+
+def frame(observation: Observation, history: History) -> Frame:
+    compressions = history.compressions
+    joint = has_known_chroma(history) and all(each.subsampling == "4:4:4" for each in compressions)
+    unit = 8 * np.max([each.factors for each in compressions], axis=0)
+    top, left = (int(size) for size in np.negative(history.unit_grid) % unit)
+    height, width = observation.height + top, observation.width + left
+    testable = np.zeros((-(-height // 8), -(-width // 8)), np.bool_)
+    testable[-(-top // 8) : height // 8, -(-left // 8) : width // 8] = True
+    chroma = None
+    if isinstance(observation, JpegObservation):
+        blocks, chroma = _coefficients(observation, joint)
+    else:
+        blocks = _pixels(observation, top, left)
+        if observation.transparent is not None:
+            testable &= ~split(np.pad(observation.transparent, ((top, 0), (left, 0)))).any(axis=(2, 3))
+    unknown = None if history.undetermined is None else history.undetermined.reshape(-1, 64)
+    picture = Picture(
+        blocks, chroma, height, width, compressions, history.decoded, joint, history.exact, unknown
+    )
+    return Frame(picture, testable, (top // 8, left // 8))
+
+
+def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints, Ints | None]:
+    planes = [plane.reshape(-1, 1, 64) for plane in observation.planes]
+    if joint:
+        return np.concatenate(planes, axis=1), None
+    return planes[0], np.concatenate(planes[1:], axis=1) if planes[1:] else None
+
+
+def _pixels(observation: PixelObservation, top: int, left: int) -> Ints:
+    pixels = observation.pixels
+    padding = ((top, -(len(pixels) + top) % 8), (left, -(pixels.shape[1] + left) % 8), (0, 0))
+    if np.any(padding):
+        pixels = np.pad(pixels, padding, mode="edge")
+    rows, columns, channels = pixels.shape[0] // 8, pixels.shape[1] // 8, pixels.shape[2]
+    blocks = np.empty((rows, columns, channels, 8, 8), np.int16)
+    for row, strip in enumerate(pixels.reshape(rows, 8, -1, channels)):
+        # Channels apart first, then whole lines of eight: far quicker than one gather of single bytes.
+        lines = np.ascontiguousarray(strip.transpose(2, 0, 1)).view(np.uint64)
+        blocks[row] = (
+            np.ascontiguousarray(lines.transpose(2, 0, 1)).view(np.uint8).reshape(columns, channels, 8, 8)
+        )
+    return blocks.reshape(-1, channels, 64)

@@ -1,0 +1,106 @@
+"""Where an edited region came from, as far as its own JPEG traces tell."""
+
+import numpy as np
+
+from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.history import basis
+from gpucompat.history.description import name_of
+from gpucompat.history.grid import luma_windows, rank_offsets
+from gpucompat.history.lattice import Lattice
+from gpucompat.history.model import History
+from gpucompat.history.sample import blocks_at
+from gpucompat.history.spectrum import ROUNDING_NOISE, Fit, Spectrum
+from gpucompat.history.steps import TIE, blurred_by_ifast, find_standard, find_table
+from gpucompat.jpeg.tables import quality_of
+from gpucompat.observation import Observation
+from gpucompat.verdict.finding import Origin
+
+_BLOCKS = 192
+_WINDOWS_RANKED = 64
+_LEAST_BLOCKS = 8
+_GRIDS_TRIED = 3
+# The share of a region's blocks that must lie within rounding of the image's lattice, and how near that is.
+_ALMOST_ALL = 0.85
+_WITHIN_ROUNDING = 3.5
+
+
+def explain_region(observation: Observation, history: History, blocks: Flags) -> Origin | None:
+    """Name the mismatch of the region that `blocks` marks, or None if too little of it can be read.
+
+    `blocks` is shaped like `BlockMaps.status`.
+    """
+    sample = blocks_at(observation, _corners(observation, history, blocks, 1)).telling()
+    if len(sample) < _LEAST_BLOCKS:
+        return None
+    # In a longer chain the edit could lie at any stage, and the later ones would pass for its origin.
+    if len(history.compressions) > 2:
+        return None
+    last = history.compressions[1].tables[0].ravel() if len(history.compressions) == 2 else None
+    spectrum = (
+        Spectrum.before(sample.coefficients, last) if last is not None else Spectrum(sample.coefficients)
+    )
+    table = history.compressions[0].tables[0].ravel()
+    lattice = Lattice(table.reshape(8, 8), None if last is None else last.reshape(8, 8))
+    own, host = find_table(spectrum), spectrum.fit(table)
+    if own and (own.fit.evidence <= host.evidence + 2 * TIE or blurred_by_ifast(spectrum, host)):
+        return _same_tables(spectrum, lattice, history, host)
+    if own:
+        message = f"The region lies on the image's grid, but was compressed with {name_of(own.table)}."
+        return Origin("quantisation", message, own.quality, history.grid)
+    windows = _corners(observation, history, blocks, 2)
+    if len(windows) < _LEAST_BLOCKS:
+        return None
+    return _shifted(luma_windows(observation, windows), history, last) or Origin(
+        "grid",
+        "The region shows no JPEG history of its own: it was never compressed, was resampled or retouched, "
+        "or its traces are too faint to read.",
+    )
+
+
+def _corners(observation: Observation, history: History, blocks: Flags, size: int) -> Ints:
+    """A sample of the squares of `size` by `size` whole blocks that lie in the region."""
+    if size == 2:
+        blocks = blocks[:-1, :-1] & blocks[1:, :-1] & blocks[:-1, 1:] & blocks[1:, 1:]
+    indices = np.stack(np.divmod(np.flatnonzero(blocks), max(blocks.shape[1], 1)), axis=1)
+    corners = 8 * indices - np.negative(history.grid) % 8
+    whole = ((corners >= 0) & (corners + 8 * size <= (observation.height, observation.width))).all(axis=1)
+    chosen = np.random.default_rng(0).choice(whole.sum(), min(whole.sum(), _BLOCKS), replace=False)
+    return corners[whole][chosen]
+
+
+def _same_tables(spectrum: Spectrum, lattice: Lattice, history: History, host: Fit) -> Origin | None:
+    """A pipeline mismatch, if luma is within rounding of the image's lattice and yet not reproduced."""
+    first, *later = history.compressions
+    variant = (first.idct, *(compression.fdct for compression in later))
+    if not history.exact or lattice.reproduces(lattice.blocks(spectrum.coefficients), variant).mean() > 0.5:
+        return None
+    # A mild retouch leaves some blocks near the lattice, but not all.
+    if (spectrum.distances(host.table) < _WITHIN_ROUNDING).mean() < _ALMOST_ALL and not blurred_by_ifast(
+        spectrum, host
+    ):
+        return None
+    message = (
+        "The region has the image's grid and tables, but other rounding: it passed through another codec, "
+        "or an edit barely changed its brightness."
+    )
+    return Origin("pipeline", message, quality_of(lattice.table), history.grid)
+
+
+def _shifted(windows: Floats, history: History, last: Ints | None) -> Origin | None:
+    """A grid mismatch, if the 16x16 `windows` show a standard quality off the image's grid."""
+    # Off its own grid, a later quantisation is noise: a twelfth of its mean square step, mostly less.
+    noise = ROUNDING_NOISE if last is None else round(2 * float(np.hypot(0.4, np.median(last) / 8))) / 2
+    ranked = rank_offsets(windows[:_WINDOWS_RANKED], zero=2 * noise if last is None else noise)
+    for top, left in [offset for offset in ranked if any(offset)][:_GRIDS_TRIED]:
+        coefficients = basis.forward(windows[:, top : top + 8, left : left + 8])
+        found = find_standard(
+            Spectrum(coefficients[(np.abs(coefficients[:, 1:]) > 3 * noise).any(axis=1)], noise=noise)
+        )
+        if found and not found.ties:
+            grid = (history.grid[0] + top) % 8, (history.grid[1] + left) % 8
+            message = (
+                f"The region was compressed with {name_of(found.table)} on a grid {top} rows and {left} "
+                "columns off the image's."
+            )
+            return Origin("grid", message, found.quality, grid)
+    return None
