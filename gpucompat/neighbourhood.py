@@ -27,17 +27,6 @@ def _over_squares(combine: np.ufunc, values: Array, radius: int) -> Array:
     return reduce(combine, (rows[:, offset : offset + width] for offset in range(2 * radius + 1)))
 
 
-def between(marked: Flags, reach: int) -> Flags:
-    """The blocks with a marked one within `reach` above, below, to the left and to the right."""
-    return _flanked(marked, reach) & _flanked(marked.T, reach).T
-
-
-def _flanked(marked: Flags, reach: int) -> Flags:
-    totals = np.pad(marked, ((reach + 1, reach), (0, 0))).cumsum(axis=0, dtype=np.int32)
-    runs = totals[reach:] > totals[:-reach]
-    return runs[: len(marked)] & runs[reach + 1 :]
-
-
 def label(marked: Flags) -> tuple[Ints, int]:
     """Number the 8-connected parts from 1 in reading order, 0 elsewhere, and count them."""
     places = np.flatnonzero(np.pad(marked, 1))
@@ -58,6 +47,8 @@ def label(marked: Flags) -> tuple[Ints, int]:
     return labels, int(is_root.sum())
 
 
-def totals(labels: Ints, count: int, marked: Flags) -> Ints:
-    """How many marked blocks have each label, 0 included."""
-    return np.bincount(labels[marked], minlength=count + 1)
+def spread_out(numbers: Ints, most: int) -> Ints:
+    """At most `most` of these, by golden-ratio steps, which line up with no period of the picture."""
+    if len(numbers) <= most:
+        return numbers
+    return numbers[np.sort((np.arange(most) * 0.6180339887498949 % 1 * len(numbers)).astype(np.intp))]

@@ -20,7 +20,8 @@ from gpucompat.verdict.analysis import examine
 def explain_block(observation: Observation, options: Options, row: int, column: int) -> str:
     """Scans the whole image, so the status is a scan's. `row` and `column` index the status map."""
     backend = select_backend(options.backend)
-    finding, framed, solved = examine(backend, observation, options)
+    finding, trial = examine(backend, observation, options)
+    framed, solved = trial.frame, trial.solved
     history = finding.history
     assert history is not None and finding.maps is not None
     numbers = framed.cropped(framed.as_map(np.arange(framed.testable.size)))

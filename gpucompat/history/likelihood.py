@@ -84,10 +84,10 @@ def _lattice_points() -> tuple[Ints, Ints]:
 
 
 def _noise_below(offsets: Floats, noise: float) -> Floats:
-    narrow, wide = _normal_below(offsets / noise), _normal_below(offsets / (_TAIL_WIDTH * noise))
+    narrow, wide = normal_below(offsets / noise), normal_below(offsets / (_TAIL_WIDTH * noise))
     return (1 - _TAIL_SHARE) * narrow + _TAIL_SHARE * wide
 
 
-def _normal_below(z: Floats) -> Floats:
+def normal_below(z: Floats) -> Floats:
     """The normal distribution function, to three decimals. NumPy has no erf."""
     return 0.5 + 0.5 * np.tanh(z * (0.7979 + 0.0357 * z * z))

@@ -11,7 +11,7 @@ from gpucompat.history import refusals
 from gpucompat.history.grid import luma_windows, rank_offsets
 from gpucompat.history.lattice import Lattice
 from gpucompat.history.requantisation import requantised_at
-from gpucompat.history.sample import FIRST_LOOK, SECOND_LOOK, Sample, draw, whole_blocks
+from gpucompat.history.sample import FIRST_LOOK, LIGHT_CLIPPING, SECOND_LOOK, Sample, draw, whole_blocks
 from gpucompat.history.spectrum import Spectrum
 from gpucompat.history.steps import (
     TIE,
@@ -86,7 +86,7 @@ class _Look:
     def refusal(self, otherwise: UntestableError) -> UntestableError:
         if len(self.sample) < 3 * _LEAST_BLOCKS:
             return refusals.flat()
-        return refusals.clipped() if (self.sample.clipped == 0).sum() < _LEAST_BLOCKS else otherwise
+        return refusals.clipped() if (self.sample.clipped <= LIGHT_CLIPPING).sum() < _LEAST_BLOCKS else otherwise
 
 
 def stored_history(observation: JpegObservation, given: Ints | None) -> LumaHistory:

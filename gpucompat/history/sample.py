@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.history import basis
 from gpucompat.jpeg import colour
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
@@ -17,6 +17,9 @@ _ENOUGH = 24
 # A block has texture if some AC coefficient stands out of the rounding noise.
 _ABOVE_NOISE = 1.5
 _VARIED = 4
+# Clipping that leaves the lattice readable: of blue throughout, or of a few pixels.
+LIGHT_CLIPPING = 0.13
+_LUMA_WEIGHTS = colour.IDEAL_TO_YCC[0].astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +30,8 @@ class Sample:
     corners: Ints
     # (n, 64): the luma DCT; dequantised, for a JPEG.
     coefficients: Floats
-    # How many pixels have a channel at 0 or 255, and how far the nearest one is from either.
-    clipped: Ints
+    # The block's `clipped_share`, and how far its nearest channel is from 0 or 255.
+    clipped: Floats
     headroom: Floats
     chroma_variance: Floats
 
@@ -51,7 +54,9 @@ class Sample:
         # A repeated glyph or tile is one piece of evidence, however often it occurs.
         digests = detail[textured] @ np.sqrt(np.arange(63) + np.pi)
         distinct = np.sort(textured[np.unique(digests.round(6), return_index=True)[1]])
-        tolerated = np.sort(self.clipped[distinct])[:_ENOUGH].max(initial=0)
+        ordered = np.sort(self.clipped[distinct])
+        # Where most blocks clip, the few that do not may all lie in an edit.
+        tolerated = max(ordered[:_ENOUGH].max(initial=0), min(ordered[: len(ordered) // 3].max(initial=0), LIGHT_CLIPPING))
         return self[distinct[self.clipped[distinct] <= tolerated]]
 
 
@@ -79,7 +84,7 @@ def blocks_at(observation: Observation, corners: Ints) -> Sample:
         corners = corners[~_windows(observation.transparent, corners, 8).any(axis=(1, 2))]
     pixels = pixel_windows(observation, corners, 8)
     ycc = to_ycc(pixels)
-    room = np.minimum(pixels, 255 - pixels).min(axis=1).astype(np.float32)
+    room = np.minimum(pixels, 255 - pixels).astype(np.float32)
     return _sample(corners, basis.forward(ycc[:, 0]), room, list(ycc.swapaxes(0, 1)[1:]))
 
 
@@ -91,6 +96,12 @@ def pixel_windows(observation: PixelObservation, corners: Ints, size: int) -> In
 def to_ycc(pixels: Ints) -> Ints:
     """(n, channels, ...) pixels as the decoder had them before its colour conversion, clipping apart."""
     return colour.rgb_to_ycc(pixels, axis=1) if pixels.shape[1] == 3 else pixels
+
+
+def clipped_share(clipped: Flags) -> Floats:
+    """Of (n, channels, 64) flags: the root mean square share of each block's luma that lies in such channels."""
+    share = _LUMA_WEIGHTS @ clipped if clipped.shape[1] == 3 else clipped[:, 0].astype(np.float32)
+    return np.sqrt(np.square(share).mean(axis=1))
 
 
 def stored_samples(
@@ -115,13 +126,11 @@ def _stored_blocks(observation: JpegObservation, corners: Ints) -> Sample:
     coefficients = (observation.planes[0][rows, columns] * table).reshape(-1, 64)
     luma = basis.inverse(coefficients) + 128
     chroma = [_chroma_under(observation, channel, corners) for channel in range(1, len(observation.planes))]
-    lowest = highest = luma
+    pixels = luma[:, None]
     if chroma:
         cb, cr = chroma
-        red, green, blue = 1.402 * cr, -0.344 * cb - 0.714 * cr, 1.772 * cb
-        lowest = luma + np.minimum(np.minimum(red, green), blue)
-        highest = luma + np.maximum(np.maximum(red, green), blue)
-    return _sample(corners, coefficients, np.minimum(lowest, 255 - highest), chroma)
+        pixels = pixels + np.stack([1.402 * cr, -0.344 * cb - 0.714 * cr, 1.772 * cb], axis=1)
+    return _sample(corners, coefficients, np.minimum(pixels, 255 - pixels), chroma)
 
 
 def _chroma_under(observation: JpegObservation, channel: int, corners: Ints) -> Floats:
@@ -136,8 +145,8 @@ def _chroma_under(observation: JpegObservation, channel: int, corners: Ints) -> 
 
 
 def _sample(corners: Ints, coefficients: Floats, room: Floats, chroma: list[Array]) -> Sample:
-    room = room.reshape(-1, 64)
+    room = room.reshape(*room.shape[:2], 64)
     variance = np.zeros(len(corners), np.float32)
     for channel in chroma:
         variance += channel.reshape(-1, 64).var(axis=1, dtype=np.float32)
-    return Sample(corners, coefficients, (room < 1).sum(axis=1), room.min(axis=1), variance)
+    return Sample(corners, coefficients, clipped_share(room < 1), room.min(axis=(1, 2)), variance)

@@ -18,7 +18,7 @@ _CONVINCING_STEP = 9.0
 # The share of telling blocks that a table must explain. An edit may hold most of a picture's texture, but
 # a small share is believed only where each block speaks clearly.
 _LEAST_SHARE = 0.4
-_LEAST_CLEAR_SHARE = 0.2
+_LEAST_CLEAR_SHARE = 0.1
 # Hypotheses closer than this are not told apart.
 TIE = 6.0
 # People mostly choose multiples of 5.
@@ -112,7 +112,7 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
 
 
 def _convincing(spectrum: Spectrum, fit: Fit, least: float) -> bool:
-    clear = spectrum.last is None and (fit.block_evidence > TIE).sum() >= _LEAST_CLEAR_SHARE * len(spectrum)
+    clear = (fit.block_evidence > TIE).sum() >= _LEAST_CLEAR_SHARE * len(spectrum)
     # Brightness is the surer witness where steps are close, but alone a plain wall would convince us.
     brightness = spectrum.lenient_evidence[0, fit.table[0]] if fit.table[0] <= LARGEST_STEP else 0
     return bool(fit.evidence + np.clip(brightness, 0, least / 2) >= least) and bool(

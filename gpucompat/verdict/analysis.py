@@ -1,44 +1,38 @@
-"""From an observation to a finding."""
+"""From an observation to a finding: the likeliest history is tried, and the next if the search rejects it."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Ints
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.selection import select_backend
 from gpucompat.errors import UntestableError
-from gpucompat.history.hearing import find_history
+from gpucompat.history.estimate import estimate_history
 from gpucompat.history.model import History
+from gpucompat.history.rivals import middle_band, rivals_of
 from gpucompat.names import Status
-from gpucompat.neighbourhood import grown, neighbours
+from gpucompat.neighbourhood import grown
 from gpucompat.observation import Observation
 from gpucompat.options import Options
-from gpucompat.search.budget import budget_for
-from gpucompat.search.picture import PictureSolution, solve_picture
-from gpucompat.search.solution import Solution
-from gpucompat.search.tolerant import solve_tolerantly
+from gpucompat.search.budget import Budget
+from gpucompat.search.picture import solve_picture
+from gpucompat.search.tolerant import ALLOWANCE
+from gpucompat.verdict.decision import MOST
 from gpucompat.verdict.finding import Finding
-from gpucompat.verdict.framing import Frame, frame
-from gpucompat.verdict.judgement import judge
-from gpucompat.verdict.suspicion import weigh
-from gpucompat.verdict.verdict import OTHER_CODEC
+from gpucompat.verdict.framing import frame
+from gpucompat.verdict.judgement import judge, thresholds_of
+from gpucompat.verdict.trial import Trial, run_trial
 
-# Near failing blocks, one with more neighbours than this that are not compatible lies inside an edit,
-# where a long search is wasted.
-_MOST_OPEN_NEIGHBOURS = 3
-# A clipped block with a score this low is likely untouched.
-_NEAR_MISS = 3.0
-# With no more failing neighbours than this, a block may lie just outside an edit.
-_RIM_NEIGHBOURS = 4
+# A rival must give this much more of the picture an antecedent, so none is tried where less is left.
+_LEAD = 0.1
+# An exact model refutes no untouched block. So few may be tiny edits; more mean that it is not exact.
+_MOST_STRAY_PROOFS = 3
 
 
 class Examination(NamedTuple):
     finding: Finding
-    frame: Frame
-    solved: PictureSolution
+    trial: Trial
 
 
 def analyse(observation: Observation, options: Options, backend: Backend | None = None) -> Finding:
@@ -51,42 +45,60 @@ def analyse(observation: Observation, options: Options, backend: Backend | None 
 
 
 def examine(backend: Backend, observation: Observation, options: Options) -> Examination:
-    """Where the failures look like another codec's, an edit may still show under the tolerant test."""
-    history = find_history(backend, observation, options)
-    first = _under(backend, observation, history, options)
-    if not history.exact or first.finding.reason != OTHER_CODEC:
-        return first
-    second = _under(backend, observation, replace(history, exact=False), options)
-    return second if second.finding.verdict == "tampered" else first
+    """Raises UntestableError."""
+    trial = first_trial(backend, observation, options)
+    nearly_exact = False
+    if trial.history.exact and ((share := _reproduced(trial)) < MOST or _refutes_at_random(trial)):
+        nearly_exact = share >= MOST
+        trial = run_trial(backend, observation, replace(trial.history, exact=False), options)
+    return Examination(judge(backend, observation, trial, options, nearly_exact), trial)
 
 
-def _under(backend: Backend, observation: Observation, history: History, options: Options) -> Examination:
+def first_trial(backend: Backend, observation: Observation, options: Options) -> Trial:
+    """The estimate reads unclipped blocks only, whereas the search can solve clipped ones too."""
+    trial = run_trial(backend, observation, estimate_history(observation, options), options)
+    history, readings = trial.history, trial.luma.readings
+    detailed = readings.has_detail & trial.luma.counted.ravel()
+    unexplained = trial.status.ravel() != Status.COMPATIBLE if history.exact else ~readings.unclipped
+    if history.exact:
+        unexplained &= readings.on_lattice | ~readings.unclipped
+    if (detailed & unexplained).sum() <= (_LEAD if history.exact else MOST) * detailed.sum():
+        return trial
+    rivals, band = rivals_of(history, options), middle_band(observation)
+    to_beat = _compatible_share(backend, band, history) + _LEAD if rivals and history.exact else MOST - _LEAD
+    for rival in rivals:
+        if _compatible_share(backend, band, rival) >= to_beat:
+            return run_trial(backend, observation, rival, options)
+    return trial
+
+
+def find_history(backend: Backend, observation: Observation, options: Options) -> History:
+    """The history that a scan ends with. Raises UntestableError."""
+    return examine(backend, observation, options).trial.history
+
+
+def _reproduced(trial: Trial) -> float:
+    """Of the unclipped blocks that lie on the lattice, the share with an antecedent."""
+    readings = trial.luma.readings
+    near = readings.on_lattice & readings.unclipped & trial.luma.counted.ravel()
+    return float(((trial.status.ravel()[near] == Status.COMPATIBLE).sum() + 1) / (near.sum() + 1))
+
+
+def _refutes_at_random(trial: Trial) -> bool:
+    """Whether blocks away from every region are refuted where other rounding or clipping could be the cause."""
+    strays = (trial.status == Status.INCOMPATIBLE) & trial.luma.counted
+    if strays.sum() <= _MOST_STRAY_PROOFS:
+        return False
+    strays &= ~grown(trial.regions.stronger_than(thresholds_of(trial).review), 2)
+    if trial.history.compressions[0].channels > 1:
+        # In a grey picture any block may have clipped while it still had colour.
+        gross = trial.luma.readings.unclipped & (trial.solved.solution.score > ALLOWANCE)
+        strays &= ~trial.frame.as_map(gross)
+    return bool(strays.sum() > _MOST_STRAY_PROOFS)
+
+
+def _compatible_share(backend: Backend, observation: Observation, history: History) -> float:
     framed = frame(observation, history)
-    solved = solve_frame(backend, framed, history, options)
-    return Examination(judge(backend, observation, history, framed, solved, options), framed, solved)
-
-
-def solve_frame(backend: Backend, framed: Frame, history: History, options: Options) -> PictureSolution:
-    budget = budget_for(options.search, options.max_iter, options.thorough)
-    if not history.exact:
-        return PictureSolution(solve_tolerantly(backend, framed.picture, budget))
-    return solve_picture(
-        backend, framed.picture, budget, partial(_deserving, framed, history, options.thorough)
-    )
-
-
-def _deserving(framed: Frame, history: History, thorough: bool, solution: Solution) -> Ints:
-    unsolved = framed.testable & (framed.as_map(solution.status) == Status.UNSOLVED)
-    if thorough:
-        return np.flatnonzero(unsolved)
-    suspicion = weigh(solution, history, framed.testable)
-    crowded = neighbours(suspicion.proved | suspicion.doubtful) > _MOST_OPEN_NEIGHBOURS
-    near_failure = grown(suspicion.failing, 3)
-    if framed.is_whole:
-        # The mask would take in an untouched block that stays unsolved at its rim.
-        at_rim = ~suspicion.unclipped & (neighbours(suspicion.failing) <= _RIM_NEIGHBOURS)
-        return np.flatnonzero(unsolved & (at_rim | ~(crowded & near_failure)))
-    # Beside estimated chroma most near misses are the estimate's fault: only those at a mask's rim matter.
-    near_miss = ~suspicion.unclipped & (suspicion.score <= _NEAR_MISS)
-    at_rim = near_failure & (neighbours(suspicion.failing) <= _MOST_OPEN_NEIGHBOURS)
-    return np.flatnonzero(unsolved & np.where(near_miss, at_rim, ~(crowded & near_failure)))
+    solution = solve_picture(backend, framed.picture, Budget(), lambda solution: solution.unsolved()[:0]).solution
+    counted = framed.testable.ravel() & solution.candidates[:, 0, 1:].any(axis=1)
+    return float(np.sum(solution.status[counted] == Status.COMPATIBLE) / max(counted.sum(), 1))

@@ -1,161 +1,139 @@
-"""From the results of the blocks to a finding."""
+"""From the trial of a history to a finding."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Flags
+from gpucompat.arrays import Flags, Floats
 from gpucompat.backends.protocol import Backend
-from gpucompat.history.model import History
-from gpucompat.history.variants import IMITATED
+from gpucompat.history.description import name_of
 from gpucompat.names import Status
-from gpucompat.neighbourhood import grown
 from gpucompat.observation import Observation
 from gpucompat.options import Options
-from gpucompat.search.picture import PictureSolution
-from gpucompat.verdict.corroboration import corroborated, count_remote
-from gpucompat.verdict.finding import BlockMaps, Finding
-from gpucompat.verdict.framing import Frame, has_known_chroma
-from gpucompat.verdict.hue import HueEvidence, has_odd_patch, miscoloured, weigh_chroma, whole_units
-from gpucompat.verdict.masking import (
-    Clusters,
-    above_usual,
-    count_huddled,
-    find_clusters,
-    grow_mask,
-    neighbours_to_enclose,
-)
-from gpucompat.verdict.power import measure_power
+from gpucompat.verdict.decision import LEAST_SIGHT, LEAST_SUPPORT, MOST, OUTLIER, Tally, Thresholds, rule
+from gpucompat.verdict.finding import BlockMaps, Box, Finding
+from gpucompat.verdict.inset import Rectangle, find_inset
 from gpucompat.verdict.regions import find_regions
-from gpucompat.verdict.support import is_unfirm, measure_support, rests_on_unconfirmed_steps
-from gpucompat.verdict.suspicion import Suspicion, accusable, weigh
-from gpucompat.verdict.verdict import Tally, rule
+from gpucompat.verdict.segmentation import segment
+from gpucompat.verdict.sight import measure_sight
+from gpucompat.verdict.trial import Trial
 
-_DIRECTIONS: tuple[Literal["fdct", "idct"], ...] = ("fdct", "idct")
 _LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
 
 
-def judge(
-    backend: Backend,
-    observation: Observation,
-    history: History,
-    framed: Frame,
-    solved: PictureSolution,
-    options: Options,
-) -> Finding:
-    mask, hue, tally = _weigh(backend, framed, history, solved, _is_imitable(history, options))
+class _Chroma(NamedTuple):
+    """Per luma block: the strength of its coding unit's region, and the unit's score."""
+
+    strengths: Floats
+    score: Floats
+
+
+def thresholds_of(trial: Trial) -> Thresholds:
+    """Each block could start a region, in luma and in chroma."""
+    return Thresholds.after(2 * int(trial.luma.testable.sum()))
+
+
+def judge(backend: Backend, observation: Observation, trial: Trial, options: Options, nearly_exact: bool) -> Finding:
+    thresholds, picture = thresholds_of(trial), None
+    if inset := find_inset(trial, trial.regions.stronger_than(thresholds.review)):
+        picture, trial = _stored_box(observation, trial, inset[0]), trial.within(inset[1])
+    history, framed, field = trial.history, trial.frame, trial.luma
+    strengths = trial.regions.strengths[trial.regions.labels]
+    chroma = _weigh_chroma(trial, strengths > thresholds.review, thresholds)
+    luma_only = history.compressions[0].channels > 1 and not framed.picture.joint and not chroma
+    if chroma:
+        strengths = np.maximum(strengths, chroma.strengths)
+    mask, sight = strengths > thresholds.review, measure_sight(backend, trial)
+    detailed = framed.as_map(field.readings.has_detail) & field.counted
+    proved = trial.status == Status.INCOMPATIBLE
+    tally = Tally(
+        history.exact,
+        thresholds,
+        luma=trial.regions.strength,
+        chroma=float(chroma.strengths.max()) if chroma else 0.0,
+        detailed=int(detailed.sum()),
+        confirming=int(trial.regions.confirming(field).sum()),
+        in_sight=int((detailed & (sight >= LEAST_SIGHT)).sum()),
+        flagged=int(mask.sum()),
+        proved=int((proved & mask).sum()),
+        stray_proofs=int((proved & ~mask).sum()),
+        outliers=int((~mask & (trial.regions.prior_evidence > OUTLIER)).sum()),
+        unsolved=int((detailed & (trial.status == Status.UNSOLVED)).sum()),
+        power=float((sight >= LEAST_SIGHT).sum() / max(field.testable.sum(), 1)),
+        luma_only=luma_only,
+        nearly_exact=nearly_exact,
+        since=f"its compression with {name_of(history.compressions[0].tables[0])}",
+    )
     ruling = rule(tally)
-    if ruling.verdict != "tampered":
-        mask = np.zeros_like(mask)
-    maps = _maps(framed, solved, mask, hue)
+    maps = _maps(trial, mask & (ruling.verdict == "tampered"), sight, chroma, thresholds)
+    if ruling.reason == "history_mismatch":
+        maps.status[maps.status == Status.INCOMPATIBLE] = Status.UNSOLVED
     if options.certificates and history.exact:
-        maps = replace(maps, antecedents=framed.antecedents(solved))
+        maps = replace(maps, antecedents=framed.antecedents(trial.solved))
     return Finding(
-        *ruling,
+        ruling.verdict,
+        ruling.reason,
+        ruling.message + _where(picture),
         observation.height,
         observation.width,
         history,
         maps,
-        regions=find_regions(observation, history, maps) if mask.any() else (),
+        regions=find_regions(observation, history, maps, framed.cropped(strengths)),
         evidence="exact" if history.exact else "tolerant",
-        channels=_COLOUR if framed.picture.joint or hue else _LUMA,
+        channels=_COLOUR if framed.picture.joint or chroma else _LUMA,
         exact_channels=() if not history.exact else _COLOUR if framed.picture.joint else _LUMA,
         power=round(tally.power, 3),
         backend=backend.name,
-        notes=_notes(framed, history, hue),
+        notes=_notes(luma_only, chroma),
+        strength=round(max(tally.luma, tally.chroma), 1),
+        review=ruling.review,
+        picture=picture,
     )
 
 
-def _masks(
-    framed: Frame, history: History, solved: PictureSolution, suspicion: Suspicion, clusters: Clusters
-) -> tuple[Flags, HueEvidence | None]:
-    mask, recompressed = clusters.members, len(history.compressions) > 1
-    if clusters.count:
-        hinted = None
-        if not recompressed:
-            hinted = miscoloured(framed, solved, mask) if history.exact else above_usual(suspicion)
-        mask = grow_mask(suspicion, clusters, hinted, neighbours_to_enclose(history, framed.is_whole))
-    hue = weigh_chroma(solved, framed.testable, mask) if has_known_chroma(history) else None
-    if not (hue and solved.chroma):
-        return mask, None
-    if recompressed:
-        # The later compression has mixed the edit into all the chroma of its units.
-        mask = mask | (hue.misfit & whole_units(solved.chroma.layout, mask))
-    return mask | hue.edited, hue
+def _weigh_chroma(trial: Trial, luma_mask: Flags, thresholds: Thresholds) -> _Chroma | None:
+    """An edit of colour alone leaves luma compatible, so it is a hypothesis of its own."""
+    field, planes = trial.chroma(apart_from=luma_mask), trial.solved.chroma
+    if field is None or planes is None or trial.solved.chroma_score is None:
+        return None
+    regions = segment(field)
+    detailed = (field.readings.has_detail & field.readings.unclipped).reshape(field.testable.shape) & field.counted
+    support = ((regions.confirming(field) & detailed).sum() + 1) / (detailed.sum() + 1)
+    if support < LEAST_SUPPORT:
+        return None
+    # Upsamplers differ far more than DCTs do, so only a model that most of the picture bears out may accuse.
+    strengths = np.minimum(regions.strengths, np.inf if support >= MOST else thresholds.finding)[regions.labels]
+    maps = (strengths, np.nan_to_num(trial.solved.chroma_score))
+    return _Chroma(*(planes.layout.per_block(each).reshape(luma_mask.shape) for each in maps))
 
 
-def _is_luma_only(framed: Frame, history: History, hue: HueEvidence | None) -> bool:
-    """Whether there is colour that was not tested."""
-    return history.compressions[0].channels > 1 and not framed.picture.joint and not hue
+def _maps(trial: Trial, mask: Flags, sight: Floats, chroma: _Chroma | None, thresholds: Thresholds) -> BlockMaps:
+    status, score = trial.status.copy(), trial.frame.as_map(trial.solved.solution.score) * trial.luma.testable
+    if chroma:
+        misfit = chroma.strengths > thresholds.review
+        status[misfit & (status == Status.COMPATIBLE)] = Status.UNSOLVED
+        score = np.maximum(score, misfit * chroma.score)
+    cropped = trial.frame.cropped
+    return BlockMaps(cropped(status), cropped(score), cropped(mask), sight=cropped(sight))
 
 
-def _is_imitable(history: History, options: Options) -> bool:
-    """Whether the exact test rests on a guess that other codecs come very close to."""
-    return history.exact and any(
-        getattr(compression, direction) in IMITATED and not options.dct_of(direction, number)
-        for number, compression in enumerate(history.compressions, 1)
-        for direction in _DIRECTIONS
-    )
+def _stored_box(observation: Observation, trial: Trial, rectangle: Rectangle) -> Box:
+    padding = trial.frame.picture.height - observation.height, trial.frame.picture.width - observation.width
+    top, bottom, left, right = np.maximum(np.subtract(rectangle, np.repeat(padding, 2)), 0).tolist()
+    return Box(left, top, right - left, bottom - top)
 
 
-def _weigh(
-    backend: Backend, framed: Frame, history: History, solved: PictureSolution, imitable: bool
-) -> tuple[Flags, HueEvidence | None, Tally]:
-    candidates = solved.solution.candidates
-    inner = solved.links[-1].solution if history.exact and history.case == "F" else None
-    weighed = weigh(solved.solution, history, framed.testable, inner)
-    suspicion = accusable(weighed, history)
-    clusters = find_clusters(suspicion)
-    mask, hue = _masks(framed, history, solved, suspicion, clusters)
-    strays = clusters.strays & ~grown(hue.edited, 2) if hue else clusters.strays
-    support = measure_support(framed, candidates, suspicion)
-    found = clusters.members | hue.edited if hue else clusters.members
-    firm = corroborated(framed, candidates, suspicion, clusters.members, imitable)
-    if hue and not imitable:
-        # Chroma is an independent witness.
-        firm |= hue.edited | (clusters.members & grown(hue.misfit, 2))
-    tally = Tally(
-        tested=int(framed.testable.sum()),
-        support=support,
-        power=measure_power(backend, framed, history, support.textured),
-        exact=history.exact,
-        clusters=clusters.count,
-        clustered=int(found.sum()),
-        corroborated=int(firm.sum()),
-        remote=count_remote(suspicion, firm),
-        footprint=int(grown(clusters.members, 2).sum()),
-        strays=int(strays.sum()),
-        proved_strays=int((strays & suspicion.proved).sum()),
-        huddled=count_huddled(weighed),
-        odd_chroma=not mask.any()
-        and has_known_chroma(history)
-        and has_odd_patch(solved, framed.testable, history),
-        luma_only=_is_luma_only(framed, history, hue),
-        flagged=int(mask.sum()),
-        proved=int((mask & suspicion.proved).sum()),
-        only_chroma=not clusters.count,
-        unfirm=bool(clusters.count)
-        and not (framed.is_whole or hue)
-        and is_unfirm(framed, suspicion, clusters),
-        steps_unconfirmed=bool(clusters.count)
-        and rests_on_unconfirmed_steps(framed, history, candidates, suspicion),
-    )
-    return mask, hue, tally
+def _where(picture: Box | None) -> str:
+    if picture is None:
+        return ""
+    x, y, width, height = picture
+    return f" This is of the {width} x {height} picture at x {x}, y {y}; the graphics around it were not tested."
 
 
-def _maps(framed: Frame, solved: PictureSolution, mask: Flags, hue: HueEvidence | None) -> BlockMaps:
-    status, score = framed.as_map(solved.solution.status).copy(), framed.as_map(solved.solution.score)
-    if hue:
-        status[hue.edited & (status == Status.COMPATIBLE)] = Status.UNSOLVED
-        score = np.where(hue.edited, np.maximum(score, hue.score), score)
-    status[~framed.testable], score[~framed.testable] = Status.UNCHECKED, 0
-    return BlockMaps(framed.cropped(status), framed.cropped(score), framed.cropped(mask))
-
-
-def _notes(framed: Frame, history: History, hue: HueEvidence | None) -> tuple[str, ...]:
-    if _is_luma_only(framed, history, hue):
+def _notes(luma_only: bool, chroma: _Chroma | None) -> tuple[str, ...]:
+    if luma_only:
         return ("Only luma was tested, so an edit that changes only colour would not show.",)
-    if hue:
+    if chroma:
         return ("Luma was tested exactly; subsampled chroma was tested by its distance from the history.",)
     return ()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpucompat.arrays import Floats
 from gpucompat.history.model import History
 from gpucompat.names import Status
 from gpucompat.neighbourhood import grown, label
@@ -12,8 +13,10 @@ from gpucompat.verdict.origin import explain_region
 _REGIONS_EXPLAINED = 4
 
 
-def find_regions(observation: Observation, history: History, maps: BlockMaps) -> tuple[Region, ...]:
+def find_regions(observation: Observation, history: History, maps: BlockMaps, strengths: Floats) -> tuple[Region, ...]:
     """Largest first. Parts up to three blocks apart make one region."""
+    if not maps.flagged.any():
+        return ()
     labels = label(grown(maps.flagged))[0] * maps.flagged
     sizes = np.bincount(labels[maps.flagged])
     top, left = (-offset % 8 for offset in history.grid)
@@ -33,6 +36,7 @@ def find_regions(observation: Observation, history: History, maps: BlockMaps) ->
                 origin=explain_region(observation, history, blocks)
                 if len(regions) < _REGIONS_EXPLAINED
                 else None,
+                strength=round(float(strengths[blocks].max()), 1),
             )
         )
     return tuple(regions)

@@ -1,0 +1,86 @@
+"""How well each block's luma coefficients keep to the first lattice, as likelihood ratios against none.
+
+Only AC coefficients that are not zero count, since a smooth edit is as full of zeros as a smooth photograph.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.history.likelihood import normal_below
+from gpucompat.history.spectrum import ROUNDING_NOISE
+
+# What may have disturbed a block: deviations added to rounding, each with a share of stray coefficients.
+# They stand for nothing, for another codec or light clipping, and for heavy clipping or a faint edit.
+DISTURBANCES = ((0.0, 0.01), (0.6, 0.03), (1.5, 0.1))
+# Magnitudes are binned. Those beyond the last bin are rare, and say nothing.
+BINS = 256
+# Log ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
+PER_NAT = 32
+_PIXEL_BIN = 0.5
+# In deviations: rounding leaves a coefficient of decoded pixels this near zero.
+_STILL_ZERO = 3.75
+# Zeros outnumber the other coefficients by about this much, so their noise can pass for detail.
+_ZEROS_PER_VALUE = 10
+# What detail counts for even where the lattice is too fine to show, in nats.
+_LEAST_INFORMATION = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeTest:
+    """The 64 `steps` of a compression, seen in pixels or through the quantiser `later`.
+
+    `noise` is the deviation that each coefficient gained in between.
+    """
+
+    steps: Ints
+    later: Ints | None = None
+    noise: Floats | float = ROUNDING_NOISE
+
+    @property
+    def bin_widths(self) -> Floats:
+        widths = np.maximum(self.noise, _PIXEL_BIN) if self.later is None else self.later
+        return np.broadcast_to(widths, 64).astype(np.float32)
+
+    @cached_property
+    def table(self) -> Ints:
+        """(64, BINS, 4) int16: a bin's log ratio under each disturbance, then the most that it could be."""
+        noise = np.broadcast_to(self.noise, 64).tolist()
+        kinds = zip(self.steps.tolist(), self.bin_widths.tolist(), noise, strict=True)
+        table = np.stack([_bin_ratios(*kind, self.later is not None) for kind in kinds])
+        table[0] = 0
+        return table
+
+    def bins(self, coefficients: Array) -> Ints:
+        """Of (n, 64) dequantised coefficients."""
+        return np.minimum(np.abs(coefficients) / self.bin_widths + 0.5, BINS - 1).astype(np.uint8)
+
+    def sums(self, bins: Ints) -> Ints:
+        """(n, 4) int16: the entries of `table`, summed over each block."""
+        entries = self.table.reshape(-1, 4).take(bins.T + BINS * np.arange(64)[:, None], axis=0)
+        return entries.sum(axis=0, dtype=np.int16)
+
+
+@lru_cache(maxsize=4096)
+def _bin_ratios(step: int, width: float, noise: float, quantised: bool) -> Ints:
+    centres = width * np.arange(BINS)
+    extra, strays = np.array(DISTURBANCES).T[:, :, None]
+    deviations = np.hypot(noise, extra)
+
+    def reaching(points: Floats | float) -> Floats:
+        ends = (centres - points + side * width / 2 for side in (1, -1))
+        return np.subtract(*(normal_below(end / deviations) for end in ends))
+
+    ratios = np.ones((len(DISTURBANCES), BINS))
+    if step > width:
+        multiples = np.rint(centres / step) + np.arange(-3, 4)[:, None]
+        # Each lattice point collects the values of a whole step, which the bins around it then share.
+        ratios = step / width * sum((each > 0) * reaching(each * step) for each in multiples)
+        ratios = np.maximum(ratios, np.minimum(_ZEROS_PER_VALUE * 2 * reaching(0), 1))
+    logs = np.log(strays + (1 - strays) * ratios)
+    entries = np.vstack([logs, np.full(BINS, max(logs[0].max(), _LEAST_INFORMATION))]).T
+    entries[centres < (width if quantised else _STILL_ZERO * noise)] = 0
+    entries[-1, :-1] = 0
+    return np.rint(PER_NAT * entries).astype(np.int16)

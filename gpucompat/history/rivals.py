@@ -1,0 +1,44 @@
+"""The next best histories, for when the search does not bear out the estimate."""
+
+from dataclasses import replace
+
+from gpucompat.history.model import History
+from gpucompat.observation import JpegObservation, Observation
+from gpucompat.options import Options
+
+_BAND_BLOCKS = 2048
+
+
+def rivals_of(history: History, options: Options) -> list[History]:
+    """The more usual histories that a few unclipped blocks, or chroma with little detail, cannot rule out."""
+    first, *later = history.compressions
+    rivals = []
+    if not history.exact or (any(history.grid) and not later and options.grid is None):
+        grid = history.grid if later or options.grid else (0, 0)
+        rivals.append(replace(history, grid=grid, unit_grid=history.unit_grid if grid == history.grid else grid, exact=True))
+    if first.channels == 3 and not options.subsampling1:
+        # Full-size chroma can imitate subsampled chroma, and hidden chroma is only guessed.
+        usual = later[0].subsampling if later and later[0].subsampling != "4:4:4" else "4:2:0"
+        upsampling = options.upsampling or "fancy"
+        if (first.subsampling, first.upsampling) != (usual, upsampling):
+            compressions = (replace(first, subsampling=usual, upsampling=upsampling), *later)
+            rivals.append(replace(history, compressions=compressions, exact=True))
+    return rivals
+
+
+def middle_band(observation: Observation) -> Observation:
+    """Whole rows of coding units."""
+    height = 16 * max(4, 4 * _BAND_BLOCKS // observation.width)
+    top = max(observation.height - height, 0) // 32 * 16
+    rows = slice(top, min(top + height, observation.height))
+    if not isinstance(observation, JpegObservation):
+        hidden = observation.transparent
+        return replace(
+            observation, pixels=observation.pixels[rows], transparent=None if hidden is None else hidden[rows]
+        )
+    sizes = 8, *[8 * observation.compression.factors[0]] * 2
+    planes = (
+        plane[top // size : -(-rows.stop // size)]
+        for plane, size in zip(observation.planes, sizes, strict=False)
+    )
+    return replace(observation, planes=tuple(planes), height=rows.stop - top)

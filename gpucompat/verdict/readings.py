@@ -1,0 +1,98 @@
+"""What was seen of each block, sorted into the cells of the tables of chances."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpucompat.arrays import Array, Flags, Floats, Ints
+from gpucompat.history.block_fit import DISTURBANCES, PER_NAT
+from gpucompat.history.model import History
+from gpucompat.names import Status
+from gpucompat.search.solution import Solution
+from gpucompat.verdict.survey import Survey
+
+# A block's class: how much its coefficients could say, in nats, and how much of its luma clips.
+_INFORMATION = (0, 3, 10, 30)
+_CLIPPING = (0, 0.13, 0.35)
+_FINE_STEP = 2
+# Its outcome: compatible, skipped, refuted within rounding or beyond it, or unsolved by score.
+_COMPATIBLE, _SKIPPED, _REFUTED, _UNSOLVED = 0, 1, 2, 4
+_WITHIN_ROUNDING = 4.5
+_SCORES = (0.4, 1, 2, 3, 4.5, 7, 12)
+CLASSES = (len(_INFORMATION) + 1) * (len(_CLIPPING) + 1)
+OUTCOMES = _UNSOLVED + len(_SCORES) + 1
+# Each disturbance, and no lattice at all.
+FITS = len(DISTURBANCES) + 1
+# Beyond this many nats the tables' own floor decides, and float32 would overflow.
+_SURE = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One entry per block, or per coding unit of chroma. `kind` names the tables that apply."""
+
+    kind: str
+    classes: Ints
+    outcomes: Ints
+    # (n, FITS): the likelihood of the coefficients under each fit, over that under no lattice.
+    ratios: Floats
+
+    def __getitem__(self, chosen: Array) -> "Readings":
+        return Readings(self.kind, self.classes[chosen], self.outcomes[chosen], self.ratios[chosen])
+
+    @property
+    def cells(self) -> Ints:
+        return self.classes * OUTCOMES + self.outcomes
+
+    @property
+    def has_detail(self) -> Flags:
+        return self.classes > len(_CLIPPING)
+
+    @property
+    def on_lattice(self) -> Flags:
+        """Whether the coefficients keep to the lattice, and are enough for that to be no accident."""
+        return self.ratios[:, 0] > np.exp(_INFORMATION[1])
+
+    @property
+    def unclipped(self) -> Flags:
+        return self.classes % (len(_CLIPPING) + 1) == 0
+
+    def clipping_as(self, other: "Readings") -> "Readings":
+        """These readings of unclipped blocks, in the classes of blocks that clip as the others do."""
+        return replace(self, classes=self.classes + other.classes % (len(_CLIPPING) + 1))
+
+
+def kind_of(history: History) -> str:
+    """Scores mean different things in pixels, in coefficients and at the end of a chain."""
+    seen = {"D": "pixels", "E": "coefficients"}.get(history.case, "chain")
+    if history.compressions[0].channels == 1:
+        return f"grey {'pixels' if seen == 'pixels' else 'coefficients'}"
+    return f"{'exact' if history.exact else 'tolerant'} {seen}"
+
+
+def read_luma(history: History, survey: Survey, solution: Solution) -> Readings:
+    information = np.searchsorted(PER_NAT * np.array(_INFORMATION), survey.sums[:, -1])
+    classes = information * (len(_CLIPPING) + 1) + np.searchsorted(_CLIPPING, survey.clipping)
+    score = solution.score
+    outcomes = _UNSOLVED + np.searchsorted(_SCORES, score)
+    outcomes[solution.skipped & (solution.status == Status.UNSOLVED)] = _SKIPPED
+    if history.exact:
+        outcomes[solution.status == Status.COMPATIBLE] = _COMPATIBLE
+        refuted = solution.status == Status.INCOMPATIBLE
+        outcomes[refuted] = _REFUTED + (score[refuted] > _WITHIN_ROUNDING)
+    logs = np.clip(survey.sums * np.float32(1 / PER_NAT), -_SURE, _SURE)
+    logs[:, -1] = 0
+    return Readings(kind_of(history), classes, outcomes, np.exp(logs))
+
+
+def read_chroma(history: History, score: Floats, clipped: Flags, detail: Ints) -> Readings:
+    """Units of subsampled chroma, whose `score` is NaN where they were not looked at. `detail` counts coefficients."""
+    first, *later = history.compressions
+    # Rounding shows wherever a table's steps are too fine to absorb it.
+    fine = min(int(each.tables[1:].min()) for each in history.compressions) <= _FINE_STEP
+    classes = np.searchsorted(_INFORMATION, detail) * (len(_CLIPPING) + 1) + clipped
+    outcomes = np.where(np.isnan(score), _SKIPPED, _UNSOLVED + np.searchsorted(_SCORES, score))
+    outcomes[score == 0] = _COMPATIBLE
+    direct = len(later) == 1 and not history.decoded and later[0].factors == first.factors
+    kind = "chroma coefficients" if direct else "chroma chain" if later else "chroma pixels"
+    return Readings("fine " * fine + kind, classes, outcomes, np.ones((len(score), FITS), np.float32))

@@ -1,0 +1,153 @@
+"""Random pictures, codecs and edits, for fitting the tables of chances and for counting false alarms."""
+
+import io
+import tempfile
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import jpeglib
+import numpy as np
+from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageFont
+
+from gpucompat.arrays import Bytes, Ints
+from gpucompat.errors import UsageError
+from gpucompat.io.readers import read_image
+from gpucompat.jpeg import colour, dct
+from gpucompat.jpeg.blocks import join
+from gpucompat.jpeg.sampling import upsample
+from gpucompat.jpeg.tables import standard_tables
+from gpucompat.lab.edits import random_blob
+from gpucompat.observation import JpegObservation, Observation, PixelObservation
+
+Rng = np.random.Generator
+
+# Public domain, CC0 or free of known restrictions, but for Middlebury's motorcycle, which is free to use.
+_PHOTOGRAPHS = ("astronaut", "chelsea", "coffee", "immunohistochemistry", "camera", "brick", "grass")
+# These are JPEG files, whose traces go when they are halved.
+_TO_HALVE = ("rocket", "retina", "hubble_deep_field")
+
+
+@cache
+def bundled_photos() -> list[Bytes]:
+    try:
+        from skimage import data
+    except ImportError:
+        raise UsageError("The simulation needs scikit-image: pip install scikit-image") from None
+    images = [Image.fromarray(getattr(data, name)()) for name in _PHOTOGRAPHS + _TO_HALVE]
+    images[len(_PHOTOGRAPHS) :] = [each.resize((each.width * 9 // 20, each.height * 9 // 20)) for each in images[len(_PHOTOGRAPHS) :]]
+    return [*(np.array(each.convert("RGB")) for each in images), data.stereo_motorcycle()[0]]
+
+
+def random_picture(photos: Sequence[Bytes], shape: tuple[int, int], rng: Rng) -> Bytes:
+    """A piece of a photograph at any scale, tone and noise, or now and then a page of text."""
+    if rng.random() < 0.1:
+        return _page(shape, rng)
+    photo = photos[rng.integers(len(photos))]
+    photo = photo.swapaxes(0, 1) if rng.random() < 0.5 else photo
+    scale = min(np.exp(rng.uniform(-0.8, 0.7)), *np.divide(photo.shape[:2], shape))
+    top, left = (rng.random(2) * np.maximum(photo.shape[:2] - scale * np.array(shape) - 1e-6, 0)).tolist()
+    box = left, top, left + scale * shape[1] - 1e-6, top + scale * shape[0] - 1e-6
+    image = Image.fromarray(photo[..., rng.permutation(3)]).resize(shape[::-1], Image.Resampling.LANCZOS, box)
+    for enhancer in (ImageEnhance.Contrast, ImageEnhance.Color, ImageEnhance.Brightness, ImageEnhance.Sharpness):
+        if rng.random() < 0.3:
+            image = enhancer(image).enhance(rng.uniform(0.5, 2.1))
+    pixels = np.asarray(image, np.float32)
+    if rng.random() < 0.2:
+        pixels = pixels * rng.uniform(0.5, 1.4, 3) - rng.uniform(0, 90) * (np.arange(3) == rng.integers(3))
+    return _bytes(pixels + rng.choice([0, 0, 1, 2, 4]) * rng.standard_normal((*shape, 1), np.float32))
+
+
+def _page(shape: tuple[int, int], rng: Rng) -> Bytes:
+    paper, size = int(rng.choice([255, 255, 250, 225])), int(rng.integers(11, 30))
+    page = Image.new("RGB", shape[::-1], (paper,) * 3)
+    for top in range(4, shape[0], 2 * size):
+        line = "".join(rng.choice(list("abcdefghijklmnop 0123456789 "), rng.integers(5, 50)))
+        ink = tuple(rng.integers(0, rng.choice([30, 200]), 3).tolist()) if rng.random() < 0.3 else (20,) * 3
+        ImageDraw.Draw(page).text((6, top), line, ink, ImageFont.load_default(size))
+    pixels = np.asarray(page.filter(ImageFilter.GaussianBlur(rng.uniform(0, 1))), np.float32)
+    return _bytes(pixels + (paper < 255) * rng.normal(0, 2, (*shape, 1)))
+
+
+def random_tables(quality: int, rng: Rng) -> Ints:
+    """Mostly the standard ones; else as a camera or an editor might have them, of like coarseness."""
+    tables = standard_tables(min(quality, 100))
+    if rng.random() < 0.8:
+        return tables
+    bent = tables.mean() * (tables / tables.mean()) ** rng.uniform(0.4, 1.1) * rng.uniform(0.8, 1.2, (8, 8))
+    return np.clip(np.rint(bent), 1, 255).astype(np.int32)
+
+
+def encode(pixels: Bytes, tables: Ints, subsampling: str, encoder: str = "libjpeg") -> bytes:
+    if encoder == "libjpeg" or pixels.ndim == 2:
+        buffer = io.BytesIO()
+        given = {"subsampling": subsampling} if pixels.ndim == 3 else {}
+        Image.fromarray(pixels).save(buffer, "JPEG", qtables=tables.reshape(-1, 64)[:2].tolist(), **given)
+        return buffer.getvalue()
+    with tempfile.TemporaryDirectory() as folder, jpeglib.version(encoder):
+        image = jpeglib.from_spatial(np.ascontiguousarray(pixels))
+        image.samp_factor = subsampling
+        image.write_spatial(f"{folder}/image.jpg", qt=tables[:2], quant_tbl_no=np.array([0, 1, 1]))
+        return Path(folder, "image.jpg").read_bytes()
+
+
+def decode(content: bytes, decoder: str, rng: Rng) -> Bytes:
+    """`unknown` is a decoder that nobody models: its own precision, clamping, upsampling and rounding."""
+    if decoder == "libjpeg":
+        return np.array(Image.open(io.BytesIO(content)))
+    stored = observed(content)
+    assert isinstance(stored, JpegObservation)
+    if decoder != "unknown":
+        with tempfile.TemporaryDirectory() as folder, jpeglib.version(decoder):
+            Path(folder, "image.jpg").write_bytes(content)
+            return jpeglib.read_spatial(f"{folder}/image.jpg").spatial.squeeze()
+    gains = 1 + rng.choice([0, 2e-4, 2e-3]) * rng.standard_normal((8, 8))
+    noise, clamps, fancy = rng.choice([0, 0.02, 0.2]), rng.random() < 0.7, rng.random() < 0.5
+    planes = []
+    for plane, table in zip(stored.planes, stored.compression.tables, strict=True):
+        samples = join(dct.ideal_idct(plane * table * gains)) + 128
+        samples = np.rint(samples + noise * rng.standard_normal(samples.shape))
+        planes.append(samples.clip(0, 255) if clamps else samples)
+    planes[1:] = (upsample(each, stored.compression.factors, "fancy" if fancy else "plain") for each in planes[1:])
+    ycc = np.stack([each[: stored.height, : stored.width] for each in planes], axis=-1)
+    return _bytes((colour.ideal_ycc_to_rgb(ycc) if planes[1:] else ycc[..., 0]) - rng.choice([0, 0, 0.49]))
+
+
+def observed(content: bytes | Bytes) -> Observation:
+    """Of a JPEG file's bytes, or of pixels."""
+    if not isinstance(content, bytes):
+        pixels = np.atleast_3d(content)
+        return PixelObservation(np.ascontiguousarray(pixels[..., :1] if (pixels == pixels[..., :1]).all() else pixels))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "image.jpg").write_bytes(content)
+        return read_image(Path(folder, "image.jpg"))
+
+
+def grey(pixels: Bytes) -> Bytes:
+    return np.array(Image.fromarray(pixels).convert("L"))
+
+
+def random_edit(host: Bytes, donor: Bytes, rng: Rng) -> Bytes:
+    """Mostly new content; else a retouch, paint or text, which may leave a block near its lattice."""
+    image, kind = Image.fromarray(host), rng.random()
+    if kind < 0.3:
+        source = donor if host.ndim == 3 else grey(donor)
+    elif kind < 0.6:
+        source = np.roll(host, 8 * rng.integers(2, 9, 2) + rng.integers(1, 8, 2), (0, 1))
+    elif kind < 0.8:
+        source = np.array(image.filter(ImageFilter.GaussianBlur(0.55 * 5 ** rng.random())))
+    elif kind < 0.87:
+        source = _bytes(host * rng.uniform(0.8, 1.2, host.shape[2:]) + rng.uniform(-10, 10))
+    elif kind < 0.9:
+        source = np.array(ImageEnhance.Color(image).enhance(rng.choice([0.3, 1.5])))
+    else:
+        ink = rng.choice([0, 255, rng.integers(256)], host.shape[2:])
+        text = Image.fromarray(np.full_like(host, ink))
+        letters = Image.fromarray(255 * (grey(_page(host.shape[:2], rng)) < 150).astype(np.uint8))
+        source = np.array(Image.composite(text, image, letters))
+    region = random_blob(host.shape[0], host.shape[1], rng.uniform(0.03, 0.25), rng)
+    return np.where(region[..., None] if host.ndim == 3 else region, source, host)
+
+
+def _bytes(pixels: np.ndarray) -> Bytes:
+    return np.clip(np.rint(pixels), 0, 255).astype(np.uint8)
