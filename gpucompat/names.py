@@ -4,8 +4,10 @@ from enum import IntEnum
 from typing import Literal
 
 Dct = Literal["islow", "ifast", "float", "exact"]
-Colour = Literal["libjpeg", "libjpeg9"]
-Upsampling = Literal["fancy", "plain"]
+# Of the other codecs, only the decoders are modelled.
+Idct = Literal[Dct, "stb", "go", "ffmpeg"]
+Colour = Literal["libjpeg", "libjpeg9", "stb", "go", "ffmpeg", "ffmpeg-simd"]
+Upsampling = Literal["fancy", "plain", "stb"]
 Subsampling = Literal["4:4:4", "4:2:2", "4:2:0", "4:4:0", "4:1:1"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 SearchName = Literal["cascade", "paper"]

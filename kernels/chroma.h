@@ -8,6 +8,7 @@ namespace {
 struct Layout {
     int vertical, horizontal;              // luma samples per chroma sample
     int fancy_vertical, fancy_horizontal;  // whether upsampling weighs in the next nearest sample
+    int as_stb;                            // whether it then rounds as stb_image does
     int height, width;                     // of the picture
     int block_columns;                     // of luma
     int plane_rows, plane_columns;         // of each chroma plane in memory
@@ -33,8 +34,11 @@ INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const
     const int top = blocks[item] / at.block_columns * 8, left = blocks[item] % at.block_columns * 8;
     const int row_shift = at.vertical >> 1, column_shift = at.horizontal >> 1;
     const int last_row = (at.height - 1) >> row_shift, last_column = (at.width - 1) >> column_shift;
-    const Line x = least(lane_numbers() + left, splat(at.width - 1)), odd = x & splat(1);
+    const Line inside = least(lane_numbers() + left, splat(at.width - 1));
     const int first = (smaller(left, at.width - 1) >> column_shift) - at.fancy_horizontal;
+    // At 4:2:2, stb_image repeats the column before the last but one.
+    const bool repeats = at.as_stb && at.fancy_horizontal && !at.fancy_vertical && last_column > 0;
+    const Line x = inside + (inside == (repeats ? 2 * last_column : -1)), odd = x & splat(1);
     const Line near = (x >> column_shift) - first;
     const Line far = clamp((x >> column_shift) + (odd * 2 - 1) * at.fancy_horizontal, 0, last_column) - first;
     // The filter is separable, so each source row is spread once: at most six of them, or eight unmixed.
@@ -53,7 +57,7 @@ INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const
         const int y = smaller(top + i, at.height - 1), r = (y >> row_shift) - first_row + at.fancy_vertical;
         // Sixteenths. An axis that is not fancy weighs its sample against itself.
         const int other = r + (2 * (y & 1) - 1) * at.fancy_vertical;
-        const Line rounding = bias + row_bias * (1 + (y & 1));
+        const Line rounding = at.as_stb ? splat(8) : bias + row_bias * (1 + (y & 1));
         UNROLL for (int c = 0; c < 2; ++c)
             narrow(side + (2 * item + c) * 64 + 8 * i, (spread[r][c] * 3 + spread[other][c] + rounding) >> 4);
     }
@@ -69,7 +73,7 @@ OUTLINE bool read_chroma(const Plan& plan, int source, const short* first, const
     if (source == RGB_PIXELS) {
         ROLLED for (int i = 0; i < 8; ++i) {
             const Triple rgb = {widen(first + 8 * i), widen(first + 64 + 8 * i), widen(first + 128 + 8 * i)};
-            const Triple ycc = to_ycc(rgb);
+            const Triple ycc = reread(plan, rgb);
             clipped = clipped || touches_limit(rgb);
             chroma[0][i] = ycc.b;
             chroma[1][i] = ycc.c;
@@ -84,9 +88,9 @@ OUTLINE bool read_chroma(const Plan& plan, int source, const short* first, const
     transpose(luma.line);
     ROLLED for (int i = 0; i < 8; ++i) {
         const Triple rgb = to_rgb(plan, {to_byte(luma[i]), chroma[0][i], chroma[1][i]});
-        if (!touches_limit(rgb)) continue;  // unclipped colours convert back exactly
-        clipped = true;
-        const Triple ycc = to_ycc(to_byte(rgb));
+        if (touches_limit(rgb)) clipped = true;
+        else if (!plan.other_colours) continue;  // libjpeg's unclipped colours convert back exactly
+        const Triple ycc = reread(plan, to_byte(rgb));
         chroma[0][i] = ycc.b;
         chroma[1][i] = ycc.c;
     }

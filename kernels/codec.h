@@ -1,6 +1,7 @@
 // One channel between coefficients and samples, with the plan's DCTs. Twin of jpeg/dct.py.
 #pragma once
 #include "aan.h"
+#include "decoders.h"
 #include "exact.h"
 #include "islow.h"
 #include "plan.h"
@@ -45,12 +46,24 @@ OUTLINE void decode_exact(const double* multipliers, const Block& coefficients, 
     transpose(samples.line);
 }
 
+template <Dct IDCT> OUTLINE void decode_other(const int* step, const Block& coefficients, Block& samples) {
+    Line x[8];
+    FOR8(i) x[i] = coefficients[i] * load(step + 8 * i);
+    if (IDCT == STB) islow::inverse<islow::Stb>(x);
+    else if (IDCT == GO) golang::inverse(x);
+    else ffmpeg::inverse(x);
+    FOR8(i) samples[i] = x[i] + LEVEL_SHIFT;
+}
+
 // The samples are not yet clipped.
 INLINE void decode(const Plan& plan, int channel, const Block& coefficients, Block& samples) {
     if (plan.idct == ISLOW) decode_islow(plan.step[channel], coefficients, samples);
     else if (plan.idct == IFAST) decode_ifast(plan.multipliers[channel], coefficients, samples);
     else if (plan.idct == FLOAT) decode_float(plan.multipliers[channel], coefficients, samples);
-    else decode_exact(plan.multipliers[channel], coefficients, samples);
+    else if (plan.idct == EXACT) decode_exact(plan.multipliers[channel], coefficients, samples);
+    else if (plan.idct == STB) decode_other<STB>(plan.step[channel], coefficients, samples);
+    else if (plan.idct == GO) decode_other<GO>(plan.step[channel], coefficients, samples);
+    else decode_other<FFMPEG>(plan.step[channel], coefficients, samples);
 }
 
 // The unquantised islow coefficients in UNITs. They guide the search whatever the encoder was.

@@ -5,13 +5,19 @@
 namespace {
 
 enum Status { COMPATIBLE, INCOMPATIBLE, UNSOLVED };
-enum Dct { ISLOW, IFAST, FLOAT, EXACT };
+enum Dct { ISLOW, IFAST, FLOAT, EXACT, STB, GO, FFMPEG };
 
 // How the decoded samples reach the observation; backends/plan.py explains each.
 enum Link { GREY, LIMITS, SIDE, JOINT };
 
 // Coefficients are compared in sixteenths of a grey level, so costs are in 256ths of its square.
 constexpr int UNIT = 16;
+
+// A decoder's colour conversion. Mirrors Decoding in jpeg/colour.py.
+struct Decoding {
+    int red_from_cr, green_from_cb, green_from_cr, blue_from_cb;
+    int rounding, rounding_per_luma, green_mask;
+};
 
 struct Plan {
     double multipliers[3][64];  // of the decoder, for the DCTs other than islow
@@ -24,7 +30,8 @@ struct Plan {
     int weight[3][64];      // 256 over the coefficient's noise, relative to the least noisy
     int order[192];         // coefficients by rising step
     int link, channels, sees_pixels, idct, fdct;
-    int green_from_cb;  // the one colour constant that libjpeg 9 changed
+    Decoding decoding;
+    int other_colours;  // whether that is none of libjpeg's, which differ only in green_from_cb
     int checks_colours;
     int side_variance;
     float radius, radius_slope;  // of the bound, in UNITs; negative where there is none

@@ -101,7 +101,7 @@ OUTLINE bool inspect_pixels(const Plan& plan, const Target& target, bool& imposs
         const Triple rgb = line_of(target.rgb, i), ycc = line_of(target.seen, i), again = to_rgb(plan, ycc);
         const Line here = at_limit(rgb, 0) | at_limit(rgb, 255);
         clipped = clipped | here | at_limit(ycc, 0) | at_limit(ycc, 255);
-        const Line green_fits = (rgb.b == again.b) | (rgb.b == other_green(plan, ycc));
+        const Line green_fits = (rgb.b == again.b) | (rgb.b == (plan.other_colours ? again.b : other_green(plan, ycc)));
         wrong = wrong | (~here & ((rgb.a ^ again.a) | ~green_fits | (rgb.c ^ again.c)));
     }
     impossible = plan.checks_colours && any(wrong);

@@ -43,7 +43,7 @@ OUTLINE void load_pixels(const Plan& plan, const short* observed, Target& target
         load_columns(target.seen[0], observed);
     } else {
         ROLLED for (int c = 0; c < 3; ++c) load_columns(target.rgb[c], observed + 64 * c);
-        ROLLED for (int i = 0; i < 8; ++i) set_line(target.seen, i, to_ycc(line_of(target.rgb, i)));
+        ROLLED for (int i = 0; i < 8; ++i) set_line(target.seen, i, reread(plan, line_of(target.rgb, i)));
     }
     if (plan.link != LIMITS) return;
     ROLLED for (int i = 0; i < 8; ++i) {
@@ -138,11 +138,11 @@ OUTLINE bool render(const Plan& plan, const Target& target, const Block* decoded
         FOR8(i) samples[0][i] = least(most(decoded[0][i], target.side[0][i]), target.side[1][i]);
     } else if (plan.link == SIDE) {
         ROLLED for (int i = 0; i < 8; ++i)
-            samples[0][i] = to_luma(to_byte(to_rgb(plan, decoded_line(plan, target, decoded, i))));
+            samples[0][i] = reread(plan, to_byte(to_rgb(plan, decoded_line(plan, target, decoded, i)))).a;
     } else {
         ROLLED for (int i = 0; i < 8; ++i) {
             const Triple rgb = to_byte(to_rgb(plan, to_byte(line_of(decoded, i))));
-            set_line(samples, i, to_ycc(rgb));
+            set_line(samples, i, reread(plan, rgb));
             if (plan.sees_pixels)
                 differs = differs | (rgb.a ^ target.rgb[0][i]) | (rgb.b ^ target.rgb[1][i]) | (rgb.c ^ target.rgb[2][i]);
         }

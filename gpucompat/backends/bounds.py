@@ -37,10 +37,10 @@ def shows_no_clipping(target: Target) -> Flags:
 def impossible_pixels(target: Target) -> Flags:
     """(n, 64): unclipped colours that no YCC triple decodes to.
 
-    Under either release's constants, since they differ in too few colours for a sample to tell them apart.
+    libjpeg's two releases both count, since they differ in too few colours for a sample to tell them apart.
     """
     impossible = _depth(target.rgb).min(axis=1) > 0
-    for variant in colour.WEIGHTS:
+    for variant in [target.plan.first.colour] if target.plan.other_colours else colour.WEIGHTS:
         impossible &= (colour.ycc_to_rgb(target.seen, variant, axis=1, clip=False) != target.rgb).any(axis=1)
     return impossible
 

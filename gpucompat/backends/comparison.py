@@ -14,8 +14,9 @@ from gpucompat.backends.reference.backend import NumpyBackend
 from gpucompat.backends.target import decode, encode
 from gpucompat.jpeg import colour
 from gpucompat.jpeg.compression import Compression
+from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.jpeg.tables import standard_tables
-from gpucompat.names import Dct, Subsampling
+from gpucompat.names import Dct, Idct, Subsampling
 
 Results = Iterator[tuple[str, Sequence[Array]]]
 
@@ -23,6 +24,15 @@ Results = Iterator[tuple[str, Sequence[Array]]]
 def plan_of(link: Link, qf1: int, qf2: int | None, dct: Dct = "islow") -> Plan:
     first, last = (Compression(standard_tables(each or 100, 3), fdct=dct, idct=dct) for each in (qf1, qf2))
     return Plan(first, last if qf2 else None, link)
+
+
+def decoded_by(plan: Plan, idct: Idct, subsampling: Subsampling = "4:4:4") -> Plan:
+    """The plan with another decoder, and the colours that it gives that subsampling."""
+    decoder = DECODERS[idct]
+    first = replace(
+        plan.first, idct=idct, colour=decoder.colour_for(subsampling), upsampling=decoder.upsampling
+    )
+    return replace(plan, first=first)
 
 
 def self_check_plans() -> list[Plan]:
@@ -33,6 +43,9 @@ def self_check_plans() -> list[Plan]:
         plan_of(Link.SIDE, 75, 90, "ifast"),
         plan_of(Link.GREY, 80, 92, "float"),
         plan_of(Link.LIMITS, 85, None, "exact"),
+        decoded_by(plan_of(Link.JOINT, 80, None), "stb"),
+        decoded_by(plan_of(Link.SIDE, 75, 90), "go"),
+        decoded_by(plan_of(Link.SIDE, 85, None), "ffmpeg", "4:2:0"),
     ]
 
 

@@ -47,10 +47,11 @@ class Layout:
 
     @property
     def fancy(self) -> tuple[bool, bool]:
-        """Per axis, whether libjpeg weighs in the next nearest sample."""
+        """Per axis, whether the decoder weighs in the next nearest sample."""
         vertical, horizontal = self.compression.factors
-        supported = horizontal == 1 or (horizontal == 2 and self.width > 4)
-        used = self.compression.upsampling == "fancy" and supported
+        method = self.compression.upsampling
+        supported = horizontal == 1 or (horizontal == 2 and (self.width > 4 or method == "stb"))
+        used = method != "plain" and supported
         return used and vertical == 2, used and horizontal == 2
 
     @cached_property
@@ -93,5 +94,6 @@ class Layout:
     @cached_property
     def packed(self) -> Array:
         """The bytes of struct Layout in kernels/chroma.h."""
-        fields = (*self.compression.factors, *self.fancy, self.height, self.width, self.blocks[1])
+        as_stb = self.compression.upsampling == "stb"
+        fields = (*self.compression.factors, *self.fancy, as_stb, self.height, self.width, self.blocks[1])
         return np.array([*fields, *self.plane_shape[1:]], np.int32)

@@ -10,7 +10,7 @@ import numpy as np
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.jpeg import colour, dct, rounding
 from gpucompat.jpeg.compression import Compression
-from gpucompat.names import Dct
+from gpucompat.names import Dct, Idct
 
 # Coefficients are compared in sixteenths of a grey level, so costs are in 256ths of its square.
 UNIT = 16
@@ -38,7 +38,8 @@ PLAN_DTYPE = np.dtype(
     + [("inverse_pitch", np.float32, _TABLES)]
     + [(name, np.int32, _TABLES) for name in ("half_width", "weight", "order")]
     + [(name, np.int32, ()) for name in ("link", "channels", "sees_pixels", "idct", "fdct")]
-    + [(name, np.int32, ()) for name in ("green_from_cb", "checks_colours", "side_variance")]
+    + [("decoding", np.int32, (len(colour.Decoding._fields),))]
+    + [(name, np.int32, ()) for name in ("other_colours", "checks_colours", "side_variance")]
     + [(name, np.float32, ()) for name in ("radius", "radius_slope", "noise", "stiffness")],
     align=True,
 )
@@ -75,14 +76,27 @@ class Plan:
         return self.proves and self.sees_pixels
 
     @property
+    def other_colours(self) -> bool:
+        """Whether the decoder's colour conversion is none of libjpeg's."""
+        return self.first.colour not in colour.WEIGHTS
+
+    @property
+    def drift(self) -> int:
+        """The most that the way through RGB to the next encoder changes an unclipped sample by."""
+        return 0 if self.sees_pixels or self.link == Link.GREY else colour.drift(self.first.colour)
+
+    @property
     def is_inexact(self) -> bool:
-        """Whether a DCT strays so far that an unclipped antecedent need not be near the box."""
-        return "ifast" in (self.first.idct, self.fdct)
+        """Whether a DCT or the colours stray so far that an unclipped antecedent need not be near the box."""
+        return "ifast" in (self.first.idct, self.fdct) or self.drift > 0
 
     @property
     def exhaustion_proves(self) -> bool:
-        """Builds of the float DCT break ties differently, so only its bound holds for all of them."""
-        return bool(self.radius > 0) and self.first.idct != "float" and self.fdct != "float"
+        """Builds of the float DCT break ties differently, so only its bound holds for all of them.
+
+        The sweep takes each channel by itself, which a drift does not allow.
+        """
+        return bool(self.radius > 0) and "float" not in (self.first.idct, self.fdct) and not self.drift
 
     @cached_property
     def step(self) -> Ints:
@@ -163,12 +177,12 @@ class Plan:
             tables[name] = getattr(self, name)
         for name, table in tables.items():
             struct[name][0, : self.channels] = table.reshape(self.channels, 64)
-        for name in ("link", "channels", "sees_pixels", "checks_colours", "side_variance"):
+        for name in ("link", "channels", "sees_pixels", "other_colours", "checks_colours", "side_variance"):
             struct[name] = getattr(self, name)
         for name in ("radius", "radius_slope", "noise", "stiffness"):
             struct[name] = getattr(self, name)
-        struct["idct"], struct["fdct"] = map(get_args(Dct).index, (self.first.idct, self.fdct))
-        struct["green_from_cb"] = colour.WEIGHTS[self.first.colour].green[0]
+        struct["idct"], struct["fdct"] = map(get_args(Idct).index, (self.first.idct, self.fdct))
+        struct["decoding"] = colour.DECODINGS[self.first.colour]
         return struct.view(np.uint8)
 
     @property
@@ -181,7 +195,9 @@ class Plan:
         decoding, encoding = rounding.decode_error(self.first.idct), rounding.encode_error(self.fdct)
         if not self.proves or decoding is None or encoding is None:
             return None
-        return rounding.Allowance(decoding.constant + encoding.constant, decoding.slope + encoding.slope)
+        slope = decoding.slope + encoding.slope
+        # A drift moves the block, and changes its contrast by no more.
+        return rounding.Allowance(decoding.constant + encoding.constant + 8 * self.drift * (1 + slope), slope)
 
     @cached_property
     def _true_pitch(self) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.backends.plan import UNIT, Link, Plan
 from gpucompat.jpeg import colour, dct
-from gpucompat.names import Dct
+from gpucompat.names import Dct, Idct
 
 # Caps each term, so that 192 squares fit an int32. A capped distance is still a lower bound.
 LARGEST_EXCESS = 2047
@@ -49,7 +49,7 @@ def load_target(plan: Plan, observed: Ints, side: Ints | None) -> Target:
     if not plan.sees_pixels:
         return Target(plan, seen, *coefficient_box(seen, plan.last_step, plan.half_width), rgb, given)
     if plan.link != Link.GREY:
-        rgb, seen = seen, colour.rgb_to_ycc(seen, axis=1)
+        rgb, seen = seen, reread(plan, seen)
     if plan.link == Link.LIMITS:
         low = np.where((rgb == 0).any(axis=1), seen[:, 0], 0)
         given = np.stack([low, np.where((rgb == 255).any(axis=1), seen[:, 0], 255)], axis=1)
@@ -62,7 +62,7 @@ def coefficient_box(seen: Ints, step: Ints, half_width: Ints) -> tuple[Ints, Int
     return seen * step * UNIT - np.sign(seen), half_width - (seen == 0)
 
 
-def decode(coefficients: Ints, step: Ints, variant: Dct) -> Ints:
+def decode(coefficients: Ints, step: Ints, variant: Idct) -> Ints:
     """Samples, not yet clipped."""
     return dct.decode(_square(coefficients), _square(step), variant, clip=False).reshape(coefficients.shape)
 
@@ -95,6 +95,13 @@ def to_pixels(target: Target, decoded: Ints, clip: bool = True) -> Ints:
     return colour.ycc_to_rgb(clipped_ycc(target, decoded), target.plan.first.colour, axis=1, clip=clip)
 
 
+def reread(plan: Plan, pixels: Ints) -> Ints:
+    """The samples that the next encoder reads. Observed pixels are read as the decoder had them."""
+    if plan.sees_pixels:
+        return colour.undo(pixels, plan.first.colour, axis=1)
+    return colour.rgb_to_ycc(pixels, axis=1)
+
+
 def render(target: Target, decoded: Ints) -> tuple[Ints, Flags]:
     """The samples that the next encoder reads, and whether observed pixels are reproduced."""
     plan = target.plan
@@ -104,7 +111,7 @@ def render(target: Target, decoded: Ints) -> tuple[Ints, Flags]:
         samples = np.clip(decoded, target.side[:, :1], target.side[:, 1:])
     else:
         pixels = to_pixels(target, decoded)
-        samples = colour.rgb_to_ycc(pixels, axis=1)[:, : plan.channels]
+        samples = reread(plan, pixels)[:, : plan.channels]
     if not plan.sees_pixels:
         return samples, np.zeros(len(samples), np.bool_)
     same = pixels == target.rgb if plan.link == Link.JOINT else samples == target.seen[:, :1]

@@ -9,6 +9,7 @@ from gpucompat.evidence import libjpeg
 from gpucompat.evidence.cells import any_in_blocks
 from gpucompat.evidence.certificate import CertificateError, NotVerifiableError
 from gpucompat.history.model import History
+from gpucompat.jpeg.decoders import other_decoder
 from gpucompat.observation import JpegObservation, Observation
 
 # Eight-bit samples give no coefficient beyond these, and libjpeg may refuse to store one.
@@ -45,6 +46,8 @@ def _check_runnable(history: History, observation: Observation) -> None:
             raise NotVerifiableError("A crop between two compressions cannot be replayed block for block.")
     elif not history.decoded:
         raise CertificateError("The recorded history ends in a JPEG file, but the image is none.")
+    if other := next(filter(None, map(other_decoder, history.compressions)), None):
+        raise NotVerifiableError(f"The history uses the arithmetic of {other.name}, which no libjpeg has.")
     decoded = history.compressions if history.decoded else history.compressions[:-1]
     lacks = [*map(libjpeg.lacks_decoder, decoded), *map(libjpeg.lacks_encoder, history.compressions[1:])]
     if lacking := next(filter(None, lacks), None):

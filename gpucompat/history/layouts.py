@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import get_args
 
 from gpucompat.names import SAMPLING_FACTORS, Subsampling, Upsampling
 
 Pair = tuple[int, int]
+# stb_image's differs from fancy only in rounding, so it is told by its inverse DCT.
+_LIBJPEGS: tuple[Upsampling, ...] = ("fancy", "plain")
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,9 @@ def possible_layouts(
     found = []
     for name in [subsampling] if subsampling else dict.fromkeys(usual):
         factors = SAMPLING_FACTORS[name]
-        methods = (upsampling,) if upsampling else get_args(Upsampling)[: 2 if 2 in factors else 1]
-        starts = [_origins(grid[axis], factors[axis], last, axis, cropped) for axis in (0, 1)]
-        found += [Layout(name, method, (top, left)) for method, top, left in product(methods, *starts)]
+        methods = (upsampling,) if upsampling else _LIBJPEGS[: 2 if 2 in factors else 1]
+        tops, lefts = (_origins(grid[axis], factors[axis], last, axis, cropped) for axis in (0, 1))
+        found += [Layout(name, method, (top, left)) for method, top, left in product(methods, tops, lefts)]
     return found
 
 

@@ -56,7 +56,7 @@ class Resampling:
     """Between the coefficients of a `layout` and its samples as decoded, then averaged by `factors`."""
 
     def __init__(self, layout: Layout, factors: Pair, unit: Pair) -> None:
-        fancy = layout.upsampling == "fancy"
+        fancy = layout.upsampling != "plain"
         self._down, self._across = (
             _axis(24 * unit[axis], layout.factors[axis], factors[axis], fancy) for axis in (0, 1)
         )

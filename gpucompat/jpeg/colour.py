@@ -1,4 +1,4 @@
-"""libjpeg's 16-bit fixed-point conversion between RGB and YCbCr."""
+"""Fixed-point conversion between RGB and YCbCr: libjpeg's in both directions, and other decoders'."""
 
 from functools import cache
 from typing import NamedTuple
@@ -16,24 +16,47 @@ _CHROMA_OFFSET = (128 << SCALE_BITS) + _HALF - 1
 
 
 class Weights(NamedTuple):
-    """Weights times 2^16. The first three apply to (R, G, B); `green` applies to (Cb, Cr) less 128."""
+    """An encoder's weights of (R, G, B), times 2^16."""
 
     luma: tuple[int, int, int]
     cb: tuple[int, int, int]
     cr: tuple[int, int, int]
-    green: tuple[int, int]
-    red_from_cr: int = 91881
-    blue_from_cb: int = 116130
 
 
+class Decoding(NamedTuple):
+    """A decoder's weights of chroma less 128, times 2^16. Mirrors struct Decoding in kernels/plan.h."""
+
+    red_from_cr: int
+    green_from_cb: int
+    green_from_cr: int
+    blue_from_cb: int
+    # What is added before the fraction is dropped.
+    rounding: int = _HALF
+    rounding_per_luma: int = 0
+    # The bits that are kept of green's Cb term.
+    green_mask: int = -1
+
+
+# libjpeg's two releases. Every other decoder is paired with the older one's encoder.
 WEIGHTS: dict[Colour, Weights] = {
-    "libjpeg": Weights(
-        (19595, 38470, 7471), (-11059, -21709, 32768), (32768, -27439, -5329), (-22554, -46802)
-    ),
-    "libjpeg9": Weights(
-        (19595, 38470, 7471), (-11058, -21710, 32768), (32768, -27439, -5329), (-22553, -46802)
-    ),
+    "libjpeg": Weights((19595, 38470, 7471), (-11059, -21709, 32768), (32768, -27439, -5329)),
+    "libjpeg9": Weights((19595, 38470, 7471), (-11058, -21710, 32768), (32768, -27439, -5329)),
 }
+_FFMPEG = Decoding(11485 << 3, -2819 << 3, -5850 << 3, 14516 << 3)
+DECODINGS: dict[Colour, Decoding] = {
+    "libjpeg": Decoding(91881, -22554, -46802, 116130),
+    "libjpeg9": Decoding(91881, -22553, -46802, 116130),
+    "stb": Decoding(5743 << 4, -1410 << 4, -2925 << 4, 7258 << 4, green_mask=-1 << 12),
+    # Go widens luma by repeating its byte, so dark colours round down and bright ones up.
+    "go": Decoding(91881, -22554, -46802, 116130, rounding=0, rounding_per_luma=0x101),
+    "ffmpeg": _FFMPEG,
+    # Each product is rounded down by itself.
+    "ffmpeg-simd": _FFMPEG._replace(rounding=0, green_mask=-1 << SCALE_BITS),
+}
+# How far a decoder's luma can lie from the one that an encoder reads back, likeliest first.
+_LUMA_OFFSETS = (0, 1, -1, 2)
+# 2^14 / 1.772 and 2^14 / 1.402.
+_CB_PER_BLUE, _CR_PER_RED = 9246, 11686
 
 IDEAL_TO_RGB = np.array([[1, 0, 1.402], [1, -0.114 * 1.772 / 0.587, -0.299 * 1.402 / 0.587], [1, 1.772, 0]])
 IDEAL_TO_YCC = np.linalg.inv(IDEAL_TO_RGB)
@@ -42,24 +65,62 @@ _NEUTRAL = np.array([0, 128, 128])
 
 def ycc_to_rgb(ycc: Ints, variant: Colour = "libjpeg", axis: int = -1, clip: bool = True) -> Ints:
     """The decoder's conversion, as int32. The three channels lie along `axis`."""
-    weights = WEIGHTS[variant]
+    k = DECODINGS[variant]
     luma, cb, cr = _channels(ycc, axis)
-    cb, cr = cb - 128, cr - 128
-    red = luma + ((weights.red_from_cr * cr + _HALF) >> SCALE_BITS)
-    green = luma + ((weights.green[0] * cb + weights.green[1] * cr + _HALF) >> SCALE_BITS)
-    blue = luma + ((weights.blue_from_cb * cb + _HALF) >> SCALE_BITS)
+    cb, cr, rounding = cb - 128, cr - 128, _rounding(k, luma)
+    red = luma + ((k.red_from_cr * cr + rounding) >> SCALE_BITS)
+    from_cb: Ints = k.green_from_cb * cb & k.green_mask
+    green = luma + ((from_cb + k.green_from_cr * cr + rounding) >> SCALE_BITS)
+    blue = luma + ((k.blue_from_cb * cb + rounding) >> SCALE_BITS)
     rgb = np.stack([red, green, blue], axis)
     return np.clip(rgb, 0, 255, out=rgb) if clip else rgb
 
 
 def rgb_to_ycc(rgb: Ints, variant: Colour = "libjpeg", axis: int = -1) -> Ints:
     """The encoder's conversion, as int32. The three channels lie along `axis`."""
-    weights = WEIGHTS[variant]
+    weights = WEIGHTS.get(variant, WEIGHTS["libjpeg"])
     red, green, blue = _channels(rgb, axis)
     rows = ((weights.luma, _HALF), (weights.cb, _CHROMA_OFFSET), (weights.cr, _CHROMA_OFFSET))
     return np.stack(
         [(r * red + g * green + b * blue + offset) >> SCALE_BITS for (r, g, b), offset in rows], axis
     )
+
+
+def undo(rgb: Ints, variant: Colour = "libjpeg", axis: int = -1) -> Ints:
+    """The YCbCr that decodes to each colour without clipping. Where none does, what an encoder reads."""
+    read = rgb_to_ycc(rgb, axis=axis)
+    if variant in WEIGHTS:
+        return read
+    colours, found = np.stack(_channels(rgb, axis)), np.stack(_channels(read, axis))
+    # At most one triple fits, so the order does not matter.
+    for luma in [np.clip(found[0] + offset, 0, 255) for offset in _LUMA_OFFSETS]:
+        # Given luma, blue fixes Cb and red fixes Cr, since their weights exceed 1.
+        bias = (_HALF - _rounding(DECODINGS[variant], luma)) >> 8
+        cb, cr = (
+            np.clip((((((colours[channel] - luma) << 8) + bias) * weight + (1 << 21)) >> 22) + 128, 0, 255)
+            for channel, weight in ((2, _CB_PER_BLUE), (0, _CR_PER_RED))
+        )
+        guess = np.stack([luma, cb, cr])
+        found = np.where((ycc_to_rgb(guess, variant, 0, clip=False) == colours).all(axis=0), guess, found)
+    return np.moveaxis(found, 0, axis)
+
+
+@cache
+def decoding_error(variant: Colour) -> float:
+    """The furthest that an unclipped R, G or B lies from the ideal one."""
+    if variant in WEIGHTS:
+        return 0.51
+    ycc = _extreme_triples()
+    return float(np.abs(ycc_to_rgb(ycc, variant, clip=False) - ideal_ycc_to_rgb(ycc)).max()) + 1e-6
+
+
+@cache
+def drift(variant: Colour) -> int:
+    """The most that a sample changes by when it is decoded without clipping and an encoder reads it back."""
+    if variant in WEIGHTS:
+        return 0
+    ycc = _extreme_triples()
+    return int(np.abs(rgb_to_ycc(ycc_to_rgb(ycc, variant, clip=False)) - ycc).max())
 
 
 def ideal_ycc_to_rgb(ycc: Array, axis: int = -1) -> Floats:
@@ -75,12 +136,20 @@ def ideal_rgb_to_ycc(rgb: Array, axis: int = -1) -> Floats:
 def is_decodable(rgb: Ints, variant: Colour = "libjpeg", axis: int = -1) -> Flags:
     """Whether some YCbCr triple decodes to each RGB triple, clipping included. Drops `axis`."""
     triples = _channels_last(rgb, axis)
-    # Where nothing clips, the encoder's conversion undoes the decoder's exactly.
-    decodable = np.array((ycc_to_rgb(rgb_to_ycc(triples, variant), variant) == triples).all(axis=-1))
+    decodable = np.array((ycc_to_rgb(undo(triples, variant), variant) == triples).all(axis=-1))
     doubtful = ~decodable & ((triples == 0) | (triples == 255)).any(axis=-1)
     if doubtful.any():
         decodable[doubtful] = _decodable_faces(variant)[_face_index(*triples[doubtful].T)]
     return decodable
+
+
+def _rounding(decoding: Decoding, luma: Ints) -> Ints | int:
+    return decoding.rounding + (decoding.rounding_per_luma and decoding.rounding_per_luma * luma)
+
+
+def _extreme_triples() -> Ints:
+    """Every chroma, at the two ends of luma: rounding depends on luma monotonically, if at all."""
+    return np.indices((2, 256, 256)).reshape(3, -1).T * (255, 1, 1)
 
 
 def _channels_last(triples: Array, axis: int) -> Array:
@@ -105,11 +174,13 @@ def _face_index(red: Ints, green: Ints, blue: Ints) -> tuple[Ints, Ints, Ints]:
 @cache
 def _decodable_faces(variant: Colour) -> Flags:
     """(6, 256, 256): the points on the surface of the RGB cube that the decoder reaches."""
-    chroma = np.indices((1, 256, 256)).reshape(3, -1)
-    offsets = ycc_to_rgb(chroma, variant, axis=0, clip=False).astype(np.int16)
-    lowest, highest = offsets.min(axis=0), offsets.max(axis=0)
+    ycc = np.indices((1, 256, 256), np.int32).reshape(3, -1)
     faces = np.zeros((6, 256, 256), np.bool_)
     for luma in range(256):
+        if luma == 0 or DECODINGS[variant].rounding_per_luma:
+            ycc[0] = luma
+            offsets = (ycc_to_rgb(ycc, variant, axis=0, clip=False) - luma).astype(np.int16)
+            lowest, highest = offsets.min(axis=0), offsets.max(axis=0)
         clipped = offsets.compress((lowest <= -luma) | (highest >= 255 - luma), axis=1)
         faces[_face_index(*np.clip(clipped + luma, 0, 255))] = True
     return faces

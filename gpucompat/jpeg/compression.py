@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpucompat.arrays import Ints
-from gpucompat.names import SAMPLING_FACTORS, Colour, Dct, Subsampling, Upsampling
+from gpucompat.names import SAMPLING_FACTORS, Colour, Dct, Idct, Subsampling, Upsampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +13,7 @@ class Compression:
     tables: Ints
     subsampling: Subsampling = "4:4:4"
     fdct: Dct = "islow"
-    idct: Dct = "islow"
+    idct: Idct = "islow"
     colour: Colour = "libjpeg"
     upsampling: Upsampling = "fancy"
 

@@ -4,41 +4,47 @@ Blocks are (..., 8, 8) in natural order. A table is (8, 8), or any shape that br
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.errors import UsageError
-from gpucompat.jpeg import exact, floating, ifast, islow
+from gpucompat.jpeg import exact, ffmpeg, floating, golang, ifast, islow, stb
 from gpucompat.jpeg.blocks import require_blocks
 from gpucompat.jpeg.lanes import map_blocks
-from gpucompat.names import Dct
+from gpucompat.names import Dct, Idct
 
 LEVEL_SHIFT = 128
 
 
-class _Variant(Protocol):
-    """A module that implements one DCT. `forward` and `inverse` map lanes of level-shifted samples."""
+class _Inverse(Protocol):
+    """A module that implements an inverse DCT, from lanes of coefficients to level-shifted samples."""
 
     @property
     def DTYPE(self) -> type[np.number[Any]]: ...
-    @property
-    def quantise(self) -> Callable[[Array, Array], Ints]: ...
     def multipliers(self, table: Ints) -> Array: ...
-    def divisors(self, table: Ints) -> Array: ...
-    def gains(self) -> Array: ...
-    def forward(self, lanes: Array) -> Array: ...
     def inverse(self, lanes: Array) -> Array: ...
 
 
+class _Variant(_Inverse, Protocol):
+    """One that has the forward DCT too."""
+
+    @property
+    def quantise(self) -> Callable[[Array, Array], Ints]: ...
+    def divisors(self, table: Ints) -> Array: ...
+    def gains(self) -> Array: ...
+    def forward(self, lanes: Array) -> Array: ...
+
+
 _VARIANTS: dict[Dct, _Variant] = {"islow": islow, "ifast": ifast, "float": floating, "exact": exact}
+_DECODERS: dict[Idct, _Inverse] = {"stb": stb, "go": golang, "ffmpeg": ffmpeg}
 
 
-def decode(coefficients: Ints, table: Ints, dct: Dct = "islow", clip: bool = True) -> Ints:
+def decode(coefficients: Ints, table: Ints, dct: Idct = "islow", clip: bool = True) -> Ints:
     """Dequantise and transform to int32 samples, which saturate at 0 and 255 if `clip`."""
     require_blocks(coefficients)
-    variant = _variant(dct)
+    variant = _inverse(dct)
     dequantised = coefficients.astype(variant.DTYPE, order="C") * variant.multipliers(table)
     samples = map_blocks(variant.inverse, dequantised).astype(np.int32, copy=False)
     samples += LEVEL_SHIFT
@@ -62,9 +68,9 @@ def quantise(transformed: Array, table: Ints, dct: Dct = "islow") -> Ints:
     return _variant(dct).quantise(transformed, forward_divisors(table, dct))
 
 
-def inverse_multipliers(table: Ints, dct: Dct = "islow") -> Array:
+def inverse_multipliers(table: Ints, dct: Idct = "islow") -> Array:
     """What the decoder multiplies coefficients by, in the variant's own number type."""
-    return _variant(dct).multipliers(table)
+    return _inverse(dct).multipliers(table)
 
 
 def forward_divisors(table: Ints, dct: Dct = "islow") -> Array:
@@ -87,6 +93,10 @@ def ideal_idct(blocks: Array) -> Floats:
     """The inverse of `ideal_dct`."""
     require_blocks(blocks)
     return map_blocks(exact.unrounded_inverse, blocks.astype(np.float64, copy=False))
+
+
+def _inverse(dct: Idct) -> _Inverse:
+    return _DECODERS.get(dct) or _variant(cast(Dct, dct))
 
 
 def _variant(dct: Dct) -> _Variant:

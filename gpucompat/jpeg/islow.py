@@ -4,10 +4,13 @@ Each pass gains sqrt(8), so the forward transform gives 8 times the orthonormal 
 inside a pass: it is an integer matrix followed by one shift.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from gpucompat.arrays import Array, Ints
-from gpucompat.jpeg.lanes import Line, along_columns, along_rows, divide_rounding
+from gpucompat.jpeg.lanes import Line, along_columns, along_rows, descale, divide_rounding
 
 DTYPE = np.int32
 CONSTANT_BITS = 13
@@ -15,6 +18,26 @@ CONSTANT_BITS = 13
 PASS_BITS = 2
 
 quantise = divide_rounding
+
+
+class Constants(NamedTuple):
+    """2^13 sqrt(2) times the sums in the comments, where ck = cos(k pi / 16)."""
+
+    even: int  # c6
+    even_a: int  # c2 - c6
+    even_b: int  # c2 + c6
+    odd: int  # c3
+    ac: int  # c3 - c5
+    bd: int  # c3 + c5
+    ad: int  # c3 - c7
+    bc: int  # c1 + c3
+    a: int  # c1 + c3 - c5 - c7
+    b: int  # c1 + c3 + c5 - c7
+    c: int  # c1 + c3 - c5 + c7
+    d: int  # -c1 + c3 + c5 - c7
+
+
+LIBJPEG = Constants(4433, 6270, 15137, 9633, 3196, 16069, 7373, 20995, 12299, 25172, 16819, 2446)
 
 
 def multipliers(table: Ints) -> Array:
@@ -30,13 +53,14 @@ def gains() -> Array:
 
 
 def forward(lanes: Array) -> Array:
-    rows = _descale(along_rows(forward_pass, lanes), CONSTANT_BITS - PASS_BITS)
-    return _descale(along_columns(forward_pass, rows), CONSTANT_BITS + PASS_BITS)
+    rows = descale(along_rows(forward_pass, lanes), CONSTANT_BITS - PASS_BITS)
+    return descale(along_columns(forward_pass, rows), CONSTANT_BITS + PASS_BITS)
 
 
-def inverse(lanes: Array) -> Array:
-    columns = _descale(along_columns(inverse_pass, lanes), CONSTANT_BITS - PASS_BITS)
-    return _descale(along_rows(inverse_pass, columns), CONSTANT_BITS + PASS_BITS + 3)
+def inverse(lanes: Array, constants: Constants = LIBJPEG) -> Array:
+    one_pass = partial(inverse_pass, constants=constants)
+    columns = descale(along_columns(one_pass, lanes), CONSTANT_BITS - PASS_BITS)
+    return descale(along_rows(one_pass, columns), CONSTANT_BITS + PASS_BITS + 3)
 
 
 def forward_pass(x: Line) -> Line:
@@ -49,36 +73,26 @@ def forward_pass(x: Line) -> Line:
     return (ends + middle) << CONSTANT_BITS, y1, y2, y3, (ends - middle) << CONSTANT_BITS, y5, y6, y7
 
 
-def inverse_pass(y: Line) -> Line:
+def inverse_pass(y: Line, constants: Constants = LIBJPEG) -> Line:
     """The transpose of `forward_pass`."""
     ends, middle = (y[0] + y[4]) << CONSTANT_BITS, (y[0] - y[4]) << CONSTANT_BITS
-    wide, narrow = _rotate_even(y[2], y[6])
+    wide, narrow = _rotate_even(y[2], y[6], constants)
     e0, e1, e2, e3 = ends + wide, middle + narrow, middle - narrow, ends - wide
-    o0, o1, o2, o3 = _rotate_odd(y[1], y[3], y[5], y[7])
+    o0, o1, o2, o3 = _rotate_odd(y[1], y[3], y[5], y[7], constants)
     return e0 + o0, e1 + o1, e2 + o2, e3 + o3, e3 - o3, e2 - o2, e1 - o1, e0 - o0
 
 
-# Both rotations are symmetric matrices, so they serve both directions. The constants are 2^13 sqrt(2)
-# times the sums in the comments, where ck = cos(k pi / 16).
-def _rotate_even(a: Array, b: Array) -> Line:
-    shared = (a + b) * 4433  # c6
-    return shared + a * 6270, shared - b * 15137  # c2 - c6, c2 + c6
+# Both rotations are symmetric matrices, so they serve both directions.
+def _rotate_even(a: Array, b: Array, k: Constants = LIBJPEG) -> Line:
+    shared = (a + b) * k.even
+    return shared + a * k.even_a, shared - b * k.even_b
 
 
-def _rotate_odd(a: Array, b: Array, c: Array, d: Array) -> Line:
+def _rotate_odd(a: Array, b: Array, c: Array, d: Array, k: Constants = LIBJPEG) -> Line:
     ac, bd = a + c, b + d
-    shared = (ac + bd) * 9633  # c3
-    ac = shared - ac * 3196  # c3 - c5
-    bd = shared - bd * 16069  # c3 + c5
-    ad = (a + d) * 7373  # c3 - c7
-    bc = (b + c) * 20995  # c1 + c3
-    return (
-        a * 12299 - ad + ac,  # c1 + c3 - c5 - c7
-        b * 25172 - bc + bd,  # c1 + c3 + c5 - c7
-        c * 16819 - bc + ac,  # c1 + c3 - c5 + c7
-        d * 2446 - ad + bd,  # -c1 + c3 + c5 - c7
-    )
-
-
-def _descale(values: Array, bits: int) -> Array:
-    return (values + (1 << (bits - 1))) >> bits
+    shared = (ac + bd) * k.odd
+    ac = shared - ac * k.ac
+    bd = shared - bd * k.bd
+    ad = (a + d) * k.ad
+    bc = (b + c) * k.bc
+    return a * k.a - ad + ac, b * k.b - bc + bd, c * k.c - bc + ac, d * k.d - ad + bd

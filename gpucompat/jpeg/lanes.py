@@ -34,6 +34,11 @@ def map_blocks(function: Callable[[Array], Array], blocks: Array) -> Array:
     return result.reshape(blocks.shape)
 
 
+def descale(values: Array, bits: int) -> Array:
+    """Drop low bits, with halves rounded up."""
+    return (values + (1 << bits >> 1)) >> bits
+
+
 def divide_rounding(values: Ints, divisors: Ints) -> Ints:
     """libjpeg's integer quantiser: halves round away from zero."""
     return np.sign(values) * ((np.abs(values) + (divisors >> 1)) // divisors)

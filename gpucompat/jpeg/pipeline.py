@@ -12,7 +12,7 @@ from gpucompat.errors import UsageError
 from gpucompat.jpeg import colour, dct, rounding
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import require_steps
-from gpucompat.names import Colour, Dct
+from gpucompat.names import Colour, Dct, Idct
 
 # Per channel: 64 roundings, each of a value that the 16-bit weights put less than 0.01 off.
 _COLOUR_ERROR = 8 * 0.51
@@ -53,7 +53,6 @@ class Stage(Protocol):
 @dataclass(frozen=True, eq=False)
 class _Transform:
     tables: Ints
-    dct: Dct = "islow"
 
     def __post_init__(self) -> None:
         require_steps(self.tables)
@@ -71,8 +70,11 @@ class _Transform:
         return dct.ideal_dct(self._fitted(samples) - dct.LEVEL_SHIFT) / self.tables
 
 
+@dataclass(frozen=True, eq=False)
 class Decompress(_Transform):
     """Coefficients to samples, unclipped. `tables` is (channels, 8, 8), or (8, 8) for every channel."""
+
+    dct: Idct = "islow"
 
     def forward(self, blocks: Ints) -> Ints:
         return dct.decode(self._fitted(blocks), self.tables, self.dct, clip=False)
@@ -85,8 +87,11 @@ class Decompress(_Transform):
         return Ball(self.backward(ball.centre), radius, self.tables)
 
 
+@dataclass(frozen=True, eq=False)
 class Compress(_Transform):
     """Samples to coefficients. `tables` is (channels, 8, 8), or (8, 8) for every channel."""
+
+    dct: Dct = "islow"
 
     def forward(self, blocks: Ints) -> Ints:
         return dct.encode(self._fitted(blocks), self.tables, self.dct)
@@ -113,7 +118,8 @@ class YccToRgb:
         return colour.ideal_rgb_to_ycc(blocks, axis=1)
 
     def enclose(self, ball: Ball) -> Ball:
-        return Ball(self.backward(ball.centre), _mix(colour.IDEAL_TO_YCC, ball.radius_at(1) + _COLOUR_ERROR))
+        radius = ball.radius_at(1) + 8 * colour.decoding_error(self.variant)
+        return Ball(self.backward(ball.centre), _mix(colour.IDEAL_TO_YCC, radius))
 
 
 @dataclass(frozen=True)

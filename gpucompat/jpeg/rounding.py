@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
-from gpucompat.jpeg import aan, exact, floating, islow
+from gpucompat.jpeg import aan, exact, ffmpeg, floating, golang, islow, stb
 from gpucompat.jpeg.lanes import Transform
-from gpucompat.names import Dct
+from gpucompat.names import Dct, Idct
 
 # The AC norm of a block of samples in 0..255 peaks when half are black and half are white.
 MAX_AC_NORM = 8 * 127.5
 # The bounds hold while a dequantised block's DC and AC norm are within this, so that int32 cannot
 # overflow. Quantising at most doubles a value, which keeps an encoder's blocks at about half of it.
+# Go's and FFmpeg's integers overflow sooner: their bounds need samples within 511 of mid-grey.
 NORM_LIMIT = 4096
 
 # Covers the float64 arithmetic of the exact DCT (under 1e-9 within the limit) and of this module.
@@ -50,17 +51,21 @@ class Allowance(NamedTuple):
 
 
 @cache
-def decode_error(dct: Dct) -> Allowance | None:
+def decode_error(dct: Idct) -> Allowance | None:
     """From the decoded samples, before clipping, to the ideal IDCT of the dequantised block.
 
     None for ifast, whose rounded multipliers lose up to a whole coefficient.
     """
     if dct == "islow":
-        matrix = _islow_matrix().T
-        signs = np.array(list(product((-0.5, 0.5), repeat=8)))
-        # The error of a row is convex in its first-pass roundings, so it peaks at a corner of their cube.
-        row = np.linalg.norm(0.5 + np.abs(signs @ matrix.T) * _PASS_UNIT, axis=1).max()
-        return _for_either_norm(np.sqrt(8) * row, _constants_slope())
+        matrix = _islow_matrix()
+        return _for_either_norm(_two_roundings(matrix, _PASS_UNIT), _constants_slope(matrix))
+    if dct == "stb":
+        matrix = _matrix(stb.inverse_pass).T / (1 << islow.CONSTANT_BITS)
+        return _for_either_norm(_two_roundings(matrix, _PASS_UNIT), _constants_slope(matrix))
+    if dct == "go":
+        return _go_error()
+    if dct == "ffmpeg":
+        return _ffmpeg_error()
     if dct == "float":
         paths = _path_weights(aan.inverse_pass) * aan.SCALES
         offset = 8 * (floating.SAMPLE_OFFSET + 0.5)
@@ -77,7 +82,8 @@ def encode_error(dct: Dct) -> Allowance | None:
     if dct == "islow":
         # The first pass gives frequencies 0 and 4 exactly, which leaves 48 roundings.
         roundings = 0.5 * np.sqrt(48) * _PASS_UNIT
-        return _for_either_norm(np.linalg.norm(_islow_matrix(), 2) * roundings, _constants_slope())
+        matrix = _islow_matrix()
+        return _for_either_norm(np.linalg.norm(matrix, 2) * roundings, _constants_slope(matrix))
     if dct == "float":
         slope = _float_slope(_path_weights(aan.forward_pass) / aan.SCALES[:, None])
         return _for_either_norm(slope * 8 * 128, slope)
@@ -93,22 +99,51 @@ def quantiser_reach(table: Ints, dct: Dct) -> Floats:
     return table * 0.5 + (0 if dct == "exact" else 1 / 16)
 
 
+def _two_roundings(matrix: Floats, unit: float, last: float = 0.5) -> float:
+    """What rounding to `unit` between the passes, and an error of `last` in each sample, add up to."""
+    signs = np.array(list(product((-0.5, 0.5), repeat=8)))
+    # The error of a line is convex in its first-pass roundings, so it peaks at a corner of their cube.
+    return float(np.sqrt(8) * np.linalg.norm(last + np.abs(signs @ matrix) * unit, axis=1).max())
+
+
+def _go_error() -> Allowance:
+    # Inputs of 2^8 leave nothing to round inside a pass.
+    matrix = _matrix(golang.inverse_pass, 1 << 8).T / (1 << golang.CONSTANT_BITS)
+    # Before its last shift, an output of the first pass has met one rounding. One of the second has met
+    # at most two with a weight of 1 and four with a weight of 181 / 256.
+    first = 1 + 2.0 ** (golang.PASS_BITS - golang.CONSTANT_BITS)
+    last = 0.5 + 0.5 * (2 + 4 * 181 / 256) / (1 << golang.LAST_SHIFT)
+    unit = first / (np.sqrt(8) * (1 << golang.PASS_BITS))
+    return _for_either_norm(_two_roundings(matrix, unit, last), _constants_slope(matrix))
+
+
+def _ffmpeg_error() -> Allowance:
+    matrix = _matrix(ffmpeg.inverse_pass).T / (1 << ffmpeg.CONSTANT_BITS)
+    last = 1 - ffmpeg.ROUNDER * ffmpeg.C4 / (1 << ffmpeg.LAST_SHIFT)
+    roundings = _two_roundings(matrix, 1 / (np.sqrt(8) * (1 << ffmpeg.PASS_BITS)), last)
+    # Each pass shrinks DC by this share. The short cut spares some rows that, and so moves them by as much.
+    shrinkage = 1 - ffmpeg.C4 / (1 << ffmpeg.CONSTANT_BITS)
+    short_cut = shrinkage * float(np.linalg.norm(matrix, 2))
+    dc = 2 * shrinkage * (NORM_LIMIT + ffmpeg.DC_OFFSET)
+    return _for_either_norm(roundings + dc, _constants_slope(matrix) + short_cut)
+
+
 def _for_either_norm(constant: float | np.floating[Any], slope: float) -> Allowance:
     """The AC norms of the two sides differ by at most the distance itself; solve for that."""
     return Allowance(float(constant + _SLACK) / (1 - slope), slope / (1 - slope))
 
 
-def _matrix(transform: Transform) -> Floats:
-    return np.array(transform(list(np.eye(8, dtype=np.int64)))) / np.sqrt(8)
+def _matrix(transform: Transform, impulse: int = 1) -> Floats:
+    return np.array(transform(list(impulse * np.eye(8, dtype=np.int64)))) / (impulse * np.sqrt(8))
 
 
 def _islow_matrix() -> Floats:
     return _matrix(islow.forward_pass) / (1 << islow.CONSTANT_BITS)
 
 
-def _constants_slope() -> float:
-    """The spectral norm of the error of the 13-bit constants. Flat blocks and DC are in its null space."""
-    fixed, ideal = _islow_matrix(), _matrix(exact.forward_pass)
+def _constants_slope(fixed: Floats) -> float:
+    """The spectral norm of the constants' error. Flat blocks and DC are in its null space, but for FFmpeg."""
+    ideal = _matrix(exact.forward_pass)
     return float(np.linalg.norm(np.kron(fixed, fixed) - np.kron(ideal, ideal), 2))
 
 

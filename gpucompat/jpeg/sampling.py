@@ -1,4 +1,4 @@
-"""Chroma down- and upsampling as libjpeg-turbo does them. Factors are (vertical, horizontal)."""
+"""Chroma down- and upsampling as libjpeg-turbo and stb_image do them. Factors are (vertical, horizontal)."""
 
 import numpy as np
 
@@ -24,9 +24,11 @@ def upsample(plane: Ints, factors: tuple[int, int], method: Upsampling = "fancy"
     """Enlarge (..., height, width), as int32. Crop the block padding off first: the edge matters.
 
     "plain" repeats samples. "fancy" weighs the two nearest 3:1; libjpeg has it only for factors of two,
-    and not across planes of one or two columns.
+    and not across planes of one or two columns. "stb" has the same weights, and rounds every half up.
     """
     samples = np.asarray(plane, np.int32)
+    if method == "stb" and max(factors) == 2:
+        return _as_stb(samples, factors)
     if method == "fancy" and factors == (2, 1):
         return _triangle(samples, -2, (1, 2)) >> 2
     if method == "fancy" and samples.shape[-1] > 2:
@@ -35,6 +37,16 @@ def upsample(plane: Ints, factors: tuple[int, int], method: Upsampling = "fancy"
         if factors == (2, 2):
             return _triangle(_triangle(samples, -2, (0, 0)), -1, (8, 7)) >> 4
     return samples.repeat(factors[0], axis=-2).repeat(factors[1], axis=-1)
+
+
+def _as_stb(samples: Ints, factors: tuple[int, int]) -> Ints:
+    if factors == (2, 2):
+        return _triangle(_triangle(samples, -2, (0, 0)), -1, (8, 8)) >> 4
+    doubled = _triangle(samples, -2 if factors == (2, 1) else -1, (2, 2)) >> 2
+    if factors == (1, 2) and samples.shape[-1] > 1:
+        # stb_image swaps the two weights in the last column but one.
+        doubled[..., -2] = doubled[..., -3]
+    return doubled
 
 
 def _triangle(samples: Ints, axis: int, bias: tuple[int, int]) -> Ints:

@@ -54,16 +54,18 @@ class ChromaPlanes:
 
     def recompressed(self, luma: Ints, last: Compression) -> "ChromaPlanes":
         """The chroma that `last` stores after this one is decoded with the (blocks, 1, 64) `luma`."""
-        layout = replace(self.layout, compression=last)
+        layout, plan = replace(self.layout, compression=last), replace(self._plan, last=last)
         coefficients = [
-            encode(self.reread(luma, blocks, last.factors)[0], last.tables[1:].reshape(2, 64), last.fdct)
+            encode(
+                self.reread(plan, luma, blocks, last.factors)[0], last.tables[1:].reshape(2, 64), last.fdct
+            )
             for _, blocks in _batches(self.backend, layout)
         ]
         return ChromaPlanes(self.backend, layout, np.concatenate(coefficients, dtype=np.int16))
 
-    def reread(self, luma: Ints, blocks: Ints, factors: tuple[int, int]) -> tuple[Ints, Flags]:
-        """The chroma samples that an encoder gets from blocks listed unit by unit, and which units clip."""
-        return calls.shrink(self.backend, self._plan, factors, luma.take(blocks, axis=0), self.side(blocks))
+    def reread(self, plan: Plan, luma: Ints, blocks: Ints, factors: tuple[int, int]) -> tuple[Ints, Flags]:
+        """The chroma samples that the plan reads from blocks listed unit by unit, and which units clip."""
+        return calls.shrink(self.backend, plan, factors, luma.take(blocks, axis=0), self.side(blocks))
 
     def _decode(self, coefficients: Ints) -> Array:
         return calls.decode_chroma(self.backend, self._plan, coefficients).view(np.uint64)
@@ -85,6 +87,8 @@ class ChromaEstimate:
         self.recoverable = last is None or bool(np.all(np.greater_equal(first.factors, last.factors)))
         direct = last is not None and last.factors == first.factors
         self._plan = Plan(first, last if direct else None, Link.JOINT)
+        # An encoder does not read the colours of every decoder back as they were.
+        self._reader = Plan(first, last, Link.JOINT)
         if isinstance(source, ChromaPlanes) and direct:
             self._observed, self.clipped = source.coefficients, np.zeros(len(source.coefficients), np.bool_)
         else:
@@ -133,7 +137,9 @@ class ChromaEstimate:
         ]
         first = 0
         for part, blocks in _batches(self._backend, self._layout, units):
-            samples, clipped = self.planes.reread(luma, blocks, self._layout.compression.factors)
+            samples, clipped = self.planes.reread(
+                self._reader, luma, blocks, self._layout.compression.factors
+            )
             self.clipped[part] |= clipped
             given = None if pulls is None else pulls[first : first + len(part)]
             observed = self._observed.take(part, axis=0)

@@ -35,7 +35,7 @@ def refuting_channels(plan: Plan, pixels: Ints, branches: int) -> Ints:
     allowance = rounding.decode_error(plan.first.idct)
     if allowance is None or not plan.proves or not len(pixels):
         return channels
-    low, high = sample_ranges(pixels)
+    low, high = sample_ranges(pixels, plan.first.colour)
     # Chroma first: its lattice is coarser, and its samples seldom clip.
     for channel in reversed(range(plan.channels)):
         steps = plan.step[channel]

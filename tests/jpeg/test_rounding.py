@@ -7,6 +7,7 @@ from gpucompat.jpeg.lanes import along_columns, along_rows
 
 ONES = np.ones((8, 8), int)
 BOUNDED = ["islow", "float", "exact"]
+DECODING = [*BOUNDED, "stb", "go", "ffmpeg"]
 
 
 def norms(blocks):
@@ -53,15 +54,17 @@ def climb(usage, blocks, low, high):
     return best.max()
 
 
-@pytest.mark.parametrize("variant", BOUNDED)
+@pytest.mark.parametrize("variant", DECODING)
 def test_the_decoding_bound_holds_and_is_nearly_reached(variant):
     samples = hard_blocks(300)
     steps = [tables.standard_tables(quality)[0] for quality in (1, 20, 60, 90, 100)]
     coefficients = np.concatenate([dct.encode(samples, table) * table for table in steps])
-    assert 0.9 < climb(lambda blocks: decode_usage(blocks, variant), coefficients, -2048, 2048) <= 1
+    usage = climb(lambda blocks: decode_usage(blocks, variant), coefficients, -2048, 2048)
+    # FFmpeg's bound allows for the error of a far larger DC.
+    assert (0.8 if variant == "ffmpeg" else 0.9) < usage <= 1
 
 
-@pytest.mark.parametrize("variant", BOUNDED)
+@pytest.mark.parametrize("variant", [*BOUNDED, "stb"])
 def test_the_decoding_bound_holds_for_huge_blocks(variant):
     rng, impulses = np.random.default_rng(1), dct.ideal_dct(np.eye(64).reshape(64, 8, 8))
     directions = np.concatenate([rng.normal(size=(3000, 8, 8)), impulses, -impulses])
@@ -75,6 +78,12 @@ def test_the_decoding_bound_holds_for_huge_blocks(variant):
 @pytest.mark.parametrize(("variant", "reached"), [("islow", 0.6), ("float", 0), ("exact", -1)])
 def test_the_encoding_bound_holds(variant, reached):
     assert reached < climb(lambda blocks: encode_usage(blocks, variant), hard_blocks(1000), 0, 255) <= 1
+
+
+@pytest.mark.parametrize("variant", ["go", "ffmpeg"])
+def test_the_decoding_bound_holds_where_int32_overflows_sooner(variant):
+    samples = np.concatenate([hard_blocks(1000) / 127.5 - 1, np.sign(hard_blocks(1000) - 127.5)]) * 508
+    assert decode_usage(np.rint(dct.ideal_dct(samples)).astype(int), variant).max() <= 1
 
 
 def test_islow_needs_its_slope():
@@ -98,5 +107,8 @@ def test_the_quantiser_stays_within_its_reach(variant, quality):
 def test_the_documented_values():
     assert rounding.decode_error("islow") == pytest.approx((4.3302, 1.759e-4), rel=1e-3)
     assert rounding.encode_error("islow") == pytest.approx((0.3063, 1.759e-4), rel=1e-3)
+    assert rounding.decode_error("stb") == pytest.approx((4.3323, 6.614e-4), rel=1e-3)
+    assert rounding.decode_error("go") == pytest.approx((4.1672, 2.865e-4), rel=1e-3)
+    assert rounding.decode_error("ffmpeg") == pytest.approx((4.7903, 1.831e-4), rel=1e-3)
     assert rounding.decode_error("ifast") is None
     assert rounding.encode_error("ifast") is None

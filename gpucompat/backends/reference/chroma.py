@@ -5,7 +5,7 @@ import numpy as np
 from gpucompat.arrays import Bytes, Flags, Floats, Ints
 from gpucompat.backends.layout import PLANE_MARGIN, Layout, Source
 from gpucompat.backends.plan import Plan
-from gpucompat.backends.target import coefficient_box, decode, excess, measure, nearest
+from gpucompat.backends.target import coefficient_box, decode, excess, measure, nearest, reread
 from gpucompat.jpeg import colour, sampling
 from gpucompat.jpeg.blocks import join
 
@@ -46,7 +46,7 @@ def shrink(
         if source == Source.REREAD:
             luma = np.clip(decode(first, plan.step[:1], plan.first.idct), 0, 255)
             first = colour.ycc_to_rgb(np.concatenate([luma, side], axis=1), plan.first.colour, axis=1)
-        chroma = colour.rgb_to_ycc(first, axis=1)[:, 1:]
+        chroma = reread(plan, first)[:, 1:]
         clipped[...] = ((first == 0) | (first == 255)).reshape(len(clipped), -1).any(axis=1)
     units = np.moveaxis(chroma.reshape(-1, vertical, horizontal, 2, 8, 8), 3, 1)
     samples[...] = sampling.downsample(join(units), (vertical, horizontal)).reshape(samples.shape)
