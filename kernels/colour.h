@@ -26,9 +26,9 @@ INLINE Triple to_rgb(const Decoding& k, Triple ycc) {
             ycc.a + ((cb * k.blue_from_cb + rounding) >> COLOUR_BITS)};
 }
 
-// Not yet clipped. libjpeg's is the same sum with fewer terms.
-INLINE Triple to_rgb(const Plan& plan, Triple ycc) {
-    if (plan.other_colours) return to_rgb(plan.decoding, ycc);
+// Not yet clipped. libjpeg's is the same sum with fewer terms; without ANY_DECODER, the plan's must be that.
+template <bool ANY_DECODER = true> INLINE Triple to_rgb(const Plan& plan, Triple ycc) {
+    if (ANY_DECODER && plan.other_colours) return to_rgb(plan.decoding, ycc);
     const Line cb = ycc.b - 128, cr = ycc.c - 128;
     return {ycc.a + ((cr * 91881 + COLOUR_HALF) >> COLOUR_BITS),
             ycc.a + ((cb * plan.decoding.green_from_cb - cr * 46802 + COLOUR_HALF) >> COLOUR_BITS),
@@ -69,8 +69,8 @@ OUTLINE void undo(const Decoding& k, Triple& colours) {
 }
 
 // The samples that the next encoder reads. Observed pixels are read as the decoder had them.
-INLINE Triple reread(const Plan& plan, Triple rgb) {
-    if (!(plan.other_colours && plan.sees_pixels)) return to_ycc(rgb);
+template <bool ANY_DECODER = true> INLINE Triple reread(const Plan& plan, Triple rgb) {
+    if (!(ANY_DECODER && plan.other_colours && plan.sees_pixels)) return to_ycc(rgb);
     Triple colours = rgb;
     undo(plan.decoding, colours);
     return colours;

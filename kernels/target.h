@@ -130,7 +130,8 @@ INLINE Triple decoded_line(const Plan& plan, const Target& target, const Block* 
 }
 
 // From decoded to re-read samples. Where pixels are observed, tells whether they are reproduced.
-OUTLINE bool render(const Plan& plan, const Target& target, const Block* decoded, Block* samples) {
+template <bool ANY_DECODER>
+OUTLINE bool render_for(const Plan& plan, const Target& target, const Block* decoded, Block* samples) {
     Line differs = splat(0);
     if (plan.link == GREY) {
         FOR8(i) samples[0][i] = to_byte(decoded[0][i]);
@@ -138,16 +139,22 @@ OUTLINE bool render(const Plan& plan, const Target& target, const Block* decoded
         FOR8(i) samples[0][i] = least(most(decoded[0][i], target.side[0][i]), target.side[1][i]);
     } else if (plan.link == SIDE) {
         ROLLED for (int i = 0; i < 8; ++i)
-            samples[0][i] = reread(plan, to_byte(to_rgb(plan, decoded_line(plan, target, decoded, i)))).a;
+            samples[0][i] = reread<ANY_DECODER>(plan, to_byte(to_rgb<ANY_DECODER>(plan, decoded_line(plan, target, decoded, i)))).a;
     } else {
         ROLLED for (int i = 0; i < 8; ++i) {
-            const Triple rgb = to_byte(to_rgb(plan, to_byte(line_of(decoded, i))));
-            set_line(samples, i, reread(plan, rgb));
+            const Triple rgb = to_byte(to_rgb<ANY_DECODER>(plan, to_byte(line_of(decoded, i))));
+            set_line(samples, i, reread<ANY_DECODER>(plan, rgb));
             if (plan.sees_pixels)
                 differs = differs | (rgb.a ^ target.rgb[0][i]) | (rgb.b ^ target.rgb[1][i]) | (rgb.c ^ target.rgb[2][i]);
         }
     }
     return plan.sees_pixels && (plan.link == JOINT ? !any(differs) : equal(samples[0], target.seen[0]));
+}
+
+// Choosing here keeps the other decoders out of libjpeg's inner loops.
+INLINE bool render(const Plan& plan, const Target& target, const Block* decoded, Block* samples) {
+    return plan.other_colours ? render_for<true>(plan, target, decoded, samples)
+                              : render_for<false>(plan, target, decoded, samples);
 }
 
 INLINE bool encodes_to_seen(const Plan& plan, const Target& target, int c, const Block& samples) {
