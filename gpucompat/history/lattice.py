@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import cast
 
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.history import basis
 from gpucompat.jpeg import dct
-from gpucompat.names import Dct
+from gpucompat.names import Dct, Idct
 
 # The DCTs of a pipeline in the order they run: the decoder's, then that of a later encoder, if any.
-Variant = tuple[Dct, ...]
+Variant = tuple[Idct, ...]
 
 _NOISE = 1.5
 
@@ -33,12 +34,12 @@ class Lattice:
         )
         return np.rint(exact).astype(np.int32)
 
-    def nearest(self, blocks: Ints, variant: Variant) -> Ints:
+    def nearest(self, blocks: Array, variant: Variant) -> Ints:
         coefficients: Array
         if self.last is None:
             coefficients = basis.forward(blocks).reshape(-1, 8, 8)
         else:
-            coefficients = blocks * _encoding_steps(self.last, variant[1])
+            coefficients = blocks * _encoding_steps(self.last, encoder_of(variant))
         steps: Ints | Floats = self.table
         if variant[0] == "ifast":
             coefficients = coefficients - _ifast_bias()
@@ -52,11 +53,15 @@ class Lattice:
 
     def run(self, points: Ints, variant: Variant) -> Ints:
         samples = dct.decode(points, self.table, variant[0])
-        return samples if self.last is None else dct.encode(samples, self.last, variant[1])
+        return samples if self.last is None else dct.encode(samples, self.last, encoder_of(variant))
 
     def reproduces(self, blocks: Ints, variant: Variant) -> Flags:
         """Whether each block's nearest point gives it back bit for bit."""
         return np.asarray((self.run(self.nearest(blocks, variant), variant) == blocks).all(axis=(1, 2)))
+
+
+def encoder_of(variant: Variant) -> Dct:
+    return cast(Dct, variant[1])
 
 
 def _encoding_steps(table: Ints, name: Dct) -> Ints | Floats:

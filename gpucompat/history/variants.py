@@ -9,9 +9,12 @@ import numpy as np
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.history.lattice import Lattice, Variant
 from gpucompat.jpeg import colour
-from gpucompat.names import Colour, Dct
+from gpucompat.jpeg.decoders import DECODERS
+from gpucompat.names import Colour, Dct, Idct, Subsampling
 
 _FAILURES_TRIED = 32
+# No rival can win clearly by mending so few.
+_FEW_FAILURES = 4
 _RIVALS = 3
 # "Exact" needs this many reproduced blocks, and about the share that a simulation reproduces.
 _LEAST_REPRODUCED = 6
@@ -24,20 +27,41 @@ _TILES = 3
 
 
 def match_dcts(
-    lattice: Lattice, blocks: Ints, corners: Ints, given: Sequence[Dct | None]
+    lattice: Lattice, blocks: Ints, corners: Ints, given: Sequence[Idct | None]
 ) -> tuple[Variant, bool]:
     """The variant that made (n, 8, 8) unclipped blocks, and whether it did so exactly."""
     variants: list[Variant] = list(product(*([name] if name else get_args(Dct) for name in given)))
     best, reproduced = _best_variant(lattice, blocks, variants)
-    if reproduced.sum() < _LEAST_REPRODUCED or reproduced.all():
-        return best, bool(reproduced.sum() >= _LEAST_REPRODUCED)
-    seen, count = _without_worst_third(reproduced, corners)
-    if any(name in IMITATED and not pinned for name, pinned in zip(best, given, strict=True)):
-        return best, seen >= _BEYOND_IMITATION
-    due = _without_worst_third(_simulate(lattice, blocks, best), corners)[0]
-    allowance = 3 * np.sqrt((due * (1 - due) + seen * (1 - seen)) / count)
-    # With too wide an allowance the comparison could not fail.
-    return best, bool(allowance < 0.6 * due and seen >= due - _SHORTFALL - allowance)
+    if not given[0] and (~reproduced).sum() > _FEW_FAILURES:
+        # The other decoders are rare, so one must both beat libjpeg and be exact.
+        other, same = _best_decoder(lattice, blocks, best, reproduced, variants[0])
+        if other != best and is_exact(lattice, blocks, corners, given, other, same):
+            return other, True
+    return best, is_exact(lattice, blocks, corners, given, best, reproduced)
+
+
+def match_decoder(
+    lattice: Lattice, pixels: Ints, corners: Ints, given_idct: Idct | None, given_colour: Colour | None
+) -> tuple[Idct, Colour, bool]:
+    """The inverse DCT and colours that made (n, 1 or 3, 8, 8) unclipped blocks, and whether exactly."""
+    if pixels.shape[1] == 1:
+        (idct,), exact = match_dcts(lattice, pixels[:, 0].astype(np.int32), corners, [given_idct])
+        return idct, given_colour or "libjpeg", exact
+    # Colours come first, since they decide what luma was. Those of another decoder imply its DCT.
+    name, decodable = match_colour(pixels, given_colour, given_idct)
+    implied = next((idct for idct, decoder in DECODERS.items() if name in decoder.colours), None)
+    luma = colour.undo(pixels, name, axis=1)[:, 0]
+    (idct,), exact = match_dcts(lattice, luma, corners, [given_idct or implied])
+    if idct in DECODERS and not (given_idct or implied):
+        name, decodable = match_colour(pixels, given_colour, idct)
+    return idct, name, exact and decodable
+
+
+def hidden_colour(idct: Idct, subsampling: Subsampling, later: Colour) -> Colour:
+    """The colours of a decoder whose pixels were compressed again, and then decoded with `later`."""
+    if idct in DECODERS:
+        return DECODERS[idct].colour_for(subsampling)
+    return later if later in colour.WEIGHTS else "libjpeg"
 
 
 def shows_trellis(lattice: Lattice, blocks: Ints, variant: Variant) -> bool:
@@ -57,16 +81,56 @@ def shows_ifast(coefficients: Floats, table: Ints, last: Ints | None) -> bool:
     return "ifast" in best and reproduced.sum() >= _LEAST_REPRODUCED
 
 
-def match_colour(pixels: Ints, given: Colour | None) -> tuple[Colour, bool]:
+def match_colour(pixels: Ints, given: Colour | None, idct: Idct | None = None) -> tuple[Colour, bool]:
     """For (n, 3, 8, 8) unclipped blocks: the constants that can give most, and whether that is enough."""
-    counts: dict[Colour, int] = {}
-    for name in (given,) if given else get_args(Colour):
-        counts[name] = int(colour.is_decodable(pixels, name, axis=1).all(axis=(1, 2)).sum())
-        if counts[name] == len(pixels):
-            break
-    best = max(counts, key=lambda name: counts[name])
+    names = (given,) if given else DECODERS[idct].colours if idct in DECODERS else tuple(colour.WEIGHTS)
+    best, decodable = _best_colour(pixels, names)
     # An edit of colour alone leaves luma on its lattice, and may cover a third of the picture.
-    return best, counts[best] >= 0.6 * len(pixels)
+    enough = 0.6 * len(pixels)
+    if not (given or idct) and (~decodable).sum() > _FEW_FAILURES:
+        others = [name for name in colour.DECODINGS if name not in names]
+        mending, mended = _best_colour(pixels[~decodable][:_FAILURES_TRIED], others)
+        if mended.any():
+            same = _best_colour(pixels, [mending])[1]
+            if clearly_more(same, decodable) and same.sum() >= enough:
+                return mending, True
+    return best, bool(decodable.sum() >= enough)
+
+
+def is_exact(
+    lattice: Lattice,
+    blocks: Ints,
+    corners: Ints,
+    given: Sequence[Idct | None],
+    best: Variant,
+    reproduced: Flags,
+) -> bool:
+    """Whether a variant reproduces as many blocks as it would if it had made them."""
+    if reproduced.sum() < _LEAST_REPRODUCED or reproduced.all():
+        return bool(reproduced.sum() >= _LEAST_REPRODUCED)
+    seen, count = _without_worst_third(reproduced, corners)
+    if any(name in IMITATED and not pinned for name, pinned in zip(best, given, strict=True)):
+        return seen >= _BEYOND_IMITATION
+    due = _without_worst_third(_simulate(lattice, blocks, best), corners)[0]
+    allowance = 3 * np.sqrt((due * (1 - due) + seen * (1 - seen)) / count)
+    # With too wide an allowance the comparison could not fail.
+    return bool(allowance < 0.6 * due and seen >= due - _SHORTFALL - allowance)
+
+
+def clearly_more(successes: Flags, usual: Flags) -> bool:
+    """A sign test on the blocks where two hypotheses differ."""
+    gained, lost = (successes & ~usual).sum(), (usual & ~successes).sum()
+    return bool(gained - lost > 2 * np.sqrt(gained + lost))
+
+
+def _best_colour(pixels: Ints, names: Sequence[Colour]) -> tuple[Colour, Flags]:
+    """The first of those that can give most blocks, and these blocks."""
+    found: dict[Colour, Flags] = {}
+    for name in names:
+        found[name] = np.asarray(colour.is_decodable(pixels, name, axis=1).all(axis=(1, 2)))
+        if found[name].all():
+            break
+    return max(found.items(), key=lambda item: item[1].sum())
 
 
 def _best_variant(lattice: Lattice, blocks: Ints, variants: list[Variant]) -> tuple[Variant, Flags]:
@@ -75,15 +139,32 @@ def _best_variant(lattice: Lattice, blocks: Ints, variants: list[Variant]) -> tu
     reproduced = usual = lattice.reproduces(blocks, best)
     for variant in _promising(lattice, blocks[~usual][:_FAILURES_TRIED], rivals, usual):
         same = lattice.reproduces(blocks, variant)
-        gained, lost = (same & ~usual).sum(), (usual & ~same).sum()
-        if gained - lost > 2 * np.sqrt(gained + lost) and same.sum() > reproduced.sum():
+        if clearly_more(same, usual) and same.sum() > reproduced.sum():
             best, reproduced = variant, same
+    return best, reproduced
+
+
+def _best_decoder(
+    lattice: Lattice, blocks: Ints, libjpegs: Variant, usual: Flags, first: Variant
+) -> tuple[Variant, Flags]:
+    """libjpeg's best variant wins unless another decoder, before its encoder or the first, does better."""
+    best, reproduced = libjpegs, usual
+    failures = blocks[~usual][:_FAILURES_TRIED]
+    for encoder in dict.fromkeys((first[1:], libjpegs[1:])):
+        # The nearest points are the same for all these decoders.
+        points = lattice.nearest(failures, ("islow", *encoder))
+        for variant in [(idct, *encoder) for idct in DECODERS]:
+            if (lattice.run(points, variant) == failures).all(axis=(1, 2)).sum() < 2:
+                continue
+            same = lattice.reproduces(blocks, variant)
+            if clearly_more(same, usual) and same.sum() > reproduced.sum():
+                best, reproduced = variant, same
     return best, reproduced
 
 
 def _promising(lattice: Lattice, failures: Ints, rivals: list[Variant], usual: Flags) -> list[Variant]:
     """The few rivals that mend enough of the usual variant's failures to have a chance."""
-    if len(failures) <= 4:
+    if len(failures) <= _FEW_FAILURES:
         return []
     if len(rivals) <= _RIVALS:
         return rivals
