@@ -32,7 +32,9 @@ GridFlag = Annotated[
 DctFlag = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME", help="islow, ifast, float or exact; or by stage, as in idct1=ifast,fdct2=float."
+        metavar="NAME",
+        help="islow, ifast, float, exact, or a decoder: stb, go, ffmpeg. "
+        "Or by stage, as in idct1=ifast,fdct2=float.",
     ),
 ]
 ColourFlag = Annotated[Colour | None, typer.Option(help="The colour conversion's constants.")]

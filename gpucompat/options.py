@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal, cast, get_args
+from typing import Literal, cast, get_args, overload
 
 from gpucompat.errors import UsageError
-from gpucompat.names import BackendName, Colour, Dct, SearchName, Subsampling, Upsampling
+from gpucompat.names import BackendName, Colour, Dct, Idct, SearchName, Subsampling, Upsampling
 
 # One to three tables (Y, Cb, Cr; the last one given repeats) of 64 steps in natural order.
 Tables = tuple[tuple[int, ...], ...]
@@ -73,10 +73,16 @@ class Options:
             raise UsageError(f"max_pixels must be positive, not {self.max_pixels}.")
         _parse_dct(self.dct, compressions=len(self.between) + 2)
 
-    def dct_of(self, direction: Literal["fdct", "idct"], number: int) -> Dct | None:
+    @overload
+    def dct_of(self, direction: Literal["fdct"], number: int) -> Dct | None: ...
+    @overload
+    def dct_of(self, direction: Literal["fdct", "idct"], number: int) -> Idct | None: ...
+    def dct_of(self, direction: Literal["fdct", "idct"], number: int) -> Idct | None:
         """The DCT given for one stage of compression `number`, counted from 1."""
         given = _parse_dct(self.dct, compressions=len(self.between) + 2)
-        return given.get(f"{direction}{number}", given.get(""))
+        name = given.get(f"{direction}{number}", given.get(""))
+        # The name of a decoder says nothing of an encoder.
+        return name if direction == "idct" or name in get_args(Dct) else None
 
 
 def _check_quality(name: str, quality: int) -> None:
@@ -91,17 +97,18 @@ def _check_tables(name: str, tables: Tables) -> None:
         raise UsageError(f"Each step of {name} must be from 1 to {_LARGEST_STEP}.")
 
 
-def _parse_dct(text: str | None, compressions: int) -> dict[str, Dct]:
+def _parse_dct(text: str | None, compressions: int) -> dict[str, Idct]:
     """Map stage names to DCTs; the key "" is the choice for stages that are not named."""
-    given: dict[str, Dct] = {}
+    given: dict[str, Idct] = {}
     for part in [] if text is None else text.split(","):
         stage, _, name = (word.strip() for word in part.rpartition("="))
-        if name not in get_args(Dct):
-            raise UsageError(f"dct must be one of {', '.join(get_args(Dct))}, not {name!r}.")
+        names = get_args(Dct if stage.startswith("fdct") else Idct)
+        if name not in names:
+            raise UsageError(f"dct must be one of {', '.join(names)}, not {name!r}.")
         numbered = re.fullmatch(r"[fi]dct([1-9]\d*)", stage)
         if stage and not (numbered and int(numbered[1]) <= compressions):
             raise UsageError(
                 f"dct has no stage {stage!r}: stages are fdctN and idctN, N up to {compressions}."
             )
-        given[stage] = cast(Dct, name)
+        given[stage] = cast(Idct, name)
     return given

@@ -12,10 +12,10 @@ from PIL import Image
 
 from gpucompat.arrays import Bytes, Ints
 from gpucompat.jpeg.compression import Compression
-from gpucompat.names import Colour, Dct
+from gpucompat.names import Colour, Idct
 
 _VERSIONS: dict[Colour, str] = {"libjpeg": "turbo210", "libjpeg9": "9f"}
-_METHODS: dict[Dct, str] = {"islow": "JDCT_ISLOW", "ifast": "JDCT_IFAST", "float": "JDCT_FLOAT"}
+_METHODS: dict[Idct, str] = {"islow": "JDCT_ISLOW", "ifast": "JDCT_IFAST", "float": "JDCT_FLOAT"}
 _LOCK = threading.Lock()
 
 

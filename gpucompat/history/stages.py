@@ -6,13 +6,15 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Ints
 from gpucompat.history.chroma import ChromaFit, ChromaProbe
-from gpucompat.history.lattice import Lattice, Variant
+from gpucompat.history.drift import match_drifting, needs_chroma
+from gpucompat.history.lattice import Lattice, Variant, encoder_of
 from gpucompat.history.layouts import Layout, possible_layouts
 from gpucompat.history.luma import LumaHistory
 from gpucompat.history.sample import Sample, pixel_windows
 from gpucompat.history.steps import TableFit
-from gpucompat.history.variants import match_colour, match_dcts, shows_trellis
+from gpucompat.history.variants import hidden_colour, match_dcts, match_decoder, shows_trellis
 from gpucompat.jpeg.compression import Compression
+from gpucompat.jpeg.decoders import upsampling_of
 from gpucompat.jpeg.tables import quality_of, standard_tables
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.options import Options
@@ -54,18 +56,20 @@ def decoded_stage(
     authentic = _authentic(luma.sample, found)
     sample = authentic[authentic.clipped == 0].varied()[: 4 * _BLOCKS_MATCHED]
     lattice = _lattice(found, None)
-    blocks = lattice.blocks(sample.coefficients)
-    (idct,), exact = match_dcts(lattice, blocks, sample.corners, [options.dct_of("idct", number)])
-    chroma, colour, decodable = None, options.colour or "libjpeg", True
+    pixels = pixel_windows(observation, sample.corners, 8)
+    idct, colour, exact = match_decoder(
+        lattice, pixels, sample.corners, options.dct_of("idct", number), options.colour
+    )
+    chroma = None
     if observation.pixels.shape[2] == 3:
-        colour, decodable = match_colour(pixel_windows(observation, sample.corners, 8), options.colour)
         subsampling = options.subsampling1 if number == 1 else None
-        layouts = possible_layouts(luma.grid, subsampling, options.upsampling, None, cropped=True)
+        upsampling = options.upsampling or upsampling_of(idct)
+        layouts = possible_layouts(luma.grid, subsampling, upsampling, None, cropped=True)
         chroma = _chroma(ChromaProbe(observation, authentic, None), layouts, found, given)
     compression = replace(
         _compression(found, chroma), fdct=options.dct_of("fdct", number) or "islow", idct=idct, colour=colour
     )
-    return Stage(compression, chroma, exact and decodable, lattice.undetermined)
+    return Stage(compression, chroma, exact, lattice.undetermined)
 
 
 def earlier_stage(
@@ -80,21 +84,29 @@ def earlier_stage(
         _recovered(sample, last) if decoded else (lattice.blocks(sample.coefficients), sample.corners)
     )
     pinned = options.dct_of("idct", 1), options.dct_of("fdct", 2)
-    (idct, fdct), exact = match_dcts(lattice, blocks[:_BLOCKS_MATCHED], corners[:_BLOCKS_MATCHED], pinned)
+    variant, exact = match_dcts(lattice, blocks[:_BLOCKS_MATCHED], corners[:_BLOCKS_MATCHED], pinned)
+    idct, fdct = variant[0], encoder_of(variant)
     if exact and not pinned[1]:
-        exact = _is_libjpegs(lattice, blocks, (idct, fdct), last.compression)
+        exact = _is_libjpegs(lattice, blocks, variant, last.compression)
     chroma = None
     if last.chroma:
-        layouts = possible_layouts(
-            luma.grid, options.subsampling1, options.upsampling, last.chroma.layout, decoded
-        )
+        upsampling = options.upsampling or upsampling_of(idct)
+        layouts = possible_layouts(luma.grid, options.subsampling1, upsampling, last.chroma.layout, decoded)
         chroma = _chroma(ChromaProbe(observation, authentic, last.chroma), layouts, luma.first, given)
+    compression = _compression(luma.first, chroma)
     compression = replace(
-        _compression(luma.first, chroma),
+        compression,
         fdct=options.dct_of("fdct", 1) or "islow",
         idct=idct,
-        colour=last.compression.colour,
+        colour=options.colour or hidden_colour(idct, compression.subsampling, last.compression.colour),
     )
+    doubtful = not exact or needs_chroma(compression)
+    if doubtful and chroma and chroma.confirmed and isinstance(observation, JpegObservation):
+        blocks, corners = blocks[:_BLOCKS_MATCHED], corners[:_BLOCKS_MATCHED]
+        found = match_drifting(observation, lattice, blocks, corners, compression, fdct, options)
+        exact = False
+        if found and (pinned[1] or _is_libjpegs(found.lattice, blocks, found.variant, last.compression)):
+            compression, fdct, exact = found.first, encoder_of(found.variant), True
     first = Stage(compression, chroma, exact, lattice.undetermined)
     return first, replace(last, compression=replace(last.compression, fdct=fdct))
 

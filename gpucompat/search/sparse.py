@@ -7,6 +7,7 @@ import numpy as np
 from gpucompat.arrays import Flags
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
+from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import solve
@@ -25,7 +26,7 @@ def solve_with_unknown_steps(
     Left at 1, each such step would double the lattice points to try.
     """
     plan = problem.plan
-    if unknown is None or not unknown[: plan.channels].any() or plan.first.idct != "islow":
+    if unknown is None or not unknown[: plan.channels].any() or plan.first.idct not in ("islow", *DECODERS):
         return solve(backend, problem, budget)
     tables = plan.first.tables
     multiples = np.where(unknown.reshape(tables.shape), -(-_COARSE_STEP // tables), 1)

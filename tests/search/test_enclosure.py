@@ -10,14 +10,14 @@ from gpucompat.jpeg.preimage import sample_ranges
 from gpucompat.search.enclosure import LEAST_OVERSHOOT, refuting_channels
 
 
-@pytest.mark.parametrize("variant", colour.WEIGHTS)
+@pytest.mark.parametrize("variant", colour.DECODINGS)
 def test_ranges_hold_the_samples_behind_a_pixel(variant):
     rng = np.random.default_rng(0)
     samples = np.concatenate(
         [rng.integers(0, 256, (600, 3, 64)), rng.choice([0, 1, 127, 128, 254, 255], (9, 3, 64))]
     )
     pixels = colour.ycc_to_rgb(samples, variant, axis=1)
-    low, high = sample_ranges(pixels)
+    low, high = sample_ranges(pixels, variant)
     assert ((low <= samples) & (samples <= high)).all()
     assert np.array_equal(
         (low == high).all(axis=1) | ((pixels == 0) | (pixels == 255)).any(axis=1), np.ones((609, 64))

@@ -4,14 +4,16 @@ import importlib.util
 import os
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
 
-def needs(*, program=None, module=None, platform=None):
+def needs(*, program=None, module=None, platform=None, header=None):
     missing = (
         (program and not shutil.which(program) and program)
         or (module and not importlib.util.find_spec(module) and module)
+        or (header and not Path("/usr/include", header).exists() and header)
         or (platform and sys.platform != platform and platform)
     )
     if missing:
