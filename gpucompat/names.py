@@ -4,10 +4,11 @@ from enum import IntEnum
 from typing import Literal
 
 Dct = Literal["islow", "ifast", "float", "exact"]
-# Of the other codecs, only the decoders are modelled.
-Idct = Literal[Dct, "stb", "go", "ffmpeg"]
+# Of the other codecs, only the decoders are modelled. "turned" is islow in a picture turned by a quarter.
+Idct = Literal[Dct, "stb", "go", "ffmpeg", "turned"]
 Colour = Literal["libjpeg", "libjpeg9", "stb", "go", "ffmpeg", "ffmpeg-simd"]
-Upsampling = Literal["fancy", "plain", "stb"]
+# The last three are "fancy" as it appears once the picture is mirrored or turned.
+Upsampling = Literal["fancy", "plain", "stb", "mirrored", "turned", "turned-mirrored"]
 Subsampling = Literal["4:4:4", "4:2:2", "4:2:0", "4:4:0", "4:1:1"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 SearchName = Literal["cascade", "paper"]

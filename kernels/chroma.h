@@ -9,6 +9,7 @@ struct Layout {
     int vertical, horizontal;              // luma samples per chroma sample
     int fancy_vertical, fancy_horizontal;  // whether upsampling weighs in the next nearest sample
     int as_stb;                            // whether it then rounds as stb_image does
+    int mirrored, turned;                  // whether its rounding starts with the other term, or goes by rows
     int height, width;                     // of the picture
     int block_columns;                     // of luma
     int plane_rows, plane_columns;         // of each chroma plane in memory
@@ -43,8 +44,9 @@ INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const
     const Line far = clamp((x >> column_shift) + (odd * 2 - 1) * at.fancy_horizontal, 0, last_column) - first;
     // The filter is separable, so each source row is spread once: at most six of them, or eight unmixed.
     const int first_row = smaller(top, at.height - 1) >> row_shift, rows = at.fancy_vertical ? 6 : 8 >> row_shift;
-    const Line bias = at.fancy_horizontal ? (at.fancy_vertical ? splat(8) - odd : odd * 4 + 4) : splat(0);
-    const int row_bias = at.fancy_horizontal ? 0 : 4 * at.fancy_vertical;
+    // The rounding term alternates along one axis.
+    const bool both = at.fancy_horizontal && at.fancy_vertical, by_rows = both ? at.turned : at.fancy_vertical;
+    const int even_bias = both ? 8 : 4, odd_change = both ? -1 : 4;
     Line spread[8][2];
     ROLLED for (int r = 0; r < rows; ++r) {
         const int row = smaller(larger(first_row + r - at.fancy_vertical, 0), last_row);
@@ -57,7 +59,8 @@ INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const
         const int y = smaller(top + i, at.height - 1), r = (y >> row_shift) - first_row + at.fancy_vertical;
         // Sixteenths. An axis that is not fancy weighs its sample against itself.
         const int other = r + (2 * (y & 1) - 1) * at.fancy_vertical;
-        const Line rounding = at.as_stb ? splat(8) : bias + row_bias * (1 + (y & 1));
+        const Line parity = (by_rows ? splat(y & 1) : odd) ^ splat(at.mirrored);
+        const Line rounding = at.as_stb ? splat(8) : parity * odd_change + even_bias;
         UNROLL for (int c = 0; c < 2; ++c)
             narrow(side + (2 * item + c) * 64 + 8 * i, (spread[r][c] * 3 + spread[other][c] + rounding) >> 4);
     }

@@ -51,6 +51,7 @@ template <Dct IDCT> OUTLINE void decode_other(const int* step, const Block& coef
     FOR8(i) x[i] = coefficients[i] * load(step + 8 * i);
     if (IDCT == STB) islow::inverse<islow::Stb>(x);
     else if (IDCT == GO) golang::inverse(x);
+    else if (IDCT == TURNED) transpose(x), islow::inverse(x), transpose(x);
     else ffmpeg::inverse(x);
     FOR8(i) samples[i] = x[i] + LEVEL_SHIFT;
 }
@@ -63,6 +64,7 @@ INLINE void decode(const Plan& plan, int channel, const Block& coefficients, Blo
     else if (plan.idct == EXACT) decode_exact(plan.multipliers[channel], coefficients, samples);
     else if (plan.idct == STB) decode_other<STB>(plan.step[channel], coefficients, samples);
     else if (plan.idct == GO) decode_other<GO>(plan.step[channel], coefficients, samples);
+    else if (plan.idct == TURNED) decode_other<TURNED>(plan.step[channel], coefficients, samples);
     else decode_other<FFMPEG>(plan.step[channel], coefficients, samples);
 }
 

@@ -4,11 +4,12 @@
 #include "declip.h"
 #include "descend.h"
 #include "expand.h"
+#include "survey.h"
 #include "sweep.h"
 
 #define FOR_EACH_KERNEL(X)                                                                             \
     X(screen) X(sweep) X(descend) X(declip) X(cost_moves) X(keep_best)                                 \
-    X(decode_chroma) X(upsample) X(shrink) X(refine_chroma)
+    X(decode_chroma) X(upsample) X(shrink) X(refine_chroma) X(survey)
 
 namespace {
 

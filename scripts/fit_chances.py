@@ -4,13 +4,22 @@ import argparse
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from multiprocessing import Pool
 from typing import NamedTuple
-from dataclasses import replace
 
 import numpy as np
 from experiment import positive, run
-from simulation import bundled_photos, decode, encode, grey, observed, random_edit, random_picture, random_tables
+from simulation import (
+    bundled_photos,
+    decode,
+    encode,
+    grey,
+    observed,
+    random_edit,
+    random_picture,
+    random_tables,
+)
 
 from gpucompat.arrays import Flags, Floats
 from gpucompat.backends.selection import select_backend
@@ -63,7 +72,11 @@ def simulate(seed: int) -> list[Example]:
         return []
     history = trial.history
     compressions = 1 + (case > 0.3)
-    if any(history.unit_grid) or len(history.compressions) != compressions or (tables[0] % history.compressions[0].tables[0]).any():
+    if (
+        any(history.unit_grid)
+        or len(history.compressions) != compressions
+        or (tables[0] % history.compressions[0].tables[0]).any()
+    ):
         return []
     trials = [trial]
     if history.exact and (decoder != "libjpeg" or rng.random() < 0.2):
@@ -85,7 +98,9 @@ def _examples(trial: Trial, changed: Flags, rng: np.random.Generator) -> Iterato
 
 
 def fit(parts: list[Readings]) -> Floats:
-    columns = (np.concatenate([getattr(each, name) for each in parts]) for name in ("classes", "outcomes", "ratios"))
+    columns = (
+        np.concatenate([getattr(each, name) for each in parts]) for name in ("classes", "outcomes", "ratios")
+    )
     readings = Readings("", *columns)
     table = np.full(chances.SHAPE, 1 / FITS, np.float32)
     for _ in range(25):
@@ -106,7 +121,10 @@ def write(examples: list[Example]) -> None:
         groups[readings.kind][edited].append(readings)
     lines = []
     for kind, group in sorted(groups.items()):
-        tables = [np.rint(-chances.PER_NAT * np.log(fit(group[edited]))).astype(int).ravel().tolist() for edited in (True, False)]
+        tables = [
+            np.rint(-chances.PER_NAT * np.log(fit(group[edited]))).astype(int).ravel().tolist()
+            for edited in (True, False)
+        ]
         lines.append(f'"{kind}":{json.dumps(tables, separators=(",", ":"))}')
         print(f"{kind}: {len(group[True])} pictures")
     chances.TABLES.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="ascii")
@@ -116,7 +134,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pictures", type=positive, default=3000)
     with Pool() as pool:
-        write([each for part in pool.imap(simulate, range(parser.parse_args().pictures), 20) for each in part])
+        write(
+            [each for part in pool.imap(simulate, range(parser.parse_args().pictures), 20) for each in part]
+        )
 
 
 if __name__ == "__main__":

@@ -35,7 +35,9 @@ def bundled_photos() -> list[Bytes]:
     except ImportError:
         raise UsageError("The simulation needs scikit-image: pip install scikit-image") from None
     images = [Image.fromarray(getattr(data, name)()) for name in _PHOTOGRAPHS + _TO_HALVE]
-    images[len(_PHOTOGRAPHS) :] = [each.resize((each.width * 9 // 20, each.height * 9 // 20)) for each in images[len(_PHOTOGRAPHS) :]]
+    images[len(_PHOTOGRAPHS) :] = [
+        each.resize((each.width * 9 // 20, each.height * 9 // 20)) for each in images[len(_PHOTOGRAPHS) :]
+    ]
     return [*(np.array(each.convert("RGB")) for each in images), data.stereo_motorcycle()[0]]
 
 
@@ -49,7 +51,12 @@ def random_picture(photos: Sequence[Bytes], shape: tuple[int, int], rng: Rng) ->
     top, left = (rng.random(2) * np.maximum(photo.shape[:2] - scale * np.array(shape) - 1e-6, 0)).tolist()
     box = left, top, left + scale * shape[1] - 1e-6, top + scale * shape[0] - 1e-6
     image = Image.fromarray(photo[..., rng.permutation(3)]).resize(shape[::-1], Image.Resampling.LANCZOS, box)
-    for enhancer in (ImageEnhance.Contrast, ImageEnhance.Color, ImageEnhance.Brightness, ImageEnhance.Sharpness):
+    for enhancer in (
+        ImageEnhance.Contrast,
+        ImageEnhance.Color,
+        ImageEnhance.Brightness,
+        ImageEnhance.Sharpness,
+    ):
         if rng.random() < 0.3:
             image = enhancer(image).enhance(rng.uniform(0.5, 2.1))
     pixels = np.asarray(image, np.float32)
@@ -108,7 +115,9 @@ def decode(content: bytes, decoder: str, rng: Rng) -> Bytes:
         samples = join(dct.ideal_idct(plane * table * gains)) + 128
         samples = np.rint(samples + noise * rng.standard_normal(samples.shape))
         planes.append(samples.clip(0, 255) if clamps else samples)
-    planes[1:] = (upsample(each, stored.compression.factors, "fancy" if fancy else "plain") for each in planes[1:])
+    planes[1:] = (
+        upsample(each, stored.compression.factors, "fancy" if fancy else "plain") for each in planes[1:]
+    )
     ycc = np.stack([each[: stored.height, : stored.width] for each in planes], axis=-1)
     return _bytes((colour.ideal_ycc_to_rgb(ycc) if planes[1:] else ycc[..., 0]) - rng.choice([0, 0, 0.49]))
 
@@ -117,7 +126,9 @@ def observed(content: bytes | Bytes) -> Observation:
     """Of a JPEG file's bytes, or of pixels."""
     if not isinstance(content, bytes):
         pixels = np.atleast_3d(content)
-        return PixelObservation(np.ascontiguousarray(pixels[..., :1] if (pixels == pixels[..., :1]).all() else pixels))
+        return PixelObservation(
+            np.ascontiguousarray(pixels[..., :1] if (pixels == pixels[..., :1]).all() else pixels)
+        )
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "image.jpg").write_bytes(content)
         return read_image(Path(folder, "image.jpg"))

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from gpucompat.arrays import Array, Bytes, Flags, Floats, Ints
 from gpucompat.backends.layout import Layout, Source
-from gpucompat.backends.plan import Link, Plan, Problem
+from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend, Output, Scratch, Updated, Workspace
 
 # Bounds the table of move costs at 48 MB.
@@ -39,6 +39,26 @@ class Refinement(NamedTuple):
     changes: Ints
     costs: Ints
     moved: Flags
+
+
+class Survey(NamedTuple):
+    """One entry per block."""
+
+    # (n, 4): the entries of the table that its luma coefficients select, summed.
+    sums: Ints
+    # Of each pixel's luma, the 256ths that lie in clipped channels: their squares, summed.
+    clipping: Ints
+    # Equal for blocks with equal luma.
+    digests: Ints
+
+
+def survey(backend: Backend, problem: Problem, margin: int, bin_widths: Floats, ratios: Ints) -> Survey:
+    """`ratios` is (64, 256, 4), by frequency and bin of magnitude. Channels clip within `margin` of a limit."""
+    count = len(problem)
+    result = Survey(np.empty((count, 4), np.int16), np.empty(count, np.int32), np.empty(count, np.int32))
+    tables = _shaped(1 / (UNIT * bin_widths), np.float32, (64,)), _shaped(ratios, np.int16, (64, 256, 4))
+    backend.launch("survey", count, *_inputs(problem), margin, *tables, *map(Output, result))
+    return result
 
 
 def screen(backend: Backend, problem: Problem) -> Screening:

@@ -16,7 +16,7 @@ from gpucompat.jpeg import colour
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.jpeg.tables import standard_tables
-from gpucompat.names import Dct, Idct, Subsampling
+from gpucompat.names import Dct, Idct, Subsampling, Upsampling
 
 Results = Iterator[tuple[str, Sequence[Array]]]
 
@@ -35,6 +35,10 @@ def decoded_by(plan: Plan, idct: Idct, subsampling: Subsampling = "4:4:4") -> Pl
     return replace(plan, first=first)
 
 
+def turned(plan: Plan, upsampling: Upsampling = "turned-mirrored") -> Plan:
+    return replace(plan, first=replace(plan.first, idct="turned", upsampling=upsampling))
+
+
 def self_check_plans() -> list[Plan]:
     """Every link and every DCT, once."""
     return [
@@ -46,6 +50,7 @@ def self_check_plans() -> list[Plan]:
         decoded_by(plan_of(Link.JOINT, 80, None), "stb"),
         decoded_by(plan_of(Link.SIDE, 75, 90), "go"),
         decoded_by(plan_of(Link.SIDE, 85, None), "ffmpeg", "4:2:0"),
+        turned(plan_of(Link.JOINT, 70, 85)),
     ]
 
 
@@ -84,6 +89,8 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     screening = calls.screen(backend, problem)
     starts = screening.candidates
     yield "screen", screening
+    ratios = np.random.default_rng(seed).integers(-150, 150, (64, 256, 4))
+    yield "survey", calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), ratios)
     yield "sweep", calls.sweep(backend, problem, 40)
     yield "descend", calls.descend(backend, problem, starts, 3)
     yield "declip", calls.declip(backend, problem, starts, calls.Declipping(24, 5, 6, seed))

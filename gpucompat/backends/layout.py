@@ -94,6 +94,7 @@ class Layout:
     @cached_property
     def packed(self) -> Array:
         """The bytes of struct Layout in kernels/chroma.h."""
-        as_stb = self.compression.upsampling == "stb"
-        fields = (*self.compression.factors, *self.fancy, as_stb, self.height, self.width, self.blocks[1])
+        method = self.compression.upsampling
+        rounding = method == "stb", "mirrored" in method, "turned" in method
+        fields = (*self.compression.factors, *self.fancy, *rounding, self.height, self.width, self.blocks[1])
         return np.array([*fields, *self.plane_shape[1:]], np.int32)

@@ -19,14 +19,7 @@ class NativeBackend:
     batch = 2048
 
     def __init__(self, *, portable: bool = False) -> None:
-        try:
-            self._extension = importlib.import_module("gpucompat.backends._native")
-        except ImportError as error:
-            raise BackendUnavailableError(
-                "The native extension was not built: install a C++17 compiler, then gpucompat again."
-            ) from error
-        if source_digest() != self._extension.SOURCE_DIGEST:
-            raise BackendUnavailableError("The native extension is older than its sources: install again.")
+        self._extension = load_extension()
         self._avx2 = self._extension.HAS_AVX2 and not portable
 
     @property
@@ -35,6 +28,18 @@ class NativeBackend:
 
     def launch(self, kernel: str, count: int, *arguments: Argument) -> None:
         self._extension.launch(kernel, self._avx2, count, *map(_word, arguments))
+
+
+def load_extension() -> Any:
+    try:
+        extension = importlib.import_module("gpucompat.backends._native")
+    except ImportError as error:
+        raise BackendUnavailableError(
+            "The native extension was not built: install a C++17 compiler, then gpucompat again."
+        ) from error
+    if source_digest() != extension.SOURCE_DIGEST:
+        raise BackendUnavailableError("The native extension is older than its sources: install again.")
+    return extension
 
 
 def _word(argument: Argument) -> Any:

@@ -28,6 +28,8 @@ def lacks_decoder(compression: Compression) -> str | None:
     """What libjpeg would need to run this decoding, or None if it can."""
     if compression.idct not in _METHODS:
         return f"the {compression.idct} DCT"
+    if compression.upsampling not in ("fancy", "plain"):
+        return f"{compression.upsampling} upsampling"
     if (compression.colour, compression.upsampling) == ("libjpeg9", "fancy") and compression.factors != (
         1,
         1,

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.arrays import Floats, Ints
 from gpucompat.history.likelihood import normal_below
 from gpucompat.history.spectrum import ROUNDING_NOISE
 
@@ -52,15 +52,6 @@ class LatticeTest:
         table = np.stack([_bin_ratios(*kind, self.later is not None) for kind in kinds])
         table[0] = 0
         return table
-
-    def bins(self, coefficients: Array) -> Ints:
-        """Of (n, 64) dequantised coefficients."""
-        return np.minimum(np.abs(coefficients) / self.bin_widths + 0.5, BINS - 1).astype(np.uint8)
-
-    def sums(self, bins: Ints) -> Ints:
-        """(n, 4) int16: the entries of `table`, summed over each block."""
-        entries = self.table.reshape(-1, 4).take(bins.T + BINS * np.arange(64)[:, None], axis=0)
-        return entries.sum(axis=0, dtype=np.int16)
 
 
 @lru_cache(maxsize=4096)

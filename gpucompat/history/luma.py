@@ -86,7 +86,9 @@ class _Look:
     def refusal(self, otherwise: UntestableError) -> UntestableError:
         if len(self.sample) < 3 * _LEAST_BLOCKS:
             return refusals.flat()
-        return refusals.clipped() if (self.sample.clipped <= LIGHT_CLIPPING).sum() < _LEAST_BLOCKS else otherwise
+        return (
+            refusals.clipped() if (self.sample.clipped <= LIGHT_CLIPPING).sum() < _LEAST_BLOCKS else otherwise
+        )
 
 
 def stored_history(observation: JpegObservation, given: Ints | None) -> LumaHistory:

@@ -15,7 +15,11 @@ def rivals_of(history: History, options: Options) -> list[History]:
     rivals = []
     if not history.exact or (any(history.grid) and not later and options.grid is None):
         grid = history.grid if later or options.grid else (0, 0)
-        rivals.append(replace(history, grid=grid, unit_grid=history.unit_grid if grid == history.grid else grid, exact=True))
+        rivals.append(
+            replace(
+                history, grid=grid, unit_grid=history.unit_grid if grid == history.grid else grid, exact=True
+            )
+        )
     if first.channels == 3 and not options.subsampling1:
         # Full-size chroma can imitate subsampled chroma, and hidden chroma is only guessed.
         usual = later[0].subsampling if later and later[0].subsampling != "4:4:4" else "4:2:0"

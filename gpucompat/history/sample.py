@@ -56,7 +56,9 @@ class Sample:
         distinct = np.sort(textured[np.unique(digests.round(6), return_index=True)[1]])
         ordered = np.sort(self.clipped[distinct])
         # Where most blocks clip, the few that do not may all lie in an edit.
-        tolerated = max(ordered[:_ENOUGH].max(initial=0), min(ordered[: len(ordered) // 3].max(initial=0), LIGHT_CLIPPING))
+        tolerated = max(
+            ordered[:_ENOUGH].max(initial=0), min(ordered[: len(ordered) // 3].max(initial=0), LIGHT_CLIPPING)
+        )
         return self[distinct[self.clipped[distinct] <= tolerated]]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.errors import UsageError
-from gpucompat.jpeg import exact, ffmpeg, floating, golang, ifast, islow, stb
+from gpucompat.jpeg import exact, ffmpeg, floating, golang, ifast, islow, stb, turned
 from gpucompat.jpeg.blocks import require_blocks
 from gpucompat.jpeg.lanes import map_blocks
 from gpucompat.names import Dct, Idct
@@ -38,7 +38,7 @@ class _Variant(_Inverse, Protocol):
 
 
 _VARIANTS: dict[Dct, _Variant] = {"islow": islow, "ifast": ifast, "float": floating, "exact": exact}
-_DECODERS: dict[Idct, _Inverse] = {"stb": stb, "go": golang, "ffmpeg": ffmpeg}
+_DECODERS: dict[Idct, _Inverse] = {"stb": stb, "go": golang, "ffmpeg": ffmpeg, "turned": turned}
 
 
 def decode(coefficients: Ints, table: Ints, dct: Idct = "islow", clip: bool = True) -> Ints:

@@ -25,17 +25,20 @@ def upsample(plane: Ints, factors: tuple[int, int], method: Upsampling = "fancy"
 
     "plain" repeats samples. "fancy" weighs the two nearest 3:1; libjpeg has it only for factors of two,
     and not across planes of one or two columns. "stb" has the same weights, and rounds every half up.
+    Fancy rounding alternates from column to column: "mirrored" starts with the other, "turned" goes by rows.
     """
     samples = np.asarray(plane, np.int32)
     if method == "stb" and max(factors) == 2:
         return _as_stb(samples, factors)
-    if method == "fancy" and factors == (2, 1):
-        return _triangle(samples, -2, (1, 2)) >> 2
-    if method == "fancy" and samples.shape[-1] > 2:
+    order = -1 if "mirrored" in method else 1
+    if method != "plain" and factors == (2, 1):
+        return _triangle(samples, -2, (1, 2)[::order]) >> 2
+    if method != "plain" and samples.shape[-1] > 2:
         if factors == (1, 2):
-            return _triangle(samples, -1, (1, 2)) >> 2
+            return _triangle(samples, -1, (1, 2)[::order]) >> 2
         if factors == (2, 2):
-            return _triangle(_triangle(samples, -2, (0, 0)), -1, (8, 7)) >> 4
+            first, second = (-1, -2) if "turned" in method else (-2, -1)
+            return _triangle(_triangle(samples, first, (0, 0)), second, (8, 7)[::order]) >> 4
     return samples.repeat(factors[0], axis=-2).repeat(factors[1], axis=-1)
 
 
@@ -49,7 +52,7 @@ def _as_stb(samples: Ints, factors: tuple[int, int]) -> Ints:
     return doubled
 
 
-def _triangle(samples: Ints, axis: int, bias: tuple[int, int]) -> Ints:
+def _triangle(samples: Ints, axis: int, bias: tuple[int, ...]) -> Ints:
     """Double `axis`: three times the nearest sample, plus the next nearest, plus the even or odd bias."""
     shape = list(samples.shape)
     shape[axis] *= 2

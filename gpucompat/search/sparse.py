@@ -26,7 +26,11 @@ def solve_with_unknown_steps(
     Left at 1, each such step would double the lattice points to try.
     """
     plan = problem.plan
-    if unknown is None or not unknown[: plan.channels].any() or plan.first.idct not in ("islow", *DECODERS):
+    if (
+        unknown is None
+        or not unknown[: plan.channels].any()
+        or plan.first.idct not in ("islow", "turned", *DECODERS)
+    ):
         return solve(backend, problem, budget)
     tables = plan.first.tables
     multiples = np.where(unknown.reshape(tables.shape), -(-_COARSE_STEP // tables), 1)

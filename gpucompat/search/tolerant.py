@@ -13,9 +13,9 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates
-from gpucompat.search.chain import pairs_of
+from gpucompat.search.chain import Peeled, pairs_of
 from gpucompat.search.chroma import ChromaPlanes
-from gpucompat.search.picture import Picture
+from gpucompat.search.picture import Picture, PictureSolution
 from gpucompat.search.solution import Solution
 
 # In grey levels. Rounding 64 samples can move a block by 4, and other decoders add a little to that.
@@ -24,10 +24,10 @@ ALLOWANCE = 4.5
 _OWN_ROUNDING = 64 * UNIT * UNIT // 12
 
 
-def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> Solution:
+def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> PictureSolution:
     """Of a chain, the worst link counts."""
     observed, costs = picture.blocks, np.zeros(len(picture.blocks), np.int32)
-    unclipped = np.ones(len(costs), np.bool_)
+    unclipped, links = np.ones(len(costs), np.bool_), []
     for first, last in pairs_of(picture.compressions, picture.decoded):
         link, side = Link.LIMITS if observed.shape[1] == 3 else Link.GREY, None
         if last is not None and picture.chroma is not None and observed is picture.blocks:
@@ -35,12 +35,13 @@ def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> Solu
             side = ChromaPlanes(backend, picture.layout(last), picture.chroma).side(np.arange(len(observed)))
         problem = Problem(Plan(first, last, link, proves=False), observed, side)
         solution = measure_distances(backend, problem, budget)
+        links.append(Peeled(problem, solution))
         observed, costs = solution.candidates, np.maximum(costs, solution.costs)
         if last is None:
             unclipped &= (problem.observed.min(axis=(1, 2)) > 0) & (problem.observed.max(axis=(1, 2)) < 255)
         else:
             unclipped &= solution.unclipped
-    return _judged(replace(solution, costs=costs, unclipped=unclipped))
+    return PictureSolution(_judged(replace(solution, costs=costs, unclipped=unclipped)), links)
 
 
 def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Solution:

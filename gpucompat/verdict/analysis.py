@@ -99,6 +99,8 @@ def _refutes_at_random(trial: Trial) -> bool:
 
 def _compatible_share(backend: Backend, observation: Observation, history: History) -> float:
     framed = frame(observation, history)
-    solution = solve_picture(backend, framed.picture, Budget(), lambda solution: solution.unsolved()[:0]).solution
+    solution = solve_picture(
+        backend, framed.picture, Budget(), lambda solution: solution.unsolved()[:0]
+    ).solution
     counted = framed.testable.ravel() & solution.candidates[:, 0, 1:].any(axis=1)
     return float(np.sum(solution.status[counted] == Status.COMPATIBLE) / max(counted.sum(), 1))

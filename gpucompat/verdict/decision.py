@@ -68,12 +68,17 @@ class Tally:
 
 def rule(tally: Tally) -> Ruling:
     if tally.detailed < _LEAST_BLOCKS:
-        return _untested("flat", "The image has too few blocks with texture, and flat blocks fit every history.")
+        return _untested(
+            "flat", "The image has too few blocks with texture, and flat blocks fit every history."
+        )
     if tally.confirming < LEAST_SUPPORT * tally.detailed:
         if not tally.flagged and not tally.stray_proofs:
             return _no_power(tally)
         share = tally.confirming / tally.detailed
-        return _untested("history_mismatch", f"Only {share:.0%} of the textured blocks bear out the history, too few to confirm it.")
+        return _untested(
+            "history_mismatch",
+            f"Only {share:.0%} of the textured blocks bear out the history, too few to confirm it.",
+        )
     if max(tally.luma, tally.chroma) > tally.thresholds.finding:
         return _accuse(tally)
     return _doubt(tally) or (_clear(tally) if tally.in_sight >= MOST * tally.detailed else _no_power(tally))
@@ -82,10 +87,14 @@ def rule(tally: Tally) -> Ruling:
 def _accuse(tally: Tally) -> Ruling:
     fits = "The JPEG history fits the rest of the image, but"
     if not tally.exact:
-        message = f"{fits} {tally.flagged} blocks lie too far from it; this evidence is statistical, not proof."
+        message = (
+            f"{fits} {tally.flagged} blocks lie too far from it; this evidence is statistical, not proof."
+        )
         return Ruling("tampered", "blocks_off_lattice", message)
     if tally.luma <= tally.thresholds.finding:
-        message = f"{fits} the colour of {tally.flagged} blocks contradicts it; this is suspected, not proved."
+        message = (
+            f"{fits} the colour of {tally.flagged} blocks contradicts it; this is suspected, not proved."
+        )
         return Ruling("tampered", "chroma_mismatch", message)
     message = f"{fits} {tally.flagged} blocks contradict it, {tally.proved} of them by proof."
     return Ruling("tampered", "incompatible_blocks" if tally.proved else "suspected_blocks", message)
@@ -144,7 +153,8 @@ def _no_power(tally: Tally) -> Ruling:
             "stayed undecided; --thorough searches longer.",
         )
     return _untested(
-        "low_power", f"Under this history an edit would show on only {tally.power:.0%} of the picture, too little to rely on."
+        "low_power",
+        f"Under this history an edit would show on only {tally.power:.0%} of the picture, too little to rely on.",
     )
 
 

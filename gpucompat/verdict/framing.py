@@ -39,7 +39,11 @@ class Frame:
         observed = picture.blocks[numbers].reshape(*numbers.shape, picture.blocks.shape[1], 8, 8)
         if not picture.decoded:
             return dct.decode(observed[..., 0, :, :], picture.compressions[-1].tables[0])
-        return (colour.rgb_to_ycc(observed, axis=-3) if observed.shape[-3] == 3 else observed)[..., 0, :, :]
+        return (
+            colour.undo(observed, picture.compressions[-1].colour, axis=-3)
+            if observed.shape[-3] == 3
+            else observed
+        )[..., 0, :, :]
 
     def antecedents(self, solved: PictureSolution) -> tuple[Ints, ...]:
         """As BlockMaps.antecedents."""

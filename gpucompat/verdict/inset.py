@@ -31,7 +31,10 @@ def find_inset(trial: Trial, failing: Flags) -> tuple[Rectangle, Flags] | None:
     luma = join(framed.luma(np.arange(failing.size).reshape(failing.shape)).astype(np.int16))
     luma = luma[: framed.picture.height, : framed.picture.width]
     sides, backgrounds = [], []
-    for lines, (start, end) in ((luma[:, slice(*8 * columns)], 8 * rows), (luma[slice(*8 * rows)].T, 8 * columns)):
+    for lines, (start, end) in (
+        (luma[:, slice(*8 * columns)], 8 * rows),
+        (luma[slice(*8 * rows)].T, 8 * columns),
+    ):
         before, after = _edge(lines[start::-1]), _edge(lines[end - 1 :])
         sides += [int(start - before[0]) if before else 0, int(end + after[0]) if after else len(lines)]
         backgrounds += [each[1] for each in (before, after) if each]

@@ -34,7 +34,9 @@ def thresholds_of(trial: Trial) -> Thresholds:
     return Thresholds.after(2 * int(trial.luma.testable.sum()))
 
 
-def judge(backend: Backend, observation: Observation, trial: Trial, options: Options, nearly_exact: bool) -> Finding:
+def judge(
+    backend: Backend, observation: Observation, trial: Trial, options: Options, nearly_exact: bool
+) -> Finding:
     thresholds, picture = thresholds_of(trial), None
     if inset := find_inset(trial, trial.regions.stronger_than(thresholds.review)):
         picture, trial = _stored_box(observation, trial, inset[0]), trial.within(inset[1])
@@ -98,17 +100,23 @@ def _weigh_chroma(trial: Trial, luma_mask: Flags, thresholds: Thresholds) -> _Ch
     if field is None or planes is None or trial.solved.chroma_score is None:
         return None
     regions = segment(field)
-    detailed = (field.readings.has_detail & field.readings.unclipped).reshape(field.testable.shape) & field.counted
+    detailed = (field.readings.has_detail & field.readings.unclipped).reshape(
+        field.testable.shape
+    ) & field.counted
     support = ((regions.confirming(field) & detailed).sum() + 1) / (detailed.sum() + 1)
     if support < LEAST_SUPPORT:
         return None
     # Upsamplers differ far more than DCTs do, so only a model that most of the picture bears out may accuse.
-    strengths = np.minimum(regions.strengths, np.inf if support >= MOST else thresholds.finding)[regions.labels]
+    strengths = np.minimum(regions.strengths, np.inf if support >= MOST else thresholds.finding)[
+        regions.labels
+    ]
     maps = (strengths, np.nan_to_num(trial.solved.chroma_score))
     return _Chroma(*(planes.layout.per_block(each).reshape(luma_mask.shape) for each in maps))
 
 
-def _maps(trial: Trial, mask: Flags, sight: Floats, chroma: _Chroma | None, thresholds: Thresholds) -> BlockMaps:
+def _maps(
+    trial: Trial, mask: Flags, sight: Floats, chroma: _Chroma | None, thresholds: Thresholds
+) -> BlockMaps:
     status, score = trial.status.copy(), trial.frame.as_map(trial.solved.solution.score) * trial.luma.testable
     if chroma:
         misfit = chroma.strengths > thresholds.review
@@ -128,7 +136,9 @@ def _where(picture: Box | None) -> str:
     if picture is None:
         return ""
     x, y, width, height = picture
-    return f" This is of the {width} x {height} picture at x {x}, y {y}; the graphics around it were not tested."
+    return (
+        f" This is of the {width} x {height} picture at x {x}, y {y}; the graphics around it were not tested."
+    )
 
 
 def _notes(luma_only: bool, chroma: _Chroma | None) -> tuple[str, ...]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
+from gpucompat.backends.calls import Survey
 from gpucompat.history.block_fit import DISTURBANCES, PER_NAT
 from gpucompat.history.model import History
 from gpucompat.names import Status
 from gpucompat.search.solution import Solution
-from gpucompat.verdict.survey import Survey
 
 # A block's class: how much its coefficients could say, in nats, and how much of its luma clips.
 _INFORMATION = (0, 3, 10, 30)
@@ -54,12 +54,16 @@ class Readings:
         return self.ratios[:, 0] > np.exp(_INFORMATION[1])
 
     @property
+    def clipping(self) -> Ints:
+        return self.classes % (len(_CLIPPING) + 1)
+
+    @property
     def unclipped(self) -> Flags:
-        return self.classes % (len(_CLIPPING) + 1) == 0
+        return self.clipping == 0
 
     def clipping_as(self, other: "Readings") -> "Readings":
-        """These readings of unclipped blocks, in the classes of blocks that clip as the others do."""
-        return replace(self, classes=self.classes + other.classes % (len(_CLIPPING) + 1))
+        """These readings, in the classes of blocks that clip as the others do."""
+        return replace(self, classes=self.classes - self.clipping + other.clipping)
 
 
 def kind_of(history: History) -> str:
@@ -72,7 +76,9 @@ def kind_of(history: History) -> str:
 
 def read_luma(history: History, survey: Survey, solution: Solution) -> Readings:
     information = np.searchsorted(PER_NAT * np.array(_INFORMATION), survey.sums[:, -1])
-    classes = information * (len(_CLIPPING) + 1) + np.searchsorted(_CLIPPING, survey.clipping)
+    classes = information * (len(_CLIPPING) + 1) + np.searchsorted(
+        64 * np.square(256 * np.array(_CLIPPING)), survey.clipping
+    )
     score = solution.score
     outcomes = _UNSOLVED + np.searchsorted(_SCORES, score)
     outcomes[solution.skipped & (solution.status == Status.UNSOLVED)] = _SKIPPED

@@ -13,7 +13,9 @@ from gpucompat.verdict.origin import explain_region
 _REGIONS_EXPLAINED = 4
 
 
-def find_regions(observation: Observation, history: History, maps: BlockMaps, strengths: Floats) -> tuple[Region, ...]:
+def find_regions(
+    observation: Observation, history: History, maps: BlockMaps, strengths: Floats
+) -> tuple[Region, ...]:
     """Largest first. Parts up to three blocks apart make one region."""
     if not maps.flagged.any():
         return ()

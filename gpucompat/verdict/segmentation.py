@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
+from gpucompat.backends.cut import minimum_cut
 from gpucompat.neighbourhood import label, spread_out
 from gpucompat.verdict.chances import Chances, simulated
-from gpucompat.verdict.mincut import minimum_cut
 from gpucompat.verdict.readings import Readings
 
 # In nats per side of a block. The outlines of length n number about 2.64^n, and log 2.64 is 0.97: at this
@@ -66,7 +66,11 @@ class Segmentation:
 
     def confirming(self, field: BlockField) -> Flags:
         """The blocks with detail that speak for the history."""
-        return (self.labels == 0) & (self.evidence < -BOUNDARY) & field.readings.has_detail.reshape(self.labels.shape)
+        return (
+            (self.labels == 0)
+            & (self.evidence < -BOUNDARY)
+            & field.readings.has_detail.reshape(self.labels.shape)
+        )
 
 
 def segment(field: BlockField) -> Segmentation:
@@ -81,7 +85,9 @@ def segment(field: BlockField) -> Segmentation:
 
     prior_evidence, mask = weigh(prior)
     for _ in range(_ROUNDS):
-        chances = prior.adapted(field.readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)])
+        chances = prior.adapted(
+            field.readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)]
+        )
         previous, (evidence, mask) = mask, weigh(chances)
         if np.array_equal(mask, previous):
             break

@@ -7,15 +7,13 @@ import numpy as np
 from gpucompat.arrays import Floats, Ints
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
-from gpucompat.history import basis
 from gpucompat.jpeg import blocks, dct
 from gpucompat.neighbourhood import spread_out
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import solve
 from gpucompat.search.tolerant import measure_distances
 from gpucompat.verdict.readings import CLASSES, read_luma
-from gpucompat.verdict.survey import Survey
-from gpucompat.verdict.trial import Trial, lattice_test
+from gpucompat.verdict.trial import Trial, survey
 
 _WINDOWS_PER_CLASS = 24
 _SHIFT = (3, 5)
@@ -28,7 +26,9 @@ def measure_sight(backend: Backend, trial: Trial) -> Floats:
     usable = field.testable & (trial.regions.labels == 0)
     usable[-1] = usable[:, -1] = False
     numbers = np.flatnonzero(usable)
-    chosen = np.concatenate([spread_out(numbers[classes[numbers] == each], _WINDOWS_PER_CLASS) for each in range(CLASSES)])
+    chosen = np.concatenate(
+        [spread_out(numbers[classes[numbers] == each], _WINDOWS_PER_CLASS) for each in range(CLASSES)]
+    )
     if not len(chosen):
         return np.zeros(usable.shape, np.float32)
     evidence = _evidence_off_grid(backend, trial, chosen)
@@ -39,17 +39,17 @@ def measure_sight(backend: Backend, trial: Trial) -> Floats:
 
 def _evidence_off_grid(backend: Backend, trial: Trial, numbers: Ints) -> Floats:
     history, columns = trial.history, trial.luma.testable.shape[1]
-    squares = blocks.join(trial.frame.luma(numbers[:, None, None] + np.array([[0, 1], [columns, columns + 1]])))
+    squares = blocks.join(
+        trial.frame.luma(numbers[:, None, None] + np.array([[0, 1], [columns, columns + 1]]))
+    )
     windows = squares[:, _SHIFT[0] : _SHIFT[0] + 8, _SHIFT[1] : _SHIFT[1] + 8]
     first, second, *_ = (*history.compressions, None)
     assert first is not None
-    if second is None:
-        values = basis.forward(windows)
-    else:
+    if second is not None:
         windows = dct.encode(windows, second.tables[0], second.fdct)
-        values = (windows * second.tables[0]).reshape(-1, 64)
-    problem = Problem(Plan(first, second, Link.GREY, history.exact), windows.reshape(-1, 1, 64).astype(np.int16))
+    problem = Problem(
+        Plan(first, second, Link.GREY, history.exact), windows.reshape(-1, 1, 64).astype(np.int16)
+    )
     solution = (solve if history.exact else measure_distances)(backend, problem, _BUDGET)
-    test = lattice_test(history)
-    shifted = read_luma(history, Survey(test.sums(test.bins(values)), np.zeros(len(numbers)), numbers), solution)
+    shifted = read_luma(history, survey(backend, history, problem), solution)
     return trial.regions.chances.evidence(shifted.clipping_as(trial.luma.readings[numbers]))

@@ -6,6 +6,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from gpucompat.arrays import Flags, Ints
+from gpucompat.backends import calls
+from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.model import History
@@ -21,7 +23,9 @@ from gpucompat.search.tolerant import ALLOWANCE, solve_tolerantly
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
 from gpucompat.verdict.readings import read_chroma, read_luma
 from gpucompat.verdict.segmentation import BlockField, Segmentation, segment
-from gpucompat.verdict.survey import survey
+
+# A later compression moves a clipped sample up to about this far from 0 or 255.
+_MARGIN = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,9 @@ class Trial:
 
     @cached_property
     def status(self) -> Ints:
-        return np.where(self.luma.testable, self.frame.as_map(self.solved.solution.status), np.uint8(Status.UNCHECKED))
+        return np.where(
+            self.luma.testable, self.frame.as_map(self.solved.solution.status), np.uint8(Status.UNCHECKED)
+        )
 
     def within(self, blocks: Flags) -> "Trial":
         """The same search, with the other blocks left unchecked."""
@@ -50,7 +56,11 @@ class Trial:
             return None
         layout = planes.layout
         # Upsampling ties a unit to its neighbours, and at the border to samples that are gone.
-        unusable = np.pad(layout.units_holding(apart_from | ~self.luma.testable).reshape(layout.units), 1, constant_values=True)
+        unusable = np.pad(
+            layout.units_holding(apart_from | ~self.luma.testable).reshape(layout.units),
+            1,
+            constant_values=True,
+        )
         testable = ~grown(unusable)[1:-1, 1:-1] & ~np.isnan(score).reshape(layout.units)
         detail = np.count_nonzero(planes.coefficients[:, :, 1:], axis=(1, 2))
         digests = planes.coefficients.reshape(*layout.units, -1) @ np.arange(1.0, 129) ** 0.5
@@ -60,9 +70,16 @@ class Trial:
 def run_trial(backend: Backend, observation: Observation, history: History, options: Options) -> Trial:
     framed = frame(observation, history)
     solved = solve_frame(backend, framed, history, options)
-    surveyed = survey(backend, framed.picture, lattice_test(history))
+    surveyed = survey(backend, history, solved.links[0].problem)
     readings = read_luma(history, surveyed, solved.solution)
-    return Trial(history, framed, solved, BlockField.of(readings, framed.testable, framed.as_map(surveyed.digests)))
+    return Trial(
+        history, framed, solved, BlockField.of(readings, framed.testable, framed.as_map(surveyed.digests))
+    )
+
+
+def survey(backend: Backend, history: History, problem: Problem) -> calls.Survey:
+    test = lattice_test(history)
+    return calls.survey(backend, problem, _MARGIN * (history.case != "D"), test.bin_widths, test.table)
 
 
 def lattice_test(history: History) -> LatticeTest:
@@ -76,7 +93,7 @@ def lattice_test(history: History) -> LatticeTest:
 def solve_frame(backend: Backend, framed: Frame, history: History, options: Options) -> PictureSolution:
     budget = budget_for(options.search, options.max_iter, options.thorough)
     if not history.exact:
-        return PictureSolution(solve_tolerantly(backend, framed.picture, budget))
+        return solve_tolerantly(backend, framed.picture, budget)
     return solve_picture(backend, framed.picture, budget, partial(_deserving, framed, options.thorough))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpucompat.backends.protocol import Argument, Output, Scratch, Updated, Workspace
-from gpucompat.backends.reference import chroma, declip, descend, expand, screen, sweep
+from gpucompat.backends.reference import chroma, declip, descend, expand, screen, survey, sweep
 
 # Each takes its kernel's arguments, and does all the items at once.
 _KERNELS: dict[str, Callable[..., None]] = {
@@ -20,6 +20,7 @@ _KERNELS: dict[str, Callable[..., None]] = {
     "upsample": chroma.upsample,
     "shrink": chroma.shrink,
     "refine_chroma": chroma.refine_chroma,
+    "survey": survey.survey,
 }
 KERNEL_NAMES = tuple(_KERNELS)
 # These have one entry of each array per item, so slices of the arrays bound their temporaries.

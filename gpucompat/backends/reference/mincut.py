@@ -5,25 +5,20 @@ import numpy as np
 from gpucompat.arrays import Flags, Ints
 
 
-def minimum_cut(gains: Ints, across: Ints, down: Ints) -> Flags:
-    """The smallest best set, which is unique. `across` and `down` cost the edge after each block.
+def cut(width: int, gains: Ints, across: Ints, down: Ints, chosen: Flags) -> None:
+    """The maps are flat, and have a border of one block that holds nothing.
 
-    Gains flow towards losses in waves, as in push-relabel with a global relabelling before each wave.
+    Gains flow towards losses in waves, as in push-relabel with a global relabelling before each wave. What
+    the gains that are left can still reach is the set.
     """
-    height, width = gains.shape
-    excess = np.pad(gains, 1).astype(np.int64).ravel()
-    steps = (1, -1, width + 2, -width - 2)
-    edges = np.zeros((4, height + 2, width + 2), np.int64)
-    edges[0, 1:-1, 1:-2] = edges[1, 1:-1, 2:-1] = across[:, :-1]
-    edges[2, 1:-2, 1:-1] = edges[3, 2:-1, 1:-1] = down[:-1]
-    room = edges.reshape(4, -1)
+    excess, steps = gains.astype(np.int64), (1, -1, width, -width)
+    room = np.array([across, np.roll(across, 1), down, np.roll(down, width)], np.int64)
     while True:
         # Only what the gains can reach matters, and that is mostly a small part of the picture.
         reached = _spread(np.flatnonzero(excess > 0), room, steps, excess < 0)
         if not (excess[np.concatenate(reached)] < 0).any():
-            chosen = np.zeros(len(excess), np.bool_)
             chosen[np.concatenate(reached)] = True
-            return chosen.reshape(height + 2, -1)[1:-1, 1:-1]
+            return
         _push_wave(np.concatenate(reached), excess, room, steps)
 
 

@@ -1,0 +1,41 @@
+"""What a block looks like before any search: its luma against a table of ratios, and how much it clips."""
+
+import numpy as np
+
+from gpucompat.arrays import Floats, Ints
+from gpucompat.backends.plan import UNIT, Link, Plan
+from gpucompat.backends.target import decode, measure, nearest, reread
+from gpucompat.jpeg import colour
+
+# Of red, green and blue in luma, in 256ths.
+_WEIGHTS = np.array([77, 150, 29], np.int32)[:, None]
+_MIXING = np.outer(
+    np.cumprod([1, *[1000003] * 7], dtype=np.int32)[::-1], (2 * np.arange(8, dtype=np.int32) + 40503) ** 3
+)
+
+
+def survey(
+    plan: Plan,
+    observed: Ints,
+    side: Ints | None,
+    margin: int,
+    bins_per_unit: Floats,
+    ratios: Ints,
+    sums: Ints,
+    clipping: Ints,
+    digests: Ints,
+) -> None:
+    pixels: Ints = observed.astype(np.int32)
+    if plan.sees_pixels:
+        spectrum = measure(pixels[:, 0] if plan.link == Link.GREY else reread(plan, pixels)[:, 0])
+    else:
+        spectrum = pixels[:, 0] * plan.last_step[0] * UNIT
+        pixels = decode(pixels, plan.last_step, "islow")
+        pixels = pixels if side is None else np.concatenate([pixels, side], axis=1)
+        if pixels.shape[1] == 3:
+            pixels = colour.ycc_to_rgb(pixels.clip(0, 255), plan.first.colour, axis=1)
+    near_limit = (pixels <= margin) | (pixels >= 255 - margin)
+    clipping[...] = ((near_limit * (_WEIGHTS if pixels.shape[1] == 3 else 256)).sum(axis=1) ** 2).sum(axis=1)
+    digests[...] = spectrum.astype(np.int32) @ _MIXING.ravel()
+    bins = np.minimum(nearest(np.abs(spectrum).astype(np.float32) * bins_per_unit), ratios.shape[1] - 1)
+    sums[...] = ratios[np.arange(64), bins].sum(axis=1)
