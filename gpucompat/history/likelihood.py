@@ -23,7 +23,7 @@ def last_bin(width: float) -> int:
     return int(_LARGEST_MAGNITUDE / width) + 1
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=384)
 def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Floats:
     """(bins, steps): log likelihood ratios of bins centred on multiples of `width`, by step from 0.
 
@@ -34,7 +34,7 @@ def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Fl
     return np.log(outliers + (1 - outliers) * _ratios(width, noise, falling))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _ratios(width: float, noise: float, falling: bool) -> Floats:
     bins = last_bin(width) + 1
     ratios = np.ones((bins, LARGEST_STEP + 1), np.float32)

@@ -6,7 +6,7 @@ from gpucompat.history.model import History
 from gpucompat.observation import JpegObservation, Observation
 from gpucompat.options import Options
 
-_BAND_BLOCKS = 2048
+_BAND_BLOCKS = 512
 
 
 def rivals_of(history: History, options: Options) -> list[History]:

@@ -38,7 +38,7 @@ class Spectrum:
     def __init__(self, coefficients: Floats, last: Ints | None = None, noise: Array | float = ROUNDING_NOISE):
         self.coefficients = coefficients
         self.last = last
-        widths = np.full(64, _FINE_BIN) if last is None else last.astype(float)
+        widths = np.broadcast_to(np.maximum(_FINE_BIN, np.floor(4 * np.array(noise)) / 4), 64) if last is None else last.astype(float)
         self._kinds = list(zip(widths.tolist(), np.broadcast_to(noise, 64).tolist(), strict=True))
         # Some coefficients are exact eighths: the offset keeps them off the edges of fine bins.
         bins = (np.abs(coefficients) / widths.astype(np.float32) + 0.51).astype(np.int32)

@@ -11,7 +11,7 @@ from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
-from gpucompat.search.cascade import declip_from_candidates
+from gpucompat.search.cascade import declip_from_candidates, near_miss
 from gpucompat.search.chain import Peeled
 from gpucompat.search.chroma import LEAST_MISFIT, ChromaEstimate, ChromaPlanes
 from gpucompat.search.solution import Solution
@@ -48,7 +48,7 @@ def solve_beside(
     side[blocks], again[blocks] = estimate.planes.side(blocks), True
     first_pass = replace(budget, declipping=budget.declipping[:1], enclosed_blocks=0)
     blocks = np.flatnonzero(again)
-    solution.put(blocks, solve_with_unknown_steps(backend, problem.take(blocks), first_pass, unknown))
+    solution.put(blocks, solve_with_unknown_steps(backend, problem.take(blocks), first_pass, unknown, len(problem)))
 
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
     edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
@@ -63,7 +63,7 @@ def solve_beside(
     solution.accept(blocks[fits], solution.candidates[blocks[fits]])
     unsettled[blocks] = ~fits & (unsettled[blocks] | lost | whole)
     again = np.flatnonzero(unsettled & ~edited)
-    solution.put(again, solve_with_unknown_steps(backend, problem.take(again), budget, unknown))
+    solution.put(again, solve_with_unknown_steps(backend, problem.take(again), budget, unknown, len(problem)))
     return Peeled(problem, solution)
 
 
@@ -104,10 +104,11 @@ def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> Non
     Their score is taken from luma alone, with clipped pixels free to overshoot.
     """
     solution = peeled.solution
-    blocks = solution.unsolved()
+    enough = near_miss(peeled.problem.plan)
+    blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & (solution.score > enough) & ~solution.unclipped)
     plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
     relaxed = solution.take(blocks)
-    declip_from_candidates(backend, Problem(plan, peeled.problem.observed[blocks]), relaxed, budget, seed=0)
+    declip_from_candidates(backend, Problem(plan, peeled.problem.observed[blocks]), relaxed, budget, 0, enough)
     solution.costs[blocks] = np.minimum(solution.costs[blocks], relaxed.costs)
 
 

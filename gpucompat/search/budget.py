@@ -15,8 +15,9 @@ class Pass(NamedTuple):
     effort: Declipping
     # Blocks with a higher score drop out.
     hopeless: float
-    # The most that it takes of a large picture's blocks.
+    # The most that it takes of a large picture's blocks, and the share up to which near misses may fill it.
     share: float
+    spare: float
 
 
 class Persistence(NamedTuple):
@@ -28,9 +29,9 @@ class Persistence(NamedTuple):
 
 
 _PERSISTENCE = Persistence(
-    4096, ((Declipping(56, 4, 48, seed=1 << 12), 512), (Declipping(56, 9, 64, seed=1 << 13), 256))
+    4096, ((Declipping(56, 4, 48, seed=1 << 12), 96), (Declipping(56, 9, 64, seed=1 << 13), 24))
 )
-_PERSISTENCE_BESIDE = Persistence(1024, ((Declipping(32, 4, 16, seed=1 << 12), 256),))
+_PERSISTENCE_BESIDE = Persistence(1024, ((Declipping(32, 4, 16, seed=1 << 12), 96),))
 
 
 @dataclass(frozen=True)
@@ -38,17 +39,18 @@ class Budget:
     """Work is counted in evaluations, never in time, so results do not depend on the machine."""
 
     as_paper: bool = False
-    # Lattice points per channel, for every block.
+    # Lattice points per channel, for every block, and where steps of 1 multiply them.
     sweep: int = 96
+    crowded_sweep: int = 1536
     declipping: tuple[Pass, ...] = (
-        Pass(Declipping(24, 1, 8), hopeless=float("inf"), share=0.5),
-        Pass(Declipping(32, 2, 24, seed=1 << 10), hopeless=14.0, share=0.12),
+        Pass(Declipping(24, 1, 8), hopeless=float("inf"), share=0.5, spare=0.08),
+        Pass(Declipping(32, 2, 24, seed=1 << 10), hopeless=14.0, share=0.06, spare=0.005),
     )
     hopeless_beside_proof: float = 5.0
     # Up to this size, subsampled chroma is refined everywhere, even where nothing depends on it.
     whole_chroma_blocks: int = 1 << 15
     # For clipped pixels: the most blocks that are tried for a proof, and the branches that each may keep.
-    enclosed_blocks: int = 1024
+    enclosed_blocks: int = 192
     branches: int = 512
     # The same for unclipped pixels, which get the long sweep.
     exhausted_blocks: int = 128
@@ -58,11 +60,11 @@ class Budget:
     persistence_beside: Persistence = _PERSISTENCE_BESIDE
     # Passes to finish off the last few near misses, and how many count as few.
     finishing: tuple[Declipping, ...] = (Declipping(96, 24, 256, seed=1 << 14),)
-    finished_blocks: int = 32
+    finished_blocks: int = 2
     near_miss: float = 3.5
     # Nodes that the best-first search pops per block, and the most blocks that it takes.
     iterations: int = 16
-    searched_blocks: int = 32
+    searched_blocks: int = 8
 
 
 def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thorough: bool = False) -> Budget:
@@ -73,7 +75,8 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
         every = 1 << 31
         budget = Budget(
             sweep=4096,
-            declipping=tuple(Pass(each.effort, float("inf"), 1.0) for each in budget.declipping),
+            crowded_sweep=65536,
+            declipping=tuple(Pass(each.effort, float("inf"), 1.0, 1.0) for each in budget.declipping),
             hopeless_beside_proof=float("inf"),
             whole_chroma_blocks=every,
             enclosed_blocks=every,

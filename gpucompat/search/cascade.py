@@ -10,7 +10,8 @@ from gpucompat.backends import calls
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.names import Status
-from gpucompat.search.budget import Budget
+from gpucompat.neighbourhood import spread_out
+from gpucompat.search.budget import Budget, Pass
 from gpucompat.search.enclosure import refuting_channels
 from gpucompat.search.repeats import distinct
 from gpucompat.search.solution import Solution
@@ -19,21 +20,21 @@ from gpucompat.search.wide import search_as_paper, search_wide
 _DESCENT_STEPS = 4
 # Blocks near a limit often do not clip at all.
 _HOPEFUL_SWEEP = 16
-_FEW_ONES, _CROWDED_SWEEPS = 12, 16
-# Small pictures get every pass for all their blocks.
-_ALWAYS_DECLIPPED = 3072
+_FEW_ONES = 12
+# Added to each pass's share of a picture, and to the part of it that near misses may have.
+_ALWAYS_DECLIPPED, _ALWAYS_SPARE = 512, 32
 
 Step = Callable[[Problem, Solution], None]
 
 
-def solve(backend: Backend, problem: Problem, budget: Budget) -> Solution:
-    """The part of the search that every block gets. `persist` is the rest."""
+def solve(backend: Backend, problem: Problem, budget: Budget, total: int = 0) -> Solution:
+    """The part of the search that every block gets; `persist` is the rest. The picture has `total` blocks."""
     solution = Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_))
     if budget.as_paper:
         solution.status[solution.status == Status.INCOMPATIBLE] = Status.UNSOLVED
         step = partial(search_as_paper, backend, iterations=budget.iterations)
     else:
-        step = partial(_settle, backend, budget=budget, total=len(problem))
+        step = partial(_settle, backend, budget=budget, total=max(total, len(problem)))
     _once_each(step, problem, solution, solution.unsolved())
     return solution
 
@@ -45,16 +46,20 @@ def persist(backend: Backend, problem: Problem, solution: Solution, blocks: Ints
 
 
 def declip_from_candidates(
-    backend: Backend, problem: Problem, solution: Solution, budget: Budget, seed: int
+    backend: Backend, problem: Problem, solution: Solution, budget: Budget, seed: int, enough: float = 0
 ) -> None:
-    """Search on from candidates that the caller has chosen."""
+    """Search on from candidates that the caller has chosen, until their score is low `enough`."""
     blocks = solution.unsolved()
     solution.costs[blocks] = np.iinfo(np.int32).max
     _descend(backend, problem, solution, blocks)
-    for effort, *_ in budget.declipping:
-        _declip(
-            backend, problem, solution, solution.unsolved(), effort._replace(seed=effort.seed + (seed << 20))
-        )
+    for effort, hopeless, *_ in budget.declipping:
+        blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & (solution.score > enough) & (solution.score <= hopeless))
+        _declip(backend, problem, solution, blocks, effort._replace(seed=effort.seed + (seed << 20)))
+
+
+def near_miss(plan: Plan) -> float:
+    """In grey levels: the rounding that no later quantisation absorbs, and one level more."""
+    return 1 + float(np.sqrt(np.sum(plan.last_step <= 1) / 12))
 
 
 def _once_each(step: Step, problem: Problem, solution: Solution, blocks: Ints) -> None:
@@ -69,23 +74,28 @@ def _once_each(step: Step, problem: Problem, solution: Solution, blocks: Ints) -
 
 
 def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budget, total: int) -> None:
-    _sweep(
-        backend, problem, solution, np.flatnonzero(solution.unclipped), budget.sweep * _crowding(problem.plan)
-    )
+    points = budget.crowded_sweep if _is_crowded(problem.plan) else budget.sweep
+    _sweep(backend, problem, solution, np.flatnonzero(solution.unclipped), points)
     _descend(backend, problem, solution, _astray(problem, solution))
     _sweep(backend, problem, solution, _astray(problem, solution), _HOPEFUL_SWEEP)
-    for effort, hopeless, share in budget.declipping:
-        blocks, most = _astray(problem, solution), int(share * total) + _ALWAYS_DECLIPPED
-        blocks = blocks[(solution.costs[blocks] <= (UNIT * hopeless) ** 2) & ~solution.skipped[blocks]]
-        if len(blocks) > most:
-            # Spread over the picture, so that an edit anywhere still meets blocks that were searched.
-            solution.skipped[blocks] = True
-            blocks = blocks[np.linspace(0, len(blocks) - 1, most).astype(np.intp)]
-            solution.skipped[blocks] = False
-        _declip(backend, problem, solution, blocks, effort)
+    for each in budget.declipping:
+        _declip(backend, problem, solution, _taken_by(each, problem, solution, total), each.effort)
     if problem.plan.sees_pixels:
         _exhaust(backend, problem, solution, budget)
         _enclose(problem, solution, budget)
+
+
+def _taken_by(step: Pass, problem: Problem, solution: Solution, total: int) -> Ints:
+    """Near misses come last: they speak for the history already, so their antecedents change no verdict."""
+    blocks = _astray(problem, solution)
+    blocks = blocks[(solution.costs[blocks] <= (UNIT * step.hopeless) ** 2) & ~solution.skipped[blocks]]
+    near = solution.costs[blocks] <= (UNIT * near_miss(problem.plan)) ** 2
+    distant = spread_out(blocks[~near], int(step.share * total) + _ALWAYS_DECLIPPED)
+    # Spread over the picture, so that an edit anywhere still meets blocks that were searched.
+    solution.skipped[blocks[~near]] = True
+    solution.skipped[distant] = False
+    spare = max(int(step.spare * total) + _ALWAYS_SPARE - len(distant), 0)
+    return np.concatenate([distant, spread_out(blocks[near], spare)])
 
 
 def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
@@ -98,6 +108,8 @@ def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Bud
 def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
     """The fewer pixels clip, the likelier a proof."""
     blocks = _astray(problem, solution)
+    if len(blocks) > budget.enclosed_blocks:
+        blocks = blocks[solution.score[blocks] > near_miss(problem.plan)]
     pixels = problem.observed[blocks]
     clipped = np.count_nonzero((pixels == 0) | (pixels == 255), axis=(1, 2))
     chosen = np.argsort(clipped, kind="stable")[: budget.enclosed_blocks]
@@ -133,10 +145,9 @@ def _finish(backend: Backend, problem: Problem, solution: Solution, budget: Budg
         solution.skipped[blocks] = False
 
 
-def _crowding(plan: Plan) -> int:
+def _is_crowded(plan: Plan) -> bool:
     """Rounding moves one coefficient in twelve past a step of 1, so such steps multiply the points to try."""
-    ones = int((plan.step == 1).sum(axis=1).max())
-    return _CROWDED_SWEEPS if plan.proves and _FEW_ONES < ones < 64 else 1
+    return plan.proves and _FEW_ONES < int((plan.step == 1).sum(axis=1).max()) < 64
 
 
 def _astray(problem: Problem, solution: Solution) -> Ints:

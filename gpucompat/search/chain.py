@@ -17,6 +17,7 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.target import coefficient_box, excess, load_target, recompress
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Status
+from gpucompat.neighbourhood import spread_out
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates, persist, solve
 from gpucompat.search.solution import Solution
@@ -24,6 +25,7 @@ from gpucompat.search.solution import Solution
 _RECONCILING_ROUNDS = 3
 # A block further than this from the inner lattice is not one whose outer antecedent was merely the wrong one.
 _WORTH_RECONCILING = 6.0
+_ALWAYS_RECONCILED = 192
 _ALTERNATIVES = 2
 _BLOCKS_AT_ONCE = 2048
 
@@ -77,6 +79,7 @@ def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
     if not budget.as_paper:
         blocks = result.unsolved()
         blocks = blocks[result.costs[blocks] <= (UNIT * _WORTH_RECONCILING) ** 2]
+        blocks = spread_out(blocks, int(budget.declipping[-1].spare * len(result.status)) + _ALWAYS_RECONCILED)
         _reconcile(backend, [peeled.problem for peeled in chain], result, blocks, budget)
     return result
 

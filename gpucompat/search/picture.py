@@ -55,7 +55,7 @@ class PictureSolution:
 
 
 # Given the solution so far, the unsolved blocks that deserve the long budgets.
-Deserving = Callable[[Solution], Ints]
+Deserving = Callable[[Peeled], Ints]
 
 
 def solve_picture(
@@ -79,7 +79,7 @@ def solve_picture(
             whole = picture.decoded or len(pairs) > 1 or len(observed) <= budget.whole_chroma_blocks
             chain.append(solve_beside(backend, plan, observed, estimates[-1], budget, unknown, whole))
         peeled = chain[-1]
-        persist(backend, peeled.problem, peeled.solution, deserving(peeled.solution), budget)
+        persist(backend, peeled.problem, peeled.solution, deserving(peeled), budget)
         observed = peeled.solution.candidates
     if not estimates:
         return PictureSolution(conclude(backend, chain, budget), chain)

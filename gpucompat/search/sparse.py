@@ -18,7 +18,7 @@ _COARSE_STEP = 32
 
 
 def solve_with_unknown_steps(
-    backend: Backend, problem: Problem, budget: Budget, unknown: Flags | None
+    backend: Backend, problem: Problem, budget: Budget, unknown: Flags | None, total: int = 0
 ) -> Solution:
     """`unknown` marks, (channels, 64), steps that stand for any of their multiples: mostly 1.
 
@@ -31,12 +31,14 @@ def solve_with_unknown_steps(
         or not unknown[: plan.channels].any()
         or plan.first.idct not in ("islow", "turned", *DECODERS)
     ):
-        return solve(backend, problem, budget)
+        return solve(backend, problem, budget, total)
     tables = plan.first.tables
     multiples = np.where(unknown.reshape(tables.shape), -(-_COARSE_STEP // tables), 1)
     coarse = replace(plan, first=replace(plan.first, tables=tables * multiples), proves=False)
-    solution = solve(backend, replace(problem, plan=coarse), budget)
+    solution = solve(backend, replace(problem, plan=coarse), budget, total)
     solution.candidates[...] *= multiples[: plan.channels].reshape(-1, 64).astype(np.int16)
     rest = np.flatnonzero(solution.status != Status.COMPATIBLE)
-    solution.put(rest, solve(backend, problem.take(rest), budget))
+    # Under so many steps of 1, the long searches would seldom end well.
+    brief = replace(budget, crowded_sweep=budget.sweep, declipping=budget.declipping[:1])
+    solution.put(rest, solve(backend, problem.take(rest), brief, max(total, len(problem))))
     return solution

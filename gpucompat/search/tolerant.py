@@ -48,7 +48,7 @@ def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Sol
     solution = _judged(Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_)))
     blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & ~solution.unclipped)
     part = solution.take(blocks)
-    declip_from_candidates(backend, problem.take(blocks), part, budget, seed=0)
+    declip_from_candidates(backend, problem.take(blocks), part, budget, 0, ALLOWANCE)
     own = _OWN_ROUNDING if problem.plan.sees_pixels else 0
     part.costs[...] = np.minimum(np.maximum(part.costs - own, 0), solution.costs[blocks])
     solution.put(blocks, part)

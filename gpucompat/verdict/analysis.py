@@ -16,6 +16,7 @@ from gpucompat.neighbourhood import grown
 from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.budget import Budget
+from gpucompat.search.cascade import near_miss
 from gpucompat.search.picture import solve_picture
 from gpucompat.search.tolerant import ALLOWANCE
 from gpucompat.verdict.decision import MOST
@@ -61,7 +62,9 @@ def first_trial(backend: Backend, observation: Observation, options: Options) ->
     detailed = readings.has_detail & trial.luma.counted.ravel()
     unexplained = trial.status.ravel() != Status.COMPATIBLE if history.exact else ~readings.unclipped
     if history.exact:
+        solution = trial.solved.solution
         unexplained &= readings.on_lattice | ~readings.unclipped
+        unexplained &= (solution.status == Status.INCOMPATIBLE) | (solution.score > near_miss(trial.solved.links[-1].problem.plan))
     if (detailed & unexplained).sum() <= (_LEAD if history.exact else MOST) * detailed.sum():
         return trial
     rivals, band = rivals_of(history, options), middle_band(observation)
@@ -100,7 +103,7 @@ def _refutes_at_random(trial: Trial) -> bool:
 def _compatible_share(backend: Backend, observation: Observation, history: History) -> float:
     framed = frame(observation, history)
     solution = solve_picture(
-        backend, framed.picture, Budget(), lambda solution: solution.unsolved()[:0]
+        backend, framed.picture, Budget(), lambda _: np.arange(0)
     ).solution
     counted = framed.testable.ravel() & solution.candidates[:, 0, 1:].any(axis=1)
     return float(np.sum(solution.status[counted] == Status.COMPATIBLE) / max(counted.sum(), 1))

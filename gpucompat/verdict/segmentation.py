@@ -16,6 +16,9 @@ from gpucompat.verdict.readings import Readings
 BOUNDARY = 1.0
 # Between equal blocks, which one stroke of a brush or one clear sky has made.
 _BOUNDARY_IF_EQUAL = 4.0
+# Where clipping defeats the search it does so over whole areas, so a region must stand even if such failures
+# are ten times as common there as elsewhere.
+_CLIPPING_DISCOUNT = np.log(10)
 _PER_NAT = 32
 _ROUNDS = 2
 _BACKGROUND_SAMPLED = 8192
@@ -79,21 +82,23 @@ def segment(field: BlockField) -> Segmentation:
     costs = _boundary_costs(field)
     whole_costs = [(_PER_NAT * each).astype(np.int32) for each in costs]
 
-    def weigh(chances: Chances) -> tuple[Floats, Flags]:
-        evidence = chances.evidence(field.readings).reshape(counted.shape) * counted
-        return evidence, minimum_cut(np.rint(_PER_NAT * evidence).astype(np.int32), *whole_costs)
+    def best_set(evidence: Floats) -> Flags:
+        return minimum_cut(np.rint(_PER_NAT * evidence).astype(np.int32), *whole_costs)
 
-    prior_evidence, mask = weigh(prior)
+    prior_evidence = prior.evidence(field.readings).reshape(counted.shape) * counted
+    mask = best_set(prior_evidence)
     for _ in range(_ROUNDS):
-        chances = prior.adapted(
-            field.readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)]
-        )
-        previous, (evidence, mask) = mask, weigh(chances)
+        chances = prior.adapted(field.readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)])
+        evidence = chances.evidence(field.readings).reshape(counted.shape) * counted
+        previous, mask = mask, best_set(evidence)
         if np.array_equal(mask, previous):
             break
     labels, count = label(mask)
-    strengths = np.bincount(labels.ravel(), (evidence - _outline(mask, *costs)).ravel(), count + 1)
-    strengths[0] = 0
+    strengths = np.zeros(count + 1)
+    if count:
+        firm = evidence - ~field.readings.unclipped.reshape(mask.shape) * np.clip(evidence, 0, _CLIPPING_DISCOUNT)
+        core = best_set(firm)
+        strengths[1:] = np.bincount(labels[core], (firm - _outline(core, *costs))[core], count + 1)[1:]
     return Segmentation(labels * field.testable, strengths, evidence, prior_evidence, chances)
 
 

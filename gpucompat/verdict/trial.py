@@ -18,14 +18,17 @@ from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.budget import budget_for
 from gpucompat.search.picture import PictureSolution, solve_picture
-from gpucompat.search.solution import Solution
-from gpucompat.search.tolerant import ALLOWANCE, solve_tolerantly
+from gpucompat.search.cascade import near_miss
+from gpucompat.search.chain import Peeled
+from gpucompat.search.tolerant import solve_tolerantly
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
 from gpucompat.verdict.readings import read_chroma, read_luma
 from gpucompat.verdict.segmentation import BlockField, Segmentation, segment
 
 # A later compression moves a clipped sample up to about this far from 0 or 255.
 _MARGIN = 3
+# With more failing neighbours than this, a block lies inside an edit.
+_RIM_NEIGHBOURS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +100,11 @@ def solve_frame(backend: Backend, framed: Frame, history: History, options: Opti
     return solve_picture(backend, framed.picture, budget, partial(_deserving, framed, options.thorough))
 
 
-def _deserving(framed: Frame, thorough: bool, solution: Solution) -> Ints:
-    """The unsolved blocks, but for those inside an edit, where a long search is wasted."""
-    status, score = framed.as_map(solution.status), framed.as_map(solution.score)
+def _deserving(framed: Frame, thorough: bool, peeled: Peeled) -> Ints:
+    """The unsolved blocks that could move a mask: near failures, but not deep among them."""
+    status, score = framed.as_map(peeled.solution.status), framed.as_map(peeled.solution.score)
     unsolved = framed.testable & (status == Status.UNSOLVED)
-    distant = (status == Status.INCOMPATIBLE) | (score > ALLOWANCE)
-    return np.flatnonzero(unsolved if thorough else unsolved & (neighbours(distant) <= 4))
+    if thorough:
+        return np.flatnonzero(unsolved)
+    failing = (status == Status.INCOMPATIBLE) | (unsolved & (score > near_miss(peeled.problem.plan)))
+    return np.flatnonzero(unsolved & grown(failing) & (neighbours(failing) <= _RIM_NEIGHBOURS))
