@@ -17,6 +17,7 @@ from gpucompat.history.resampling import (
 from gpucompat.history.sample import Sample
 from gpucompat.history.spectrum import LENIENT, Spectrum
 from gpucompat.history.steps import safe_steps
+from gpucompat.names import Upsampling
 from gpucompat.observation import JpegObservation, Observation
 
 _UNITS_COMPARED = 40
@@ -76,13 +77,29 @@ class ChromaProbe:
             guess, np.ones((2, 8, 8), np.int32) if tables is None else tables, known | (not given), False
         )
 
+    def oriented(self, fit: ChromaFit, turned: bool) -> ChromaFit:
+        """Fancy upsampling rounds alternate columns differently, which shows how the picture now lies."""
+        layout, mirrored = fit.layout, False
+        if layout.upsampling != "fancy" or 2 not in layout.factors:
+            return fit
+        both = layout.factors == (2, 2)
+        if self._last is None:
+            seen, resampling = self._windows(layout, min(self._varied, _UNITS_COMPARED))
+            lost = middle(seen - resampling.samples(resampling.coefficients(seen))).clip(-1, 1)
+            lost = lost.swapaxes(2, 3) if (turned if both else layout.factors[0] == 2) else lost
+            # Even samples are rounded up further at 4:2:0, and odd ones where only one axis is halved.
+            leads = (lost[..., ::2] - lost[..., 1::2]).sum(axis=(1, 2, 3)) * (1 if both else -1)
+            mirrored = leads.sum() < -2 * np.linalg.norm(leads)
+        names: tuple[Upsampling, ...] = ("fancy", "mirrored", "turned", "turned-mirrored")
+        return replace(fit, layout=replace(layout, upsampling=names[2 * (turned and both) + mirrored]))
+
     def _overrules(self, measured: ChromaFit, tables: Ints) -> bool:
         differs = (measured.tables != tables)[~measured.undetermined].mean() > 0.25
         return bool(differs) and self._share(measured.layout, measured.tables) >= _CLEAR
 
     def _best_layout(self, candidates: list[Layout], tables: Ints) -> Layout | None:
         if not self._varied or not candidates:
-            return candidates[0] if candidates else None
+            return self._smoothest(candidates) if candidates else None
         if self._last:
             return self._best_before_last(candidates, tables)
         fine = (tables <= _FINE_STEP).mean() > 0.5
@@ -172,10 +189,10 @@ class ChromaProbe:
     def _smoothest(self, candidates: list[Layout]) -> Layout:
         """With no lattice to go by: subsampled, if the chroma has next to no fine detail."""
         halved = next((layout for layout in candidates if layout.subsampling == "4:2:0"), None)
-        if self._last or halved is None or not self._varied:
+        if self._last or halved is None:
             return candidates[0]
         lost, variance = self._fine_detail(halved)
-        return halved if lost < 0.05 * variance else candidates[0]
+        return halved if lost < 0.05 * variance + _ROUNDING_IN_PIXELS or not variance else candidates[0]
 
     def _fine_detail(self, layout: Layout) -> tuple[float, float]:
         """The mean square of the chroma that this layout cannot hold, and of all its variation."""

@@ -4,7 +4,18 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Ints
 from gpucompat.history.model import History
-from gpucompat.jpeg.tables import quality_of
+from gpucompat.jpeg.tables import is_turned, quality_of
+
+_CHANGES = {
+    "turned": "After the first compression the picture was turned on its side.",
+    "mirrored": "After the first compression the picture was mirrored or turned upside down.",
+    "cropped": "Between the two it was cropped or moved, so the first one's blocks now start at row {}, column {}.",
+    "coarser": "The second compression is the stronger, and has left only a faint trace of the first.",
+    "resaved": "The oldest compression was read through the later ones.",
+    "tone": "Its brightness or contrast was then changed as a whole; that was undone for the test.",
+    "patch": "Only a patch shows that first compression: it was cut from a JPEG and pasted in.",
+    "grey": "It may have been in colour then, and been made grey since.",
+}
 
 
 def name_of(tables: Ints) -> str:
@@ -16,7 +27,16 @@ def name_of(tables: Ints) -> str:
 def summarise(history: History) -> str:
     chain = ", then ".join(name_of(compression.tables) for compression in history.compressions)
     ending = ", then decoded and saved losslessly" if history.decoded else ""
-    return f"Case {history.case}: compressed with {chain}{ending}."
+    sentences = (_CHANGES[change].format(*history.grid) for change in changes_of(history))
+    return " ".join([f"Case {history.case}: compressed with {chain}{ending}.", *sentences])
+
+
+def changes_of(history: History) -> tuple[str, ...]:
+    """With those that the first decoder's arithmetic shows."""
+    first = history.compressions[0]
+    if first.idct == "turned" or is_turned(first.tables[0]):
+        return ("turned", *history.changes)
+    return ("mirrored",) * (first.upsampling == "mirrored") + history.changes
 
 
 def describe(history: History) -> str:
@@ -46,6 +66,8 @@ def _stage(history: History, index: int) -> str:
     compression = history.compressions[index]
     coloured = compression.channels == 3
     parts = [name_of(compression.tables), compression.subsampling if coloured else "grey"]
+    if not index and history.changes not in ((), ("grey",)):
+        return name_of(compression.tables)
     # The first encoder's DCT leaves no trace, and a JPEG file's own decoder has not run yet.
     if index:
         parts.append(f"{compression.fdct} DCT")

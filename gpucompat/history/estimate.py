@@ -5,14 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from gpucompat.arrays import Ints
-from gpucompat.history import given, refusals
+from gpucompat.errors import UntestableError
+from gpucompat.history import given, hidden, refusals
 from gpucompat.history.description import name_of
-from gpucompat.history.luma import LumaHistory, decoded_history, stored_history
+from gpucompat.history.luma import Look, LumaHistory, decoded_history, stored_history
 from gpucompat.history.model import History
-from gpucompat.history.sample import whole_blocks
+from gpucompat.history.sample import FIRST_LOOK, whole_blocks
 from gpucompat.history.stages import Stage, decoded_stage, earlier_stage, stored_stage
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.options import Options
+
+_MAY_HIDE = ("compressed_once", "never_compressed", "second_not_finer")
 
 
 def estimate_history(observation: Observation, options: Options) -> History:
@@ -21,35 +24,70 @@ def estimate_history(observation: Observation, options: Options) -> History:
         raise refusals.too_small()
     if isinstance(observation, JpegObservation):
         history = _of_jpeg(observation, options)
+        history = replace(
+            history, notes=history.notes + _header_notes(observation.compression.tables, options)
+        )
     else:
         history = _of_pixels(observation, options)
     pinned, estimated = given.provenance(options, history)
-    return replace(history, given=pinned, estimated=estimated)
+    older = history.older and replace(history.older, given=pinned, estimated=estimated)
+    return replace(history, given=pinned, estimated=estimated, older=older)
 
 
 def _of_jpeg(observation: JpegObservation, options: Options) -> History:
-    if options.grid and any(options.grid):
-        raise refusals.shifted_grid()
-    last = stored_stage(observation, options)
+    last, shifted = stored_stage(observation, options), options.grid is not None and any(options.grid)
     if options.between:
-        history = given.chain(options, History((last.compression,), decoded=False))
-    else:
-        tables = given.first_tables(options, last.compression.channels)
-        luma = stored_history(observation, _luma(tables))
-        history = _history(earlier_stage(observation, luma, last, tables, options), luma, decoded=False)
-    return replace(history, notes=history.notes + _header_notes(last.compression.tables, options))
+        if shifted:
+            raise refusals.shifted_grid()
+        return given.chain(options, History((last.compression,), decoded=False))
+    tables, look = (
+        given.first_tables(options, last.compression.channels),
+        Look(observation, (0, 0), FIRST_LOOK),
+    )
+    if shifted:
+        if history := hidden.cropped(look, _luma(tables), options.grid):
+            return history
+        raise refusals.shifted_grid()
+    try:
+        luma = stored_history(look, _luma(tables))
+    except UntestableError as refusal:
+        if refusal.reason not in _MAY_HIDE:
+            raise
+        history = hidden.under_coarser(look, _luma(tables))
+        if options.grid is None:
+            history = history or hidden.cropped(look, _luma(tables), None)
+            history = history or (hidden.of_patch(observation) if tables is None else None)
+        if history is None:
+            raise
+        return history
+    return _history(earlier_stage(observation, luma, last, tables, options), luma, False, tables is None)
 
 
 def _of_pixels(observation: PixelObservation, options: Options) -> History:
     if options.between:
         last_only = Options(grid=options.grid, colour=options.colour, upsampling=options.upsampling)
-        return given.chain(options, _of_pixels(observation, last_only))
+        return given.chain(options, _as_decoded(observation, last_only))
+    table = _luma(given.first_tables(options, observation.pixels.shape[2]))
+    try:
+        history = _as_decoded(observation, options)
+    except UntestableError as refusal:
+        found = hidden.under_curve(observation, table, options.grid)
+        if not found and refusal.reason in _MAY_HIDE and table is None and options.grid is None:
+            found = hidden.of_patch(observation)
+        if found is None:
+            raise
+        return found
+    # A mild curve leaves part of the picture near the lattice, though no codec reproduces it.
+    return history if history.exact else hidden.under_curve(observation, table, options.grid) or history
+
+
+def _as_decoded(observation: PixelObservation, options: Options) -> History:
     channels = observation.pixels.shape[2]
     first_tables, last_tables = given.first_tables(options, channels), given.last_tables(options, channels)
     luma = decoded_history(observation, options.grid, _luma(first_tables), _luma(last_tables))
     last = decoded_stage(observation, luma, last_tables if luma.last else first_tables, options)
     stages = earlier_stage(observation, luma, last, first_tables, options) if luma.last else (last,)
-    history = _history(stages, luma, decoded=True)
+    history = _history(stages, luma, True, first_tables is None)
     if first_tables is None and luma.last is None:
         note = "Only one compression shows. An edit made before it cannot be seen."
         return replace(history, notes=(*history.notes, note))
@@ -60,11 +98,11 @@ def _luma(tables: Ints | None) -> Ints | None:
     return None if tables is None else tables[0].ravel()
 
 
-def _history(stages: tuple[Stage, ...], luma: LumaHistory, decoded: bool) -> History:
+def _history(stages: tuple[Stage, ...], luma: LumaHistory, decoded: bool, blind: bool) -> History:
     layouts = [stage.chroma.layout for stage in stages if stage.chroma]
     largest = max(layouts, key=lambda layout: sum(layout.factors), default=None)
     undetermined = stages[0].undetermined
-    return History(
+    history = History(
         tuple(stage.compression for stage in stages),
         decoded,
         luma.grid,
@@ -73,6 +111,9 @@ def _history(stages: tuple[Stage, ...], luma: LumaHistory, decoded: bool) -> His
         undetermined if undetermined.any() else None,
         notes=_doubts(stages, luma),
     )
+    if blind and len(stages) > 1:
+        return replace(history, older=hidden.older_than(history, luma.first, luma.sample.coefficients))
+    return history
 
 
 def _doubts(stages: tuple[Stage, ...], luma: LumaHistory) -> tuple[str, ...]:

@@ -55,7 +55,7 @@ def provenance(options: Options, history: History) -> tuple[tuple[str, ...], tup
         ("qf1", True, options.qf1 or options.qtables1, True),
         ("between", True, options.between, False),
         ("qf2", decoded and count > 1, options.qf2 or options.qtables2, True),
-        ("grid", decoded, options.grid, True),
+        ("grid", decoded or history.is_off_grid, options.grid, True),
         ("dct", True, all(dcts), searched),
         ("subsampling1", coloured, options.subsampling1, searched),
         ("upsampling", coloured, options.upsampling, searched),

@@ -48,7 +48,7 @@ class LumaHistory:
         return self.first.settled and (self.last is None or self.last.settled)
 
 
-class _Look:
+class Look:
     """The telling blocks of one sample on one grid."""
 
     def __init__(self, observation: Observation, grid: tuple[int, int], count: int) -> None:
@@ -77,8 +77,16 @@ class _Look:
         astray = 2 * (self.spectrum.distances(table) > _ONE_ROUNDING).sum() > len(self.sample)
         return bool(astray) and shows_ifast(self.sample.coefficients, table, None)
 
-    def closer(self) -> "_Look":
-        return self if self.complete else _Look(self.observation, self.grid, SECOND_LOOK)
+    @property
+    def is_promising(self) -> bool:
+        """Whether a larger sample might show what this one does not."""
+        return (
+            len(self.sample) < FIRST_LOOK // 4
+            or self.spectrum.lenient_evidence[1:].max(axis=1).sum() > 2 * TIE
+        )
+
+    def closer(self) -> "Look":
+        return self if self.complete else Look(self.observation, self.grid, SECOND_LOOK)
 
     def history(self, first: TableFit | None, last: TableFit | None = None) -> LumaHistory | None:
         return LumaHistory(self.sample, self.grid, first, last) if first else None
@@ -91,14 +99,14 @@ class _Look:
         )
 
 
-def stored_history(observation: JpegObservation, given: Ints | None) -> LumaHistory:
+def stored_history(look: Look, given: Ints | None) -> LumaHistory:
     """The compression before a JPEG's own. `given` is its luma table, if the user gave one."""
-    last = observation.compression.tables[0].ravel()
-    look = _Look(observation, (0, 0), FIRST_LOOK)
-    found = _table(look.spectrum, given)
-    if not (found and found.settled) and not look.complete:
+    last = look.spectrum.last
+    assert last is not None
+    found = table_of(look.spectrum, given)
+    if not look.complete and (not found.settled if found else look.is_promising):
         look = look.closer()
-        found = _table(look.spectrum, given)
+        found = table_of(look.spectrum, given)
     if found:
         return LumaHistory(look.sample, look.grid, found)
     if given is not None and (other := find_table(look.spectrum)):
@@ -119,7 +127,7 @@ def decoded_history(
         and not _hints_at_more(look, found, first)
     ):
         return found
-    if not look.complete:
+    if not look.complete and (blind or look.is_promising):
         look = look.closer()
         blind = _blind_history(look)
         found = _reconcile(look, blind, first, last)
@@ -128,27 +136,27 @@ def decoded_history(
     raise look.refusal(refusals.never_compressed()) if blind is None else _misfit(look, blind, first, last)
 
 
-def _hints_at_more(look: _Look, found: LumaHistory, given: Ints | None) -> bool:
+def _hints_at_more(look: Look, found: LumaHistory, given: Ints | None) -> bool:
     """Whether a larger sample might show a compression before the only one that was found."""
     return given is None and found.last is None and has_trace(look.before(found.first.table))
 
 
-def _table(spectrum: Spectrum, given: Ints | None) -> TableFit | None:
+def table_of(spectrum: Spectrum, given: Ints | None) -> TableFit | None:
     if given is None:
         return find_table(spectrum)
-    fit = confirm_table(spectrum, given)
+    fit = confirm_table(spectrum, given) or confirm_table(spectrum, given.reshape(8, 8).T.ravel())
     return TableFit(fit) if fit else None
 
 
-def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tuple[_Look, LumaHistory | None]:
+def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tuple[Look, LumaHistory | None]:
     """The grid that explains the most blocks, and its history."""
-    unshifted = _Look(observation, grid or (0, 0), FIRST_LOOK)
+    unshifted = Look(observation, grid or (0, 0), FIRST_LOOK)
     found = _blind_history(unshifted)
     if grid or (found and found.first.quality and _share(found) >= _CLEAR_SHARE):
         return unshifted, found
-    best: tuple[_Look, LumaHistory | None] = unshifted, None
+    best: tuple[Look, LumaHistory | None] = unshifted, None
     for rank, offset in enumerate(dict.fromkeys([*_likely_grids(unshifted), (0, 0)])):
-        look = _Look(observation, offset, FIRST_LOOK) if any(offset) else unshifted
+        look = Look(observation, offset, FIRST_LOOK) if any(offset) else unshifted
         history = _blind_history(look) if any(offset) else found
         # Off the grid, the steps between flat blocks form lattices too, though never a standard one.
         if history and (history.first.quality or rank == 0) and _share(history) > _share(best[1]):
@@ -158,7 +166,7 @@ def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tupl
     return best
 
 
-def _likely_grids(look: _Look) -> list[tuple[int, int]]:
+def _likely_grids(look: Look) -> list[tuple[int, int]]:
     corners, size = look.sample.corners, (look.observation.height, look.observation.width)
     corners = corners[(corners + 16 <= size).all(axis=1)][:_GRID_WINDOWS]
     return rank_offsets(luma_windows(look.observation, corners))[:_GRIDS_TRIED] if len(corners) else []
@@ -168,7 +176,7 @@ def _share(history: LumaHistory | None) -> float:
     return (history.last or history.first).fit.share if history else 0.0
 
 
-def _blind_history(look: _Look) -> LumaHistory | None:
+def _blind_history(look: Look) -> LumaHistory | None:
     direct = find_table(look.spectrum)
     if direct is None:
         return None
@@ -180,7 +188,7 @@ def _blind_history(look: _Look) -> LumaHistory | None:
     return look.history(find_table(look.before(direct.table)), direct) or look.history(direct)
 
 
-def _finer_table(look: _Look, direct: TableFit) -> TableFit | None:
+def _finer_table(look: Look, direct: TableFit) -> TableFit | None:
     """A table that explains the blocks that `direct` explains, and others too or the same ones better."""
     near = look.near(direct.table)
     if look.decoded_by_ifast(direct.table):
@@ -200,7 +208,7 @@ def _finer_table(look: _Look, direct: TableFit) -> TableFit | None:
     return TableFit(look.spectrum.fit(standard_luma()[quality - 1]), quality) if quality else None
 
 
-def _unblended(look: _Look, blend: TableFit) -> LumaHistory | None:
+def _unblended(look: Look, blend: TableFit) -> LumaHistory | None:
     """Two compressions whose tables account for a table that was found entry by entry."""
     near = look.near(blend.table)
     standard = find_standard(look.spectrum)
@@ -221,31 +229,31 @@ def _is_coarser(first: TableFit, last: TableFit) -> bool:
     return bool((first.table > last.table)[known].sum() > known.sum() / 2)
 
 
-def _covers(look: _Look, table: Ints, blocks: Flags, share: float = 0.95) -> bool:
+def _covers(look: Look, table: Ints, blocks: Flags, share: float = 0.95) -> bool:
     return bool(look.near(table)[blocks].sum() >= share * blocks.sum())
 
 
 def _reconcile(
-    look: _Look, blind: LumaHistory | None, first: Ints | None, last: Ints | None
+    look: Look, blind: LumaHistory | None, first: Ints | None, last: Ints | None
 ) -> LumaHistory | None:
     """The history that has the given tables, if the image bears them out."""
     if first is None and last is None:
         return blind
     if last is not None:
         final = _given_last(look, blind, last)
-        return look.history(_table(look.before(last), first), final) if final else None
+        return look.history(table_of(look.before(last), first), final) if final else None
     assert first is not None
     if blind is None or blind.last is None:
-        return look.history(_table(look.spectrum, first))
+        return look.history(table_of(look.spectrum, first))
     if alone := _given_last(look, blind, first):
         return look.history(alone)
-    return look.history(_table(look.before(blind.last.table), first), blind.last)
+    return look.history(table_of(look.before(blind.last.table), first), blind.last)
 
 
-def _given_last(look: _Look, blind: LumaHistory | None, table: Ints) -> TableFit | None:
+def _given_last(look: Look, blind: LumaHistory | None, table: Ints) -> TableFit | None:
     """The fit of a given last table. It may be finer than the pixels show if they lie on its lattice."""
     if blind is None:
-        return _table(look.spectrum, table)
+        return table_of(look.spectrum, table)
     shown = blind.last or blind.first
     fit = look.spectrum.fit(table)
     if look.decoded_by_ifast(table):
@@ -256,7 +264,7 @@ def _given_last(look: _Look, blind: LumaHistory | None, table: Ints) -> TableFit
     return TableFit(fit) if _covers(look, table, near) else None
 
 
-def _misfit(look: _Look, blind: LumaHistory, first: Ints | None, last: Ints | None) -> UntestableError:
+def _misfit(look: Look, blind: LumaHistory, first: Ints | None, last: Ints | None) -> UntestableError:
     if last is not None and _given_last(look, blind, last):
         if first is not None and (first <= last).all():
             return refusals.no_power(first, last)

@@ -6,6 +6,9 @@ from typing import Literal
 from gpucompat.arrays import Flags
 from gpucompat.jpeg.compression import Compression
 
+# What was done to the whole picture. docs/history.md describes each.
+Change = Literal["cropped", "coarser", "resaved", "tone", "patch", "grey"]
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -25,6 +28,19 @@ class History:
     given: tuple[str, ...] = ()
     estimated: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    changes: tuple[Change, ...] = ()
+    # The same with the compressions that show behind the first, if any do.
+    older: "History | None" = None
+
+    @property
+    def is_off_grid(self) -> bool:
+        """Whether a JPEG's own compression lies on another grid than the first."""
+        return not self.decoded and any(self.grid)
+
+    @property
+    def is_searched(self) -> bool:
+        """If not, too much has happened since for a search, and only the fit to the lattice counts."""
+        return set(self.changes) <= {"resaved", "grey"}
 
     @property
     def case(self) -> Literal["D", "E", "F", "chain"]:

@@ -27,7 +27,7 @@ def compressed_once(last: Ints, first: Ints | None) -> UntestableError:
     return UntestableError(
         "compressed_once",
         f"No earlier compression shows{given}: the image was compressed once ({name_of(last)}), or an "
-        "earlier compression is hidden by a coarser or equal last one, or by cropping or resizing.",
+        "earlier compression is hidden by an equal or much coarser last one, or by resizing.",
     )
 
 
@@ -50,7 +50,7 @@ def no_power(first: Ints, last: Ints) -> UntestableError:
 def shifted_grid() -> UntestableError:
     return UntestableError(
         "shifted_grid",
-        "A JPEG that was cropped off its block grid between two compressions cannot be tested.",
+        "No earlier compression can be tested on the given grid, which is off the file's own.",
     )
 
 

@@ -24,7 +24,7 @@ def requantised_at(coefficients: Floats, table: Ints) -> int | None:
     moved = errors[blocks, frequencies]
     if len(varied) < _LEAST_BLOCKS or (errors > 0.9).mean() < _STRAYS:
         return None
-    steps = standard_luma()[:, frequencies]
+    steps = standard_luma()[:100, frequencies]
     remainders = points[blocks, frequencies] % steps
     shifts = np.minimum(remainders, steps - remainders)
     left = np.square(moved - shifts).mean(axis=1)

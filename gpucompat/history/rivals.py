@@ -12,7 +12,9 @@ _BAND_BLOCKS = 512
 def rivals_of(history: History, options: Options) -> list[History]:
     """The more usual histories that a few unclipped blocks, or chroma with little detail, cannot rule out."""
     first, *later = history.compressions
-    rivals = []
+    rivals: list[History] = []
+    if not history.is_searched:
+        return rivals
     if not history.exact or (any(history.grid) and not later and options.grid is None):
         grid = history.grid if later or options.grid else (0, 0)
         rivals.append(
@@ -23,7 +25,7 @@ def rivals_of(history: History, options: Options) -> list[History]:
     if first.channels == 3 and not options.subsampling1:
         # Full-size chroma can imitate subsampled chroma, and hidden chroma is only guessed.
         usual = later[0].subsampling if later and later[0].subsampling != "4:4:4" else "4:2:0"
-        upsampling = options.upsampling or "fancy"
+        upsampling = options.upsampling or ("fancy" if first.upsampling == "plain" else first.upsampling)
         if (first.subsampling, first.upsampling) != (usual, upsampling):
             compressions = (replace(first, subsampling=usual, upsampling=upsampling), *later)
             rivals.append(replace(history, compressions=compressions, exact=True))

@@ -87,7 +87,16 @@ def blocks_at(observation: Observation, corners: Ints) -> Sample:
     pixels = pixel_windows(observation, corners, 8)
     ycc = to_ycc(pixels)
     room = np.minimum(pixels, 255 - pixels).astype(np.float32)
-    return _sample(corners, basis.forward(ycc[:, 0]), room, list(ycc.swapaxes(0, 1)[1:]))
+    sample = _sample(corners, basis.forward(ycc[:, 0]), room, list(ycc.swapaxes(0, 1)[1:]))
+    # Clipping all of a channel shrinks the luma's detail. The other two keep it, with a little of chroma's.
+    touched = (room < 1).any(axis=(2, 3))
+    for channel in (0, 2) if pixels.shape[1] == 3 else ():
+        alone = np.flatnonzero(
+            touched[:, channel] & (touched.sum(axis=1) == 1) & (sample.clipped > 0.8 * _LUMA_WEIGHTS[channel])
+        )
+        weights = _LUMA_WEIGHTS * (np.arange(3) != channel)
+        sample.coefficients[alone] = basis.forward(weights / weights.sum() @ pixels[alone].reshape(-1, 3, 64))
+    return sample
 
 
 def pixel_windows(observation: PixelObservation, corners: Ints, size: int) -> Ints:

@@ -17,6 +17,8 @@ _FINE_BIN = 0.25
 _SHARES = np.array([0.02, 0.05, *np.arange(0.1, 0.96, 0.05), 0.98])[:, None]
 # No value counts more often than this where its frequency says nothing about the lattice.
 _REPEATS = 3
+_QUICK_BLOCKS = 768
+_LOWEST = (1, 2, 3, 4, 8, 9, 10, 11, 16, 17, 18, 24, 25, 32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +40,16 @@ class Spectrum:
     def __init__(self, coefficients: Floats, last: Ints | None = None, noise: Array | float = ROUNDING_NOISE):
         self.coefficients = coefficients
         self.last = last
-        widths = np.broadcast_to(np.maximum(_FINE_BIN, np.floor(4 * np.array(noise)) / 4), 64) if last is None else last.astype(float)
+        widths = (
+            np.broadcast_to(np.maximum(_FINE_BIN, np.floor(4 * np.array(noise)) / 4), 64)
+            if last is None
+            else last.astype(float)
+        )
         self._kinds = list(zip(widths.tolist(), np.broadcast_to(noise, 64).tolist(), strict=True))
         # Some coefficients are exact eighths: the offset keeps them off the edges of fine bins.
         bins = (np.abs(coefficients) / widths.astype(np.float32) + 0.51).astype(np.int32)
         bins = np.minimum(bins, np.array([last_bin(width) for width in widths], np.int32))
+        self._all_bins, self._noise = bins, noise
         self._blocks, frequencies = np.nonzero(bins)
         size = last_bin(widths.min()) + 1
         keys = frequencies * size + bins[self._blocks, frequencies]
@@ -93,6 +100,15 @@ class Spectrum:
         evidence = float(totals.max() + np.maximum(blocks - 30, 0).sum())
         return Fit(table, evidence, blocks, share, share * ratios / (1 - share + share * ratios))
 
+    def quick_block_evidence(self, tables: Ints) -> Floats:
+        """(blocks, tables): as `fit` weighs blocks, but from the first ones and their lowest frequencies."""
+        evidence = np.zeros((min(len(self), _QUICK_BLOCKS), len(tables)), np.float32)
+        for frequency in _LOWEST:
+            ratios = log_ratios(*self._kinds[frequency], STRICT, True)
+            bins = self._all_bins[:_QUICK_BLOCKS, frequency]
+            evidence += ratios[: bins.max(initial=0) + 1].take(tables[:, frequency], axis=1)[bins]
+        return evidence
+
     def multiples_seen(self, fit: Fit) -> Ints:
         """(64,): how many different non-zero multiples of its step each frequency takes repeatedly."""
         return (self._by_multiple(fit.table, fit.weights)[1][:, 1:] >= 2).sum(axis=1)
@@ -114,7 +130,11 @@ class Spectrum:
 
     def leaks(self, table: Ints, weights: Floats) -> Flags:
         """(64,): the frequencies at which more weighted blocks miss the lattice than rounding explains."""
-        misses, non_zero = weights @ (self.errors(table) > 1), weights @ (np.abs(self.coefficients) > 1)
+        limit = np.maximum(self._noise / ROUNDING_NOISE if self.last is None else 1, 1)
+        misses, non_zero = (
+            weights @ (self.errors(table) > limit),
+            weights @ (np.abs(self.coefficients) > limit),
+        )
         return misses > 2 + 0.005 * weights.sum() + 0.03 * non_zero
 
     def _counts(self, weights: Floats | None) -> Array:

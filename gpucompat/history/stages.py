@@ -16,6 +16,7 @@ from gpucompat.history.variants import hidden_colour, match_dcts, match_decoder,
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.decoders import upsampling_of
 from gpucompat.jpeg.tables import quality_of, standard_tables
+from gpucompat.names import Idct
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.options import Options
 
@@ -65,7 +66,7 @@ def decoded_stage(
         subsampling = options.subsampling1 if number == 1 else None
         upsampling = options.upsampling or upsampling_of(idct)
         layouts = possible_layouts(luma.grid, subsampling, upsampling, None, cropped=True)
-        chroma = _chroma(ChromaProbe(observation, authentic, None), layouts, found, given)
+        chroma = _chroma(ChromaProbe(observation, authentic, None), layouts, found, given, idct, options)
     compression = replace(
         _compression(found, chroma), fdct=options.dct_of("fdct", number) or "islow", idct=idct, colour=colour
     )
@@ -92,7 +93,9 @@ def earlier_stage(
     if last.chroma:
         upsampling = options.upsampling or upsampling_of(idct)
         layouts = possible_layouts(luma.grid, options.subsampling1, upsampling, last.chroma.layout, decoded)
-        chroma = _chroma(ChromaProbe(observation, authentic, last.chroma), layouts, luma.first, given)
+        chroma = _chroma(
+            ChromaProbe(observation, authentic, last.chroma), layouts, luma.first, given, idct, options
+        )
     compression = _compression(luma.first, chroma)
     compression = replace(
         compression,
@@ -139,10 +142,19 @@ def _lattice(found: TableFit, last: Ints | None) -> Lattice:
     return Lattice(found.table.reshape(8, 8), last, undetermined)
 
 
-def _chroma(probe: ChromaProbe, layouts: list[Layout], luma: TableFit, given: Ints | None) -> ChromaFit:
+def _chroma(
+    probe: ChromaProbe,
+    layouts: list[Layout],
+    luma: TableFit,
+    given: Ints | None,
+    idct: Idct,
+    options: Options,
+) -> ChromaFit:
     if given is not None:
-        return probe.fit(layouts, given[1:], given=True)
-    return probe.fit(layouts, standard_tables(luma.quality)[1:] if luma.quality else None, given=False)
+        fit = probe.fit(layouts, given[1:], given=True)
+    else:
+        fit = probe.fit(layouts, standard_tables(luma.quality)[1:] if luma.quality else None, given=False)
+    return fit if options.upsampling else probe.oriented(fit, idct == "turned")
 
 
 def _compression(luma: TableFit, chroma: ChromaFit | None) -> Compression:

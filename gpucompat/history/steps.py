@@ -21,8 +21,10 @@ _LEAST_SHARE = 0.4
 _LEAST_CLEAR_SHARE = 0.1
 # Hypotheses closer than this are not told apart.
 TIE = 6.0
-# People mostly choose multiples of 5.
-_ROUND_QUALITY_BONUS = 3.0
+# Any support at all.
+_TRACE = TIE / 2
+# People mostly choose multiples of 5, and mostly leave a picture upright.
+_USUAL_BONUS = 3.0
 # The part of a step's evidence that may be owed to the noise model, which is only approximate.
 _MISFIT = 0.1
 _SHORTLIST = 5
@@ -63,22 +65,31 @@ def find_table(spectrum: Spectrum) -> TableFit | None:
 
 def find_standard(spectrum: Spectrum) -> TableFit | None:
     """The likeliest standard quality, if it is convincing."""
-    totals = _lenient_totals(spectrum)
-    bonus = _ROUND_QUALITY_BONUS * (np.arange(1, 101) % 5 == 0)
+    for totals in (_lenient_totals, _mixture_totals):
+        if found := _best_standard(spectrum, totals(spectrum)):
+            return found
+    return None
+
+
+def _best_standard(spectrum: Spectrum, totals: Floats) -> TableFit | None:
+    if totals.max() <= _TRACE:
+        return None
+    qualities = np.arange(len(totals)) % 100 + 1
+    bonus = _USUAL_BONUS * ((qualities % 5 == 0).astype(int) + (np.arange(len(totals)) < 100))
     shortlist = [int(index) for index in np.argsort(-totals - bonus, kind="stable")[:_SHORTLIST]]
-    # A quality far behind under the lenient weighing does not catch up under the strict one.
+    # A quality far behind under the quick weighing does not catch up under the strict one.
     shortlist = [index for index in shortlist if totals[index] >= 0.7 * totals.max() - 20]
     fits = {index: spectrum.fit(standard_luma()[index]) for index in shortlist}
     best = max(fits, key=lambda index: fits[index].evidence + bonus[index])
     if not _convincing(spectrum, fits[best], _CONVINCING):
         return None
-    ties = sorted(i + 1 for i, fit in fits.items() if i != best and fit.evidence > fits[best].evidence - TIE)
-    return TableFit(fits[best], best + 1, ties=tuple(ties))
+    ties = {int(qualities[i]) for i, fit in fits.items() if fit.evidence > fits[best].evidence - TIE}
+    return TableFit(fits[best], int(qualities[best]), ties=tuple(sorted(ties - {qualities[best]})))
 
 
 def has_trace(spectrum: Spectrum) -> bool:
     """Whether some standard quality has any support at all, convincing or not."""
-    return bool(_lenient_totals(spectrum).max() > TIE / 2)
+    return bool(_lenient_totals(spectrum).max() > _TRACE)
 
 
 def confirm_table(spectrum: Spectrum, table: Ints) -> Fit | None:
@@ -171,13 +182,22 @@ def _looks_like_a_table(table: Ints, confirmed: Flags) -> bool:
 
 
 def _lenient_totals(spectrum: Spectrum) -> Floats:
-    """(100,): a quick measure of each quality, which weighs coefficients rather than whole blocks.
+    """(200,): a quick measure of each quality, which weighs coefficients rather than whole blocks.
 
     Frequencies that speak against it are left out: an edited region fills those that the rest leaves empty.
     """
     return spectrum.lenient_evidence[np.arange(1, 64), standard_luma()[:, 1:]].clip(0).sum(axis=1)
 
 
+def _mixture_totals(spectrum: Spectrum) -> Floats:
+    """(100,): the same if only a sixth of the blocks follow the quality, which the lenient measure misses."""
+    return np.log1p(np.expm1(np.clip(spectrum.quick_block_evidence(standard_luma()[:100]), -30, 30)) / 6).sum(
+        axis=0
+    )
+
+
 @cache
 def standard_luma() -> Ints:
-    return np.stack([standard_tables(quality, 1).ravel() for quality in range(1, 101)])
+    """(200, 64): each quality from 1, then each again as it lies in a picture that was turned."""
+    upright = np.concatenate([standard_tables(quality, 1) for quality in range(1, 101)])
+    return np.concatenate([upright, upright.swapaxes(1, 2)]).reshape(-1, 64)

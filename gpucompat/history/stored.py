@@ -1,11 +1,11 @@
 """A history as a record stores it."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from gpucompat.history.description import summarise
-from gpucompat.history.model import History
+from gpucompat.history.description import changes_of, summarise
+from gpucompat.history.model import Change, History
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import quality_of
 
@@ -29,6 +29,7 @@ def history_to_json(history: History) -> dict[str, Any]:
         if undetermined is None
         else [t.ravel().nonzero()[0].tolist() for t in undetermined],
         "compressions": compressions,
+        "changes": list(changes_of(history)),
         "summary": summarise(history),
     }
 
@@ -64,4 +65,5 @@ def history_from_json(fields: dict[str, Any]) -> History:
         undetermined=undetermined,
         given=tuple(fields["given"]),
         estimated=tuple(fields["estimated"]),
+        changes=tuple(each for each in fields.get("changes", ()) if each in get_args(Change)),
     )

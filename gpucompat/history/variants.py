@@ -10,12 +10,13 @@ from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.history.lattice import Lattice, Variant
 from gpucompat.jpeg import colour
 from gpucompat.jpeg.decoders import DECODERS
+from gpucompat.jpeg.tables import is_turned
 from gpucompat.names import Colour, Dct, Idct, Subsampling
 
 _FAILURES_TRIED = 32
 # No rival can win clearly by mending so few.
 _FEW_FAILURES = 4
-_RIVALS = 3
+_RIVALS = 4
 # "Exact" needs this many reproduced blocks, and about the share that a simulation reproduces.
 _LEAST_REPRODUCED = 6
 _SHORTFALL = 0.02
@@ -31,6 +32,9 @@ def match_dcts(
 ) -> tuple[Variant, bool]:
     """The variant that made (n, 8, 8) unclipped blocks, and whether it did so exactly."""
     variants: list[Variant] = list(product(*([name] if name else get_args(Dct) for name in given)))
+    if not given[0]:
+        # A transposed table mostly means a turn after decoding; other tables do not tell.
+        variants.insert(0 if is_turned(lattice.table) else 1, ("turned", *variants[0][1:]))
     best, reproduced = _best_variant(lattice, blocks, variants)
     if not given[0] and (~reproduced).sum() > _FEW_FAILURES:
         # The other decoders are rare, so one must both beat libjpeg and be exact.

@@ -1,6 +1,7 @@
 """Quantisation tables: those of Annex K of the standard, scaled by libjpeg's quality."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -40,13 +41,24 @@ def standard_tables(quality: int, channels: int = 3, *, baseline: bool = True) -
 
 
 def quality_of(tables: Ints) -> int | None:
-    """The quality whose standard tables these are, if any. Takes (channels, 8, 8), or (8, 8) for luma."""
-    given = np.reshape(tables, (-1, 8, 8))
-    for baseline in (True, False):
+    """The quality whose standard tables these are, if any. Takes (channels, 8, 8), or (8, 8) for luma.
+
+    They may be transposed, as in a picture that was turned.
+    """
+    upright = np.reshape(tables, (-1, 8, 8))
+    for given, baseline in product((upright, upright.swapaxes(1, 2)), (True, False)):
         matches = (_every_quality(baseline)[:, : len(given)] == given).all(axis=(1, 2, 3))
         if matches.any():
             return int(matches.argmax()) + 1
     return None
+
+
+def is_turned(luma: Ints) -> bool:
+    """Whether an (8, 8) table is a standard one only once it is transposed."""
+    quality = quality_of(luma)
+    return quality is not None and not any(
+        np.array_equal(luma, _every_quality(each)[quality - 1, 0]) for each in (True, False)
+    )
 
 
 def as_array(tables: Tables, channels: int) -> Ints:

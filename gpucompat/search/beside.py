@@ -48,7 +48,9 @@ def solve_beside(
     side[blocks], again[blocks] = estimate.planes.side(blocks), True
     first_pass = replace(budget, declipping=budget.declipping[:1], enclosed_blocks=0)
     blocks = np.flatnonzero(again)
-    solution.put(blocks, solve_with_unknown_steps(backend, problem.take(blocks), first_pass, unknown, len(problem)))
+    solution.put(
+        blocks, solve_with_unknown_steps(backend, problem.take(blocks), first_pass, unknown, len(problem))
+    )
 
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
     edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
@@ -105,10 +107,14 @@ def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> Non
     """
     solution = peeled.solution
     enough = near_miss(peeled.problem.plan)
-    blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & (solution.score > enough) & ~solution.unclipped)
+    blocks = np.flatnonzero(
+        (solution.status == Status.UNSOLVED) & (solution.score > enough) & ~solution.unclipped
+    )
     plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
     relaxed = solution.take(blocks)
-    declip_from_candidates(backend, Problem(plan, peeled.problem.observed[blocks]), relaxed, budget, 0, enough)
+    declip_from_candidates(
+        backend, Problem(plan, peeled.problem.observed[blocks]), relaxed, budget, 0, enough
+    )
     solution.costs[blocks] = np.minimum(solution.costs[blocks], relaxed.costs)
 
 

@@ -53,7 +53,9 @@ def declip_from_candidates(
     solution.costs[blocks] = np.iinfo(np.int32).max
     _descend(backend, problem, solution, blocks)
     for effort, hopeless, *_ in budget.declipping:
-        blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & (solution.score > enough) & (solution.score <= hopeless))
+        blocks = np.flatnonzero(
+            (solution.status == Status.UNSOLVED) & (solution.score > enough) & (solution.score <= hopeless)
+        )
         _declip(backend, problem, solution, blocks, effort._replace(seed=effort.seed + (seed << 20)))
 
 

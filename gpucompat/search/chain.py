@@ -79,7 +79,9 @@ def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
     if not budget.as_paper:
         blocks = result.unsolved()
         blocks = blocks[result.costs[blocks] <= (UNIT * _WORTH_RECONCILING) ** 2]
-        blocks = spread_out(blocks, int(budget.declipping[-1].spare * len(result.status)) + _ALWAYS_RECONCILED)
+        blocks = spread_out(
+            blocks, int(budget.declipping[-1].spare * len(result.status)) + _ALWAYS_RECONCILED
+        )
         _reconcile(backend, [peeled.problem for peeled in chain], result, blocks, budget)
     return result
 

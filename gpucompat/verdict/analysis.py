@@ -22,7 +22,7 @@ from gpucompat.search.tolerant import ALLOWANCE
 from gpucompat.verdict.decision import MOST
 from gpucompat.verdict.finding import Finding
 from gpucompat.verdict.framing import frame
-from gpucompat.verdict.judgement import judge, thresholds_of
+from gpucompat.verdict.judgement import judge
 from gpucompat.verdict.trial import Trial, run_trial
 
 # A rival must give this much more of the picture an antecedent, so none is tried where less is left.
@@ -48,11 +48,21 @@ def analyse(observation: Observation, options: Options, backend: Backend | None 
 def examine(backend: Backend, observation: Observation, options: Options) -> Examination:
     """Raises UntestableError."""
     trial = first_trial(backend, observation, options)
-    nearly_exact = False
-    if trial.history.exact and ((share := _reproduced(trial)) < MOST or _refutes_at_random(trial)):
+    history, nearly_exact = trial.history, False
+    if history.exact and ((share := _reproduced(trial)) < MOST or _refutes_at_random(trial)):
         nearly_exact = share >= MOST
-        trial = run_trial(backend, observation, replace(trial.history, exact=False), options)
-    return Examination(judge(backend, observation, trial, options, nearly_exact), trial)
+        history = replace(history, exact=False, changes=("grey",) * (history.compressions[0].channels == 1))
+        trial = run_trial(backend, observation, history, options, trial.number + 1)
+    finding = judge(backend, observation, trial, options, nearly_exact)
+    if history.older and finding.verdict != "tampered":
+        # The newer compression shows later edits best, and only the older one shows earlier edits.
+        older = run_trial(backend, observation, history.older, options, trial.number + 1)
+        behind = judge(backend, observation, older, options, nearly_exact=False)
+        if behind.verdict == "tampered" or (
+            not finding.review and (behind.review or behind.verdict == "consistent")
+        ):
+            return Examination(behind, older)
+    return Examination(finding, trial)
 
 
 def first_trial(backend: Backend, observation: Observation, options: Options) -> Trial:
@@ -64,14 +74,16 @@ def first_trial(backend: Backend, observation: Observation, options: Options) ->
     if history.exact:
         solution = trial.solved.solution
         unexplained &= readings.on_lattice | ~readings.unclipped
-        unexplained &= (solution.status == Status.INCOMPATIBLE) | (solution.score > near_miss(trial.solved.links[-1].problem.plan))
+        unexplained &= (solution.status == Status.INCOMPATIBLE) | (
+            solution.score > near_miss(trial.solved.links[-1].problem.plan)
+        )
     if (detailed & unexplained).sum() <= (_LEAD if history.exact else MOST) * detailed.sum():
         return trial
     rivals, band = rivals_of(history, options), middle_band(observation)
     to_beat = _compatible_share(backend, band, history) + _LEAD if rivals and history.exact else MOST - _LEAD
     for rival in rivals:
         if _compatible_share(backend, band, rival) >= to_beat:
-            return run_trial(backend, observation, rival, options)
+            return run_trial(backend, observation, rival, options, 2)
     return trial
 
 
@@ -92,18 +104,13 @@ def _refutes_at_random(trial: Trial) -> bool:
     strays = (trial.status == Status.INCOMPATIBLE) & trial.luma.counted
     if strays.sum() <= _MOST_STRAY_PROOFS:
         return False
-    strays &= ~grown(trial.regions.stronger_than(thresholds_of(trial).review), 2)
-    if trial.history.compressions[0].channels > 1:
-        # In a grey picture any block may have clipped while it still had colour.
-        gross = trial.luma.readings.unclipped & (trial.solved.solution.score > ALLOWANCE)
-        strays &= ~trial.frame.as_map(gross)
+    strays &= ~grown(trial.regions.stronger_than(trial.thresholds.review), 2)
+    strays &= trial.frame.as_map(trial.luma.readings.may_clip | (trial.solved.solution.score <= ALLOWANCE))
     return bool(strays.sum() > _MOST_STRAY_PROOFS)
 
 
 def _compatible_share(backend: Backend, observation: Observation, history: History) -> float:
     framed = frame(observation, history)
-    solution = solve_picture(
-        backend, framed.picture, Budget(), lambda _: np.arange(0)
-    ).solution
+    solution = solve_picture(backend, framed.picture, Budget(), lambda _: np.arange(0)).solution
     counted = framed.testable.ravel() & solution.candidates[:, 0, 1:].any(axis=1)
     return float(np.sum(solution.status[counted] == Status.COMPATIBLE) / max(counted.sum(), 1))

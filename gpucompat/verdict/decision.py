@@ -45,9 +45,11 @@ class Tally:
     thresholds: Thresholds
     # The strongest region of each kind, in nats.
     luma: float
+    is_patch: bool
     chroma: float
-    # Those with detail; of them, those that confirm the history and those in sight.
+    # Those with detail; of them, those outside the regions, those that confirm the history, and those in sight.
     detailed: int
+    outside: int
     confirming: int
     in_sight: int
     # In regions, and proved there.
@@ -71,7 +73,7 @@ def rule(tally: Tally) -> Ruling:
         return _untested(
             "flat", "The image has too few blocks with texture, and flat blocks fit every history."
         )
-    if tally.confirming < LEAST_SUPPORT * tally.detailed:
+    if tally.confirming < max(LEAST_SUPPORT * tally.outside, _LEAST_BLOCKS):
         if not tally.flagged and not tally.stray_proofs:
             return _no_power(tally)
         share = tally.confirming / tally.detailed
@@ -86,6 +88,9 @@ def rule(tally: Tally) -> Ruling:
 
 def _accuse(tally: Tally) -> Ruling:
     fits = "The JPEG history fits the rest of the image, but"
+    if tally.is_patch:
+        message = f"{tally.flagged} blocks come from a JPEG, and the rest of the image does not; this evidence is statistical, not proof."
+        return Ruling("tampered", "pasted_patch", message)
     if not tally.exact:
         message = (
             f"{fits} {tally.flagged} blocks lie too far from it; this evidence is statistical, not proof."

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.history.model import History
+from gpucompat.history.restoring import restored
 from gpucompat.jpeg import colour, dct
 from gpucompat.jpeg.blocks import split
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
@@ -65,7 +66,8 @@ def has_known_chroma(history: History) -> bool:
 
 
 def frame(observation: Observation, history: History) -> Frame:
-    compressions = history.compressions
+    observation = restored(observation, history)
+    compressions = history.compressions[: 1 if history.is_off_grid else None]
     joint = has_known_chroma(history) and all(each.subsampling == "4:4:4" for each in compressions)
     unit = 8 * np.max([each.factors for each in compressions], axis=0)
     top, left = (int(size) for size in np.negative(history.unit_grid) % unit)
@@ -81,7 +83,15 @@ def frame(observation: Observation, history: History) -> Frame:
             testable &= ~split(np.pad(observation.transparent, ((top, 0), (left, 0)))).any(axis=(2, 3))
     unknown = None if history.undetermined is None else history.undetermined.reshape(-1, 64)
     picture = Picture(
-        blocks, chroma, height, width, compressions, history.decoded, joint, history.exact, unknown
+        blocks,
+        chroma,
+        height,
+        width,
+        compressions,
+        isinstance(observation, PixelObservation),
+        joint,
+        history.exact,
+        unknown,
     )
     return Frame(picture, testable, (top // 8, left // 8))
 

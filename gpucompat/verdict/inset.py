@@ -11,6 +11,8 @@ from gpucompat.verdict.trial import Trial
 _PLAIN = 5
 # Along a side of the picture, this much is plain outside, and this much less of it just inside.
 _PLAIN_OUTSIDE, _EDGE = 0.6, 0.4
+# A margin up to this wide may be a frame of many shades.
+_FRAME = 24
 # A block of graphics has this share of plain pixels.
 _PLAIN_IN_GRAPHICS = 0.25
 
@@ -18,31 +20,40 @@ _PLAIN_IN_GRAPHICS = 0.25
 Rectangle = tuple[int, int, int, int]
 
 
-def find_inset(trial: Trial, failing: Flags) -> tuple[Rectangle, Flags] | None:
+def find_inset(trial: Trial) -> tuple[Rectangle, Flags] | None:
     """The picture, and the blocks left to test: its own, and photographic ones outside it."""
-    confirmed = trial.regions.confirming(trial.luma)
+    failing, framed = trial.strengths > trial.thresholds.review, trial.frame
+    if not failing.any():
+        return None
+    confirmed = trial.regions.confirming(trial.luma) & framed.as_map(trial.luma.readings.on_lattice)
     confirmed &= neighbours(confirmed) > 1
     if not confirmed.any():
         return None
-    rows, columns = (np.flatnonzero(confirmed.any(axis=axis))[[0, -1]] + (0, 1) for axis in (1, 0))
+    rows, columns = (np.add(np.flatnonzero(confirmed.any(axis=axis))[[0, -1]], (0, 1)) for axis in (1, 0))
     if failing[slice(*rows), slice(*columns)].sum() == failing.sum():
         return None
-    framed = trial.frame
     luma = join(framed.luma(np.arange(failing.size).reshape(failing.shape)).astype(np.int16))
     luma = luma[: framed.picture.height, : framed.picture.width]
-    sides, backgrounds = [], []
-    for lines, (start, end) in (
-        (luma[:, slice(*8 * columns)], 8 * rows),
-        (luma[slice(*8 * rows)].T, 8 * columns),
-    ):
-        before, after = _edge(lines[start::-1]), _edge(lines[end - 1 :])
-        sides += [int(start - before[0]) if before else 0, int(end + after[0]) if after else len(lines)]
+    sides, whole, backgrounds = [], [], []
+    for lines, (start, end) in ((luma[:, slice(*8 * columns)], rows), (luma[slice(*8 * rows)].T, columns)):
+        before, after = _edge(lines[8 * start :: -1]), _edge(lines[8 * end - 1 :])
+        sides += [
+            int(8 * start - before[0]) if before else 0,
+            int(8 * end + after[0]) if after else len(lines),
+        ]
+        # The block next to a side may hold the inner line of a frame, unless it is confirmed.
+        whole.append(
+            slice(
+                min(sides[-2] // 8 + 2, start) if before else 0,
+                max(sides[-1] // 8 - 1, end) if after else None,
+            )
+        )
         backgrounds += [each[1] for each in (before, after) if each]
     if not backgrounds:
         return None
     top, bottom, left, right = sides
     inside = np.zeros_like(failing)
-    inside[-(-top // 8) : bottom // 8, -(-left // 8) : right // 8] = True
+    inside[tuple(whole)] = True
     return (top, bottom, left, right), inside | _photographic(split(luma), backgrounds, ~grown(inside))
 
 
@@ -52,15 +63,19 @@ def _edge(lines: Ints) -> tuple[int, int] | None:
         return None
     usual = np.median(lines[1:], axis=1, keepdims=True)
     outside, inside = ((np.abs(each - usual) <= _PLAIN).mean(axis=1) for each in (lines[1:], lines[:-1]))
-    edges = np.flatnonzero((outside >= _PLAIN_OUTSIDE) & (outside - inside >= _EDGE))
-    return (int(edges[0]), int(usual[edges[0], 0])) if len(edges) else None
+    for edge in np.flatnonzero((outside >= _PLAIN_OUTSIDE) & (outside - inside >= _EDGE))[:3].tolist():
+        # A sky above a horizon is plain too, but has many shades.
+        margin = lines[edge + 1 :]
+        if len(margin) <= _FRAME or np.sort(np.bincount(margin.ravel()))[-2:].sum() >= _EDGE * margin.size:
+            return edge, int(usual[edge, 0])
+    return None
 
 
 def _photographic(blocks: Ints, backgrounds: list[int], candidates: Flags) -> Flags:
-    """Squares of five by five blocks in which none is plain, be it around text or in any one colour."""
+    """Squares of three by three blocks in which none is plain, be it around text or in any one colour."""
     corner = blocks[..., :-1, :-1]
     plain = ((corner == blocks[..., 1:, :-1]) & (corner == blocks[..., :-1, 1:])).mean(axis=(2, 3))
     has_ink = np.ptp(blocks, axis=(2, 3)) > 8 * _PLAIN
     for level in set(backgrounds):
         plain = np.maximum(plain, has_ink * (np.abs(blocks - level) <= _PLAIN).mean(axis=(2, 3)))
-    return grown(~grown(~candidates | (plain >= _PLAIN_IN_GRAPHICS), 2), 2)
+    return grown(~grown(~candidates | (plain >= _PLAIN_IN_GRAPHICS)))

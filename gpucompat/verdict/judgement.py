@@ -1,7 +1,6 @@
 """From the trial of a history to a finding."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,50 +10,43 @@ from gpucompat.history.description import name_of
 from gpucompat.names import Status
 from gpucompat.observation import Observation
 from gpucompat.options import Options
-from gpucompat.verdict.decision import LEAST_SIGHT, LEAST_SUPPORT, MOST, OUTLIER, Tally, Thresholds, rule
+from gpucompat.verdict.decision import LEAST_SIGHT, MOST, OUTLIER, Tally, Thresholds, rule
 from gpucompat.verdict.finding import BlockMaps, Box, Finding
 from gpucompat.verdict.inset import Rectangle, find_inset
 from gpucompat.verdict.regions import find_regions
-from gpucompat.verdict.segmentation import segment
+from gpucompat.verdict.segmentation import segment_reversed
 from gpucompat.verdict.sight import measure_sight
-from gpucompat.verdict.trial import Trial
+from gpucompat.verdict.trial import ChromaRegions, Trial
 
 _LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
-
-
-class _Chroma(NamedTuple):
-    """Per luma block: the strength of its coding unit's region, and the unit's score."""
-
-    strengths: Floats
-    score: Floats
-
-
-def thresholds_of(trial: Trial) -> Thresholds:
-    """Each block could start a region, in luma and in chroma."""
-    return Thresholds.after(2 * int(trial.luma.testable.sum()))
+# Of the picture. A larger part with a history is the picture itself, before a new background.
+_LARGEST_PATCH = 1 / 8
 
 
 def judge(
     backend: Backend, observation: Observation, trial: Trial, options: Options, nearly_exact: bool
 ) -> Finding:
-    thresholds, picture = thresholds_of(trial), None
-    if inset := find_inset(trial, trial.regions.stronger_than(thresholds.review)):
+    picture = None
+    if inset := find_inset(trial):
         picture, trial = _stored_box(observation, trial, inset[0]), trial.within(inset[1])
-    history, framed, field = trial.history, trial.frame, trial.luma
-    strengths = trial.regions.strengths[trial.regions.labels]
-    chroma = _weigh_chroma(trial, strengths > thresholds.review, thresholds)
+    history, framed, field, thresholds = trial.history, trial.frame, trial.luma, trial.thresholds
+    chroma, strengths, patch = trial.chroma_regions, trial.strengths, _patch(trial)
+    if patch is not None:
+        history, strengths = replace(history, changes=("patch",)), patch
+    elif "patch" in history.changes:
+        history = replace(history, changes=("cropped",) * history.is_off_grid)
     luma_only = history.compressions[0].channels > 1 and not framed.picture.joint and not chroma
-    if chroma:
-        strengths = np.maximum(strengths, chroma.strengths)
     mask, sight = strengths > thresholds.review, measure_sight(backend, trial)
     detailed = framed.as_map(field.readings.has_detail) & field.counted
     proved = trial.status == Status.INCOMPATIBLE
     tally = Tally(
-        history.exact,
+        history.exact and patch is None,
         thresholds,
-        luma=trial.regions.strength,
+        luma=trial.regions.strength if patch is None else float(patch.max()),
+        is_patch=patch is not None,
         chroma=float(chroma.strengths.max()) if chroma else 0.0,
         detailed=int(detailed.sum()),
+        outside=int((detailed & (trial.regions.labels == 0)).sum()),
         confirming=int(trial.regions.confirming(field).sum()),
         in_sight=int((detailed & (sight >= LEAST_SIGHT)).sum()),
         flagged=int(mask.sum()),
@@ -69,7 +61,7 @@ def judge(
     )
     ruling = rule(tally)
     maps = _maps(trial, mask & (ruling.verdict == "tampered"), sight, chroma, thresholds)
-    if ruling.reason == "history_mismatch":
+    if ruling.reason == "history_mismatch" or patch is not None:
         maps.status[maps.status == Status.INCOMPATIBLE] = Status.UNSOLVED
     if options.certificates and history.exact:
         maps = replace(maps, antecedents=framed.antecedents(trial.solved))
@@ -82,7 +74,7 @@ def judge(
         history,
         maps,
         regions=find_regions(observation, history, maps, framed.cropped(strengths)),
-        evidence="exact" if history.exact else "tolerant",
+        evidence="exact" if tally.exact else "tolerant",
         channels=_COLOUR if framed.picture.joint or chroma else _LUMA,
         exact_channels=() if not history.exact else _COLOUR if framed.picture.joint else _LUMA,
         power=round(tally.power, 3),
@@ -94,28 +86,20 @@ def judge(
     )
 
 
-def _weigh_chroma(trial: Trial, luma_mask: Flags, thresholds: Thresholds) -> _Chroma | None:
-    """An edit of colour alone leaves luma compatible, so it is a hypothesis of its own."""
-    field, planes = trial.chroma(apart_from=luma_mask), trial.solved.chroma
-    if field is None or planes is None or trial.solved.chroma_score is None:
+def _patch(trial: Trial) -> Floats | None:
+    """Where only a small part follows the history, that part is what was added. Gives its strengths."""
+    host = trial.regions.stronger_than(trial.thresholds.finding)
+    if host.sum() <= MOST * trial.luma.readings.has_detail[trial.luma.counted.ravel()].sum():
         return None
-    regions = segment(field)
-    detailed = (field.readings.has_detail & field.readings.unclipped).reshape(
-        field.testable.shape
-    ) & field.counted
-    support = ((regions.confirming(field) & detailed).sum() + 1) / (detailed.sum() + 1)
-    if support < LEAST_SUPPORT:
-        return None
-    # Upsamplers differ far more than DCTs do, so only a model that most of the picture bears out may accuse.
-    strengths = np.minimum(regions.strengths, np.inf if support >= MOST else thresholds.finding)[
-        regions.labels
-    ]
-    maps = (strengths, np.nan_to_num(trial.solved.chroma_score))
-    return _Chroma(*(planes.layout.per_block(each).reshape(luma_mask.shape) for each in maps))
+    patches = segment_reversed(trial.luma, trial.regions)
+    area = patches.stronger_than(trial.thresholds.finding).sum()
+    return (
+        patches.strengths[patches.labels] if 0 < area < _LARGEST_PATCH * trial.luma.testable.sum() else None
+    )
 
 
 def _maps(
-    trial: Trial, mask: Flags, sight: Floats, chroma: _Chroma | None, thresholds: Thresholds
+    trial: Trial, mask: Flags, sight: Floats, chroma: ChromaRegions | None, thresholds: Thresholds
 ) -> BlockMaps:
     status, score = trial.status.copy(), trial.frame.as_map(trial.solved.solution.score) * trial.luma.testable
     if chroma:
@@ -141,7 +125,7 @@ def _where(picture: Box | None) -> str:
     )
 
 
-def _notes(luma_only: bool, chroma: _Chroma | None) -> tuple[str, ...]:
+def _notes(luma_only: bool, chroma: ChromaRegions | None) -> tuple[str, ...]:
     if luma_only:
         return ("Only luma was tested, so an edit that changes only colour would not show.",)
     if chroma:

@@ -29,6 +29,12 @@ def explain_region(observation: Observation, history: History, blocks: Flags) ->
 
     `blocks` is shaped like `BlockMaps.status`.
     """
+    if "patch" in history.changes:
+        table = history.compressions[0].tables[0]
+        message = f"The region was compressed with {name_of(table)}, and the image around it was not."
+        return Origin("grid", message, quality_of(table), history.grid)
+    if not history.is_searched:
+        return None
     sample = blocks_at(observation, _corners(observation, history, blocks, 1)).telling()
     if len(sample) < _LEAST_BLOCKS:
         return None

@@ -54,6 +54,10 @@ class Readings:
         return self.ratios[:, 0] > np.exp(_INFORMATION[1])
 
     @property
+    def off_lattice(self) -> Flags:
+        return self.ratios[:, :-1].max(axis=1) < np.exp(-1)
+
+    @property
     def clipping(self) -> Ints:
         return self.classes % (len(_CLIPPING) + 1)
 
@@ -61,34 +65,43 @@ class Readings:
     def unclipped(self) -> Flags:
         return self.clipping == 0
 
+    @property
+    def may_clip(self) -> Flags:
+        """In a grey picture, any block may have clipped while it still had colour."""
+        return (self.clipping > 0) | ("grey" in self.kind)
+
     def clipping_as(self, other: "Readings") -> "Readings":
         """These readings, in the classes of blocks that clip as the others do."""
         return replace(self, classes=self.classes - self.clipping + other.clipping)
 
 
 def kind_of(history: History) -> str:
-    """Scores mean different things in pixels, in coefficients and at the end of a chain."""
+    """Scores mean different things in pixels, in coefficients and in a chain, and with a guessed codec."""
+    if not history.is_searched:
+        return "lattice"
     seen = {"D": "pixels", "E": "coefficients"}.get(history.case, "chain")
-    if history.compressions[0].channels == 1:
-        return f"grey {'pixels' if seen == 'pixels' else 'coefficients'}"
-    return f"{'exact' if history.exact else 'tolerant'} {seen}"
+    first, *later = history.compressions
+    if first.channels == 1:
+        return (
+            f"{'grey' if history.exact else 'made grey'} {'pixels' if seen == 'pixels' else 'coefficients'}"
+        )
+    guessed = history.undetermined is not None or any(each.factors != first.factors for each in later)
+    return f"{'tolerant' if not history.exact else 'guessed' if guessed else 'exact'} {seen}"
 
 
 def read_luma(history: History, survey: Survey, solution: Solution) -> Readings:
     information = np.searchsorted(PER_NAT * np.array(_INFORMATION), survey.sums[:, -1])
-    classes = information * (len(_CLIPPING) + 1) + np.searchsorted(
-        64 * np.square(256 * np.array(_CLIPPING)), survey.clipping
-    )
+    clipping = np.searchsorted(64 * np.square(256 * np.array(_CLIPPING)), survey.clipping)
     score = solution.score
     outcomes = _UNSOLVED + np.searchsorted(_SCORES, score)
-    outcomes[solution.skipped & (solution.status == Status.UNSOLVED)] = _SKIPPED
+    outcomes[solution.skipped & (solution.status == Status.UNSOLVED) | (not history.is_searched)] = _SKIPPED
     if history.exact:
         outcomes[solution.status == Status.COMPATIBLE] = _COMPATIBLE
         refuted = solution.status == Status.INCOMPATIBLE
         outcomes[refuted] = _REFUTED + (score[refuted] > _WITHIN_ROUNDING)
     logs = np.clip(survey.sums * np.float32(1 / PER_NAT), -_SURE, _SURE)
     logs[:, -1] = 0
-    return Readings(kind_of(history), classes, outcomes, np.exp(logs))
+    return Readings(kind_of(history), information * (len(_CLIPPING) + 1) + clipping, outcomes, np.exp(logs))
 
 
 def read_chroma(history: History, score: Floats, clipped: Flags, detail: Ints) -> Readings:

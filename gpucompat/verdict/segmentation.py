@@ -71,7 +71,7 @@ class Segmentation:
         """The blocks with detail that speak for the history."""
         return (
             (self.labels == 0)
-            & (self.evidence < -BOUNDARY)
+            & (self.evidence < -BOUNDARY / 2)
             & field.readings.has_detail.reshape(self.labels.shape)
         )
 
@@ -88,7 +88,9 @@ def segment(field: BlockField) -> Segmentation:
     prior_evidence = prior.evidence(field.readings).reshape(counted.shape) * counted
     mask = best_set(prior_evidence)
     for _ in range(_ROUNDS):
-        chances = prior.adapted(field.readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)])
+        chances = prior.adapted(
+            field.readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)]
+        )
         evidence = chances.evidence(field.readings).reshape(counted.shape) * counted
         previous, mask = mask, best_set(evidence)
         if np.array_equal(mask, previous):
@@ -96,10 +98,21 @@ def segment(field: BlockField) -> Segmentation:
     labels, count = label(mask)
     strengths = np.zeros(count + 1)
     if count:
-        firm = evidence - ~field.readings.unclipped.reshape(mask.shape) * np.clip(evidence, 0, _CLIPPING_DISCOUNT)
+        firm = evidence - field.readings.may_clip.reshape(mask.shape) * np.clip(
+            evidence, 0, _CLIPPING_DISCOUNT
+        )
         core = best_set(firm)
         strengths[1:] = np.bincount(labels[core], (firm - _outline(core, *costs))[core], count + 1)[1:]
     return Segmentation(labels * field.testable, strengths, evidence, prior_evidence, chances)
+
+
+def segment_reversed(field: BlockField, host: Segmentation) -> Segmentation:
+    """The regions that follow the history, in a picture that does not."""
+    evidence, costs = -host.prior_evidence, _boundary_costs(field)
+    mask = minimum_cut(*(np.rint(_PER_NAT * each).astype(np.int32) for each in (evidence, *costs)))
+    labels, count = label(mask)
+    strengths = np.bincount(labels[mask], (evidence - _outline(mask, *costs))[mask], count + 1).astype(float)
+    return Segmentation(labels * field.testable, strengths, evidence, evidence, host.chances)
 
 
 def _boundary_costs(field: BlockField) -> tuple[Floats, Floats]:

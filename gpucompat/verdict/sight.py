@@ -13,7 +13,7 @@ from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import solve
 from gpucompat.search.tolerant import measure_distances
 from gpucompat.verdict.readings import CLASSES, read_luma
-from gpucompat.verdict.trial import Trial, survey
+from gpucompat.verdict.trial import Trial
 
 _WINDOWS_PER_CLASS = 24
 _SHIFT = (3, 5)
@@ -43,7 +43,7 @@ def _evidence_off_grid(backend: Backend, trial: Trial, numbers: Ints) -> Floats:
         trial.frame.luma(numbers[:, None, None] + np.array([[0, 1], [columns, columns + 1]]))
     )
     windows = squares[:, _SHIFT[0] : _SHIFT[0] + 8, _SHIFT[1] : _SHIFT[1] + 8]
-    first, second, *_ = (*history.compressions, None)
+    first, second, *_ = (*trial.frame.picture.compressions, None)
     assert first is not None
     if second is not None:
         windows = dct.encode(windows, second.tables[0], second.fdct)
@@ -51,5 +51,5 @@ def _evidence_off_grid(backend: Backend, trial: Trial, numbers: Ints) -> Floats:
         Plan(first, second, Link.GREY, history.exact), windows.reshape(-1, 1, 64).astype(np.int16)
     )
     solution = (solve if history.exact else measure_distances)(backend, problem, _BUDGET)
-    shifted = read_luma(history, survey(backend, history, problem), solution)
+    shifted = read_luma(history, trial.surveyor.survey(problem), solution)
     return trial.regions.chances.evidence(shifted.clipping_as(trial.luma.readings[numbers]))

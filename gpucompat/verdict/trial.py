@@ -2,33 +2,37 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Ints
-from gpucompat.backends import calls
-from gpucompat.backends.plan import Problem
+from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.backends.protocol import Backend
-from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.model import History
-from gpucompat.history.spectrum import ROUNDING_NOISE
 from gpucompat.names import Status
 from gpucompat.neighbourhood import grown, neighbours
 from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.budget import budget_for
-from gpucompat.search.picture import PictureSolution, solve_picture
 from gpucompat.search.cascade import near_miss
 from gpucompat.search.chain import Peeled
+from gpucompat.search.picture import PictureSolution, solve_picture
 from gpucompat.search.tolerant import solve_tolerantly
+from gpucompat.verdict.decision import LEAST_SUPPORT, MOST, Thresholds
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
 from gpucompat.verdict.readings import read_chroma, read_luma
 from gpucompat.verdict.segmentation import BlockField, Segmentation, segment
+from gpucompat.verdict.surveyor import Surveyor
 
-# A later compression moves a clipped sample up to about this far from 0 or 255.
-_MARGIN = 3
 # With more failing neighbours than this, a block lies inside an edit.
 _RIM_NEIGHBOURS = 4
+
+
+class ChromaRegions(NamedTuple):
+    """Per luma block: the strength of its coding unit's region, and the unit's score."""
+
+    strengths: Floats
+    score: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +40,52 @@ class Trial:
     history: History
     frame: Frame
     solved: PictureSolution
+    surveyor: Surveyor
     luma: BlockField
+    # How many histories have been tried on the picture, with this one.
+    number: int = 1
+
+    @property
+    def thresholds(self) -> Thresholds:
+        """Each block could start a region, in luma and in chroma."""
+        return Thresholds.after(2 * self.number * int(self.luma.testable.sum()))
+
+    @cached_property
+    def status(self) -> Ints:
+        status = self.solved.solution.status
+        if not self.history.is_searched:
+            status = np.where(self.luma.readings.off_lattice, Status.UNSOLVED, Status.COMPATIBLE).astype(
+                np.uint8
+            )
+        return np.where(self.luma.testable, self.frame.as_map(status), np.uint8(Status.UNCHECKED))
 
     @cached_property
     def regions(self) -> Segmentation:
         return segment(self.luma)
 
     @cached_property
-    def status(self) -> Ints:
-        return np.where(
-            self.luma.testable, self.frame.as_map(self.solved.solution.status), np.uint8(Status.UNCHECKED)
-        )
+    def chroma_regions(self) -> ChromaRegions | None:
+        """An edit of colour alone leaves luma compatible, so it is a hypothesis of its own."""
+        field = self.chroma(apart_from=self.regions.stronger_than(self.thresholds.review))
+        if field is None or self.solved.chroma is None or self.solved.chroma_score is None:
+            return None
+        regions = segment(field)
+        telling = (field.readings.has_detail & field.readings.unclipped).reshape(
+            field.testable.shape
+        ) & field.counted
+        support = ((regions.confirming(field) & telling).sum() + 1) / (telling.sum() + 1)
+        if support < LEAST_SUPPORT:
+            return None
+        # Upsamplers differ far more than DCTs do, so only a model that most of the picture bears out may accuse.
+        strengths = np.minimum(regions.strengths, np.inf if support >= MOST else self.thresholds.finding)
+        maps = strengths[regions.labels], np.nan_to_num(self.solved.chroma_score)
+        return ChromaRegions(*(self.frame.as_map(self.solved.chroma.layout.per_block(each)) for each in maps))
+
+    @cached_property
+    def strengths(self) -> Floats:
+        """Of each block's region, in luma or in chroma."""
+        luma = self.regions.strengths[self.regions.labels]
+        return np.maximum(luma, self.chroma_regions.strengths) if self.chroma_regions else luma
 
     def within(self, blocks: Flags) -> "Trial":
         """The same search, with the other blocks left unchecked."""
@@ -59,44 +98,35 @@ class Trial:
             return None
         layout = planes.layout
         # Upsampling ties a unit to its neighbours, and at the border to samples that are gone.
-        unusable = np.pad(
-            layout.units_holding(apart_from | ~self.luma.testable).reshape(layout.units),
-            1,
-            constant_values=True,
+        unusable = layout.units_holding(apart_from | ~self.luma.testable).reshape(layout.units)
+        testable = ~grown(np.pad(unusable, 1, constant_values=True))[1:-1, 1:-1]
+        coefficients = planes.coefficients
+        detail = np.count_nonzero(coefficients[:, :, 1:], axis=(1, 2))
+        digests = (
+            coefficients.reshape(*layout.units, -1).view(np.uint64) @ np.arange(1, 64, 2, np.uint64) ** 7
         )
-        testable = ~grown(unusable)[1:-1, 1:-1] & ~np.isnan(score).reshape(layout.units)
-        detail = np.count_nonzero(planes.coefficients[:, :, 1:], axis=(1, 2))
-        digests = planes.coefficients.reshape(*layout.units, -1) @ np.arange(1.0, 129) ** 0.5
-        return BlockField.of(read_chroma(self.history, score, clipped, detail), testable, digests)
+        readings = read_chroma(self.history, score, clipped, detail)
+        return BlockField.of(readings, testable & ~np.isnan(score).reshape(layout.units), digests)
 
 
-def run_trial(backend: Backend, observation: Observation, history: History, options: Options) -> Trial:
-    framed = frame(observation, history)
+def run_trial(
+    backend: Backend, observation: Observation, history: History, options: Options, number: int = 1
+) -> Trial:
+    framed, surveyor = frame(observation, history), Surveyor(backend, observation, history)
     solved = solve_frame(backend, framed, history, options)
-    surveyed = survey(backend, history, solved.links[0].problem)
-    readings = read_luma(history, surveyed, solved.solution)
-    return Trial(
-        history, framed, solved, BlockField.of(readings, framed.testable, framed.as_map(surveyed.digests))
+    survey = surveyor.survey(solved.links[0].problem)
+    field = BlockField.of(
+        read_luma(history, survey, solved.solution), framed.testable, framed.as_map(survey.digests)
     )
-
-
-def survey(backend: Backend, history: History, problem: Problem) -> calls.Survey:
-    test = lattice_test(history)
-    return calls.survey(backend, problem, _MARGIN * (history.case != "D"), test.bin_widths, test.table)
-
-
-def lattice_test(history: History) -> LatticeTest:
-    first, second, *_ = (*(each.tables[0].ravel() for each in history.compressions), None)
-    if second is None or history.case == "E":
-        return LatticeTest(first, second)
-    # Steps of 1 are not recovered reliably, which adds a second rounding error.
-    return LatticeTest(first, second, np.where(second == 1, 1.5, 1) * ROUNDING_NOISE)
+    return Trial(history, framed, solved, surveyor, field, number)
 
 
 def solve_frame(backend: Backend, framed: Frame, history: History, options: Options) -> PictureSolution:
     budget = budget_for(options.search, options.max_iter, options.thorough)
     if not history.exact:
-        return solve_tolerantly(backend, framed.picture, budget)
+        return solve_tolerantly(
+            backend, framed.picture, budget if history.is_searched else replace(budget, declipping=())
+        )
     return solve_picture(backend, framed.picture, budget, partial(_deserving, framed, options.thorough))
 
 

@@ -1,0 +1,84 @@
+"""A compression on another grid than a JPEG's own, as after a crop. The later one is then only noise."""
+
+from functools import cache
+
+import numpy as np
+
+from gpucompat.arrays import Floats, Ints
+from gpucompat.history import basis
+from gpucompat.history.grid import luma_windows
+from gpucompat.history.spectrum import ROUNDING_NOISE, Spectrum
+from gpucompat.observation import JpegObservation, Observation
+
+Pair = tuple[int, int]
+
+_WINDOWS_RANKED = 192
+# In standard deviations: of 63 offsets, one in ten pictures has one that stands out so far by chance.
+_STANDS_OUT = 3.0
+# The error of a coefficient stored as zero is the coefficient itself, which is mostly far less than a step.
+_VARIANCE_OF_ZEROS = 0.3
+_BLOCKS_SAMPLED = 512
+
+
+def carried_noise(observation: Observation, grid: Pair) -> Floats:
+    """(64,): the deviation that the file's own compression adds to each coefficient on this grid."""
+    if not isinstance(observation, JpegObservation):
+        return np.full(64, ROUNDING_NOISE)
+    stored = observation.planes[0].reshape(-1, 8, 8)
+    stored = stored[:: len(stored) // _BLOCKS_SAMPLED + 1] != 0
+    non_zero = stored.sum(axis=0) / max(stored.reshape(-1, 64)[:, 1:].any(axis=1).sum(), 1)
+    variances = observation.compression.tables[0] ** 2 / 12 * np.minimum(_VARIANCE_OF_ZEROS + non_zero, 1)
+    down, across = (_shares(offset) for offset in grid)
+    # In quarters, so that the likelihoods of one picture serve the next.
+    return np.maximum(np.rint(4 * np.sqrt(down @ variances @ across.T + ROUNDING_NOISE**2)), 2).ravel() / 4
+
+
+def likeliest_offset(observation: JpegObservation, corners: Ints) -> Pair | None:
+    """The offset at which coefficients are smallest, if it stands out. `corners` are blocks with texture."""
+    corners = _with_room(observation, corners)[:_WINDOWS_RANKED]
+    if not len(corners):
+        return None
+    spectra = _sliding_dct() @ (luma_windows(observation, corners) - 128) @ _sliding_dct().T
+    floor = np.float32(np.median(carried_noise(observation, (4, 4)).reshape(8, 8)[:4, :4]))
+    ones = np.kron(np.eye(8, dtype=np.float32), np.ones(8, np.float32))
+    sparsity = ones @ -np.log(np.abs(spectra) + floor) @ ones.T
+    # A grid also raises the offsets that share only its row or its column.
+    contrast, inner = np.zeros_like(sparsity), sparsity[:, 1:, 1:]
+    inner = inner - inner.mean(axis=1, keepdims=True)
+    contrast[:, 1:, 1:] = inner - inner.mean(axis=2, keepdims=True)
+    # The file's own grid raises those on its axes too, but alike on both sides.
+    for own, line in ((contrast[:, 0], sparsity[:, 0]), (contrast[:, :, 0], sparsity[:, :, 0])):
+        own[:, 1:] = line[:, 1:] - line[:, :0:-1]
+        own[:, 4] = line[:, 4] - (line[:, 3] + line[:, 5]) / 2
+    contrast = contrast.reshape(-1, 64) / (contrast.std(axis=(1, 2))[:, None] + 0.3)
+    scores = contrast.sum(axis=0) / (np.linalg.norm(contrast, axis=0) + 1e-6)
+    row, column = divmod(int(scores.argmax()), 8)
+    return (row, column) if scores.max() > _STANDS_OUT else None
+
+
+def shifted_spectrum(observation: Observation, corners: Ints, grid: Pair) -> Spectrum:
+    """Of the blocks on `grid` that start within those at `corners`, which lie on the file's own grid."""
+    windows = luma_windows(observation, _with_room(observation, corners))
+    coefficients = basis.forward(windows[:, grid[0] : grid[0] + 8, grid[1] : grid[1] + 8])
+    noise = carried_noise(observation, grid)
+    return Spectrum(coefficients[(np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)], noise=noise)
+
+
+def _with_room(observation: Observation, corners: Ints) -> Ints:
+    return corners[(corners + 16 <= (observation.height, observation.width)).all(axis=1)]
+
+
+@cache
+def _sliding_dct() -> Floats:
+    """(offset and frequency, position) for a line of 16 samples."""
+    return np.concatenate([np.pad(basis.line_dct(), ((0, 0), (offset, 8 - offset))) for offset in range(8)])
+
+
+@cache
+def _shares(offset: int) -> Floats:
+    """(8, 8): the part of each stored frequency's variance that reaches each shifted one."""
+    return (
+        np.square(_sliding_dct()[8 * offset : 8 * offset + 8] @ basis.line_dct(2).T)
+        .reshape(8, 2, 8)
+        .sum(axis=1)
+    )

@@ -1,0 +1,116 @@
+"""Histories that something done after the edit has hidden. A cheap look decides which are worth a test."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.arrays import Flags, Ints
+from gpucompat.errors import UntestableError
+from gpucompat.history import coarser
+from gpucompat.history.cropping import Pair, likeliest_offset, shifted_spectrum
+from gpucompat.history.luma import Look, decoded_history, table_of
+from gpucompat.history.model import Change, History
+from gpucompat.history.patches import likeliest_patch
+from gpucompat.history.spectrum import Spectrum
+from gpucompat.history.steps import TableFit, find_standard, find_table, has_trace, standard_luma
+from gpucompat.history.tone import inverse_curves, without_curve
+from gpucompat.jpeg.compression import Compression
+from gpucompat.jpeg.tables import quality_of, standard_tables
+from gpucompat.observation import JpegObservation, Observation, PixelObservation
+
+# In nats: for a ripple under a whole table, and under one step alone. So many steps make a table.
+_CONVINCING_RIPPLE, _CONVINCING_STEP, _LEAST_STEPS = 40.0, 15.0, 6
+
+
+def cropped(look: Look, given: Ints | None, grid: Pair | None) -> History | None:
+    observation = look.observation
+    assert isinstance(observation, JpegObservation)
+    grid = grid or likeliest_offset(observation, look.sample.corners)
+    found = table_of(shifted_spectrum(observation, look.sample.corners, grid), given) if grid else None
+    return _history(observation, found.table, found.undetermined, grid, "cropped") if grid and found else None
+
+
+def under_coarser(look: Look, given: Ints | None) -> History | None:
+    observation = look.observation
+    assert isinstance(observation, JpegObservation)
+    later = observation.compression.tables[0].ravel()
+    evidence = coarser.step_evidence(np.rint(look.sample.coefficients / later).astype(np.int32), later)
+    tables = standard_luma() if given is None else given[None]
+    totals = evidence[np.arange(64), np.minimum(tables, 255)].sum(axis=1)
+    best = evidence.max(axis=1)
+    clear = best > _CONVINCING_STEP
+    if totals.max() > max(_CONVINCING_RIPPLE, best[clear].sum() / 2):
+        return _history(observation, tables[totals.argmax()], None, (0, 0), "coarser")
+    if given is None and clear.sum() >= _LEAST_STEPS:
+        return _history(observation, np.where(clear, evidence.argmax(axis=1), 1), ~clear, (0, 0), "coarser")
+    return None
+
+
+def under_curve(observation: PixelObservation, given: Ints | None, grid: Pair | None) -> History | None:
+    if (curves := inverse_curves(observation)) is None:
+        return None
+    try:
+        luma = decoded_history(without_curve(observation, curves), grid, given, None)
+    except UntestableError:
+        return None
+    found = luma.last or luma.first
+    return _history(observation, found.table, found.undetermined, luma.grid, "tone")
+
+
+def of_patch(observation: Observation) -> History | None:
+    if (place := likeliest_patch(observation)) is None:
+        return None
+    grid, corners = place
+    found = find_standard(shifted_spectrum(observation, corners, grid))
+    return _history(observation, found.table, None, grid, "patch") if found else None
+
+
+def older_than(history: History, luma: TableFit, coefficients: Ints) -> History | None:
+    """The oldest compression that shows behind the first of two or more. `luma` is the first's fit."""
+    compressions, coefficients = history.compressions, coefficients[luma.fit.weights > 0.5]
+    while True:
+        oldest, next_oldest = (each.tables[0].ravel() for each in compressions[:2])
+        # Only where the later step is the finer can its rounding be undone.
+        spectrum = Spectrum.before(coefficients * (oldest > next_oldest), oldest)
+        found = find_table(spectrum) if has_trace(spectrum) else None
+        if found is None or (found.table > oldest).sum() < _LEAST_STEPS:
+            break
+        older = _compression(found.table, compressions[0].channels)
+        compressions, luma, coefficients = (older, *compressions), found, spectrum.coefficients
+    if compressions is history.compressions:
+        return None
+    undetermined = _undetermined(luma.undetermined, compressions[0].channels)
+    return replace(
+        history,
+        compressions=compressions,
+        exact=False,
+        undetermined=undetermined,
+        changes=("resaved",),
+        notes=(),
+    )
+
+
+def _history(
+    observation: Observation, table: Ints, undetermined: Flags | None, grid: Pair, change: Change
+) -> History:
+    stored = (observation.compression,) if isinstance(observation, JpegObservation) else ()
+    channels = (
+        observation.pixels.shape[2] if isinstance(observation, PixelObservation) else stored[0].channels
+    )
+    compressions = (_compression(table, channels), *stored)
+    return History(
+        compressions, not stored, grid, grid, False, _undetermined(undetermined, channels), changes=(change,)
+    )
+
+
+def _compression(luma: Ints, channels: int) -> Compression:
+    """Its chroma is not seen, and is given as the usual one."""
+    tables = standard_tables(quality_of(luma) or 100, channels)
+    tables[0] = luma.reshape(8, 8)
+    return Compression(tables, "4:2:0" if channels == 3 else "4:4:4")
+
+
+def _undetermined(luma: Flags | None, channels: int) -> Flags | None:
+    undetermined = np.ones((channels, 8, 8), np.bool_)
+    undetermined[0] = False if luma is None else luma.reshape(8, 8)
+    return undetermined if undetermined.any() else None

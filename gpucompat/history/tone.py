@@ -1,0 +1,55 @@
+"""A tone curve over a decoded picture: where it stretches it skips levels, and where it squeezes it piles them."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gpucompat.arrays import Bytes, Floats, Ints
+from gpucompat.observation import PixelObservation
+
+_PIXELS_SAMPLED = 400_000
+# A level is read only where its neighbours hold this many pixels: a pile then stands five deviations out.
+_LEAST_COUNT = 50
+# Skipped and piled levels that show a curve, and so few as may differ between channels that share it.
+_LEAST_MARKS = 4
+
+
+def inverse_curves(observation: PixelObservation) -> Bytes | None:
+    """(channels, 256): the level that each one had before, but for a constant. None if no curve shows."""
+    pixels = observation.pixels[:: observation.pixels[..., 0].size // _PIXELS_SAMPLED + 1]
+    # Smooth areas pile up levels by themselves.
+    varied = np.abs(pixels[:, 1:].astype(np.int16) - pixels[:, :-1]) > 1
+    varied = np.roll(varied, 2, axis=1) & np.roll(varied, -2, axis=1)
+    counts = np.array(
+        [np.bincount(pixels[:, 1:, c][varied[..., c]], minlength=256) for c in range(pixels.shape[2])], float
+    )
+    pooled = _sources(counts.sum(axis=0))
+    own = np.array([_sources(each) for each in counts])
+    disagree = ((own == 0) & (pooled > 0)).sum() >= _LEAST_MARKS
+    sources = own if disagree else np.broadcast_to(pooled, own.shape)
+    if (sources != 1).sum(axis=1).max() < _LEAST_MARKS:
+        return None
+    levels = np.cumsum(sources, axis=1) - (sources + 1) // 2
+    levels += (255 - levels[:, -1:]) // 2
+    # What was clipped stays so, and nothing else becomes so.
+    curves = np.clip(levels, 1, 254).astype(np.uint8)
+    curves[:, 0], curves[:, 255] = 0, 255
+    return curves
+
+
+def without_curve(observation: PixelObservation, curves: Bytes) -> PixelObservation:
+    pixels = np.stack([curve[observation.pixels[..., c]] for c, curve in enumerate(curves)], axis=-1)
+    return PixelObservation(pixels, observation.transparent)
+
+
+def _sources(counts: Floats) -> Ints:
+    """How many levels went to each one."""
+    around = sliding_window_view(np.pad(counts[1:-1], 3, mode="reflect"), 7)
+    usual = np.median(around, axis=1)
+    filled = np.where(around > 0, around, np.nan)
+    # Beside piles the lower neighbours are the single ones, and beside gaps the filled ones.
+    filled = np.sort(filled, axis=1)
+    single = filled[np.arange(254), np.maximum((around > 0).sum(axis=1) - 1, 0) // 2]
+    readable = np.nan_to_num(np.maximum(single, usual)) >= _LEAST_COUNT / 5
+    ratios = np.where(readable, counts[1:-1] / np.where(readable, single, 1), 1)
+    piled = (ratios > 1.5) & (usual >= _LEAST_COUNT)
+    return np.pad(np.where(piled, 2, ratios > 0.02), 1, constant_values=1)

@@ -1,0 +1,42 @@
+"""How well blocks keep to a history's first lattice, whatever has happened to them since."""
+
+import numpy as np
+
+from gpucompat.backends import calls
+from gpucompat.backends.plan import Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.history.block_fit import PER_NAT, LatticeTest
+from gpucompat.history.coarser import FREQUENCIES, Ripples
+from gpucompat.history.cropping import carried_noise
+from gpucompat.history.model import History
+from gpucompat.history.spectrum import ROUNDING_NOISE
+from gpucompat.observation import JpegObservation, Observation
+
+# A later compression moves a clipped sample up to about this far from 0 or 255.
+_MARGIN = 3
+# A colour that clipped has a grey value this near them, unless it was vivid.
+_MARGIN_IF_GREY = 24
+
+
+class Surveyor:
+    def __init__(self, backend: Backend, observation: Observation, history: History) -> None:
+        self._backend, self._ripples = backend, None
+        first, *later = (each.tables[0].ravel() for each in history.compressions)
+        self._margin = _MARGIN_IF_GREY if history.compressions[0].channels == 1 else _MARGIN * bool(later)
+        if history.is_off_grid or not later:
+            self._test = LatticeTest(first, None, carried_noise(observation, history.grid))
+        elif isinstance(observation, JpegObservation) and len(later) == 1:
+            self._test = LatticeTest(first, later[0])
+            if ((first > 1) & (first < later[0]))[FREQUENCIES].any():
+                self._ripples = Ripples(observation.planes[0].reshape(-1, 64), first, later[0])
+        else:
+            # Steps of 1 are not recovered reliably, which adds a second rounding error.
+            self._test = LatticeTest(first, later[0], np.where(later[0] == 1, 1.5, 1) * ROUNDING_NOISE)
+
+    def survey(self, problem: Problem) -> calls.Survey:
+        found = calls.survey(self._backend, problem, self._margin, self._test.bin_widths, self._test.table)
+        if self._ripples:
+            # Any disturbance blurs so faint a ripple.
+            logs = PER_NAT * self._ripples.log_ratios(problem.observed[:, 0])
+            found.sums[:, :2] += np.rint(logs[:, None] * (1, 0.5)).astype(np.int16)
+        return found
