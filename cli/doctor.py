@@ -1,5 +1,7 @@
 """`gpucompat doctor`."""
 
+import warnings
+
 import typer
 
 from gpucompat.errors import BackendUnavailableError
@@ -17,7 +19,9 @@ def doctor() -> None:
     from gpucompat.backends.comparison import first_difference, self_check_plans
     from gpucompat.backends.selection import CHOICES, select_backend
 
-    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "pillow", "jpeglib"))
+    libraries = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numpy", "pillow", "jpeglib", "pypdf")
+    )
     typer.echo(f"gpucompat {VERSION}, Python {platform.python_version()}, {libraries}")
     faulty = False
     for name in CHOICES:
@@ -31,5 +35,7 @@ def doctor() -> None:
             typer.echo(f"{name:<7}FAULTY       Its kernel {kernel} differs from NumPy: do not use it.")
         else:
             typer.echo(f"{name:<7}works        {backend.detail}")
-    typer.echo(f"auto   uses {select_backend().name}")
+    # The lines above say why a back end is passed over.
+    with warnings.catch_warnings(action="ignore"):
+        typer.echo(f"auto   uses {select_backend().name}")
     raise typer.Exit(2 if faulty else 0)

@@ -1,47 +1,35 @@
 """`gpucompat history`."""
 
 import json
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gpucompat.options import Options
 
-from . import flags
+from .flags import HISTORY, with_options
+from .picture import PictureFile, read_picture
 
 
+@with_options(HISTORY)
 def history(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="An image file.")],
-    qf1: flags.Qf1Flag = None,
-    qf2: flags.Qf2Flag = None,
-    qtables1: flags.Qtables1Flag = None,
-    qtables2: flags.Qtables2Flag = None,
-    between: flags.BetweenFlag = None,
-    subsampling1: flags.Subsampling1Flag = None,
-    grid: flags.GridFlag = None,
-    dct: flags.DctFlag = None,
-    colour: flags.ColourFlag = None,
-    upsampling: flags.UpsamplingFlag = None,
-    max_pixels: flags.MaxPixelsFlag = Options.max_pixels,
+    options: Options,
+    file: PictureFile,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Print the JPEG history that a scan would test an image against.
 
     Flags pin what they give, and the rest is estimated.
     """
-    options = flags.options_from_flags(locals())
-
     from gpucompat.backends.selection import select_backend
     from gpucompat.errors import UntestableError
     from gpucompat.history.description import describe, summarise
     from gpucompat.history.hearing import find_history
     from gpucompat.history.stored import history_to_json
-    from gpucompat.io.readers import read_image
 
     fields: dict[str, object]
     try:
-        found = find_history(select_backend(), read_image(file, options.max_pixels), options)
+        found = find_history(select_backend(), read_picture(file, options), options)
     except UntestableError as refusal:
         text = f"No history to test ({refusal.reason}). {refusal.message}"
         fields = {"history": None, "reason": refusal.reason, "message": refusal.message, "notes": ()}

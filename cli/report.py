@@ -23,7 +23,7 @@ def report(
     out: Annotated[Path | None, typer.Option(help="Folder of the report. Default: RESULTS/report.")] = None,
     pictures: Annotated[
         Pictures,
-        typer.Option(help="Which files get a picture. auto: all of a small scan, else the tampered."),
+        typer.Option(help="Which files get a picture. auto: all of a small scan, else those that failed."),
     ] = Pictures.AUTO,
     images: ImagesFolder = None,
 ) -> None:

@@ -1,27 +1,28 @@
 """`gpucompat scan`."""
 
+import sys
 from pathlib import Path
-from typing import Annotated, get_args
+from typing import Annotated
 
 import typer
 
 from gpucompat.errors import UsageError
-from gpucompat.names import Verdict
 from gpucompat.options import Options
+from gpucompat.ranking import GROUPS
 
-from . import flags
+from .flags import CERTIFICATES, HISTORY, SEARCH, with_options
 
-_VERDICTS = ", ".join(get_args(Verdict))
+_VERDICTS = ", ".join(GROUPS)
 
 
+@with_options(HISTORY | SEARCH | CERTIFICATES)
 def scan(
+    options: Options,
     paths: Annotated[
-        list[str] | None, typer.Argument(metavar="PATH", help="Images, or folders to search for them.")
+        list[str] | None,
+        typer.Argument(metavar="PATH", help="Images, files that hold them, or folders to search."),
     ] = None,
-    qf1: flags.Qf1Flag = None,
-    qf2: flags.Qf2Flag = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")] = Path("gpucompat-results"),
-    backend: flags.BackendFlag = Options.backend,
     jobs: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Files scanned at once. Default: one per core.")
     ] = None,
@@ -40,32 +41,31 @@ def scan(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    qtables1: flags.Qtables1Flag = None,
-    qtables2: flags.Qtables2Flag = None,
-    between: flags.BetweenFlag = None,
-    subsampling1: flags.Subsampling1Flag = None,
-    grid: flags.GridFlag = None,
-    dct: flags.DctFlag = None,
-    colour: flags.ColourFlag = None,
-    upsampling: flags.UpsamplingFlag = None,
-    search: flags.SearchFlag = Options.search,
-    max_iter: flags.MaxIterFlag = None,
-    thorough: flags.ThoroughFlag = False,
-    certificates: flags.CertificatesFlag = False,
-    max_pixels: flags.MaxPixelsFlag = Options.max_pixels,
+    exclude: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GLOB", help="Skip files, folders and members whose path ends so. Repeatable."),
+    ] = None,
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Remove the records of files that are gone.")
+    ] = False,
+    case: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="A label to keep with the results.")
+    ] = None,
 ) -> None:
     """Look for edits in images. Run it again to resume.
 
     Whatever part of the JPEG history is not given is estimated. Exit status: 0 finished; 1 a verdict named by
     --fail-on occurred; 2 wrong usage or could not run; 3 finished, but some files were unreadable.
     """
-    options = flags.options_from_flags(locals())
     from gpucompat.batch.discovery import gather_paths
     from gpucompat.batch.scan import Plan
+    from gpucompat.record import display_path
 
     from .scan_view import watch_scan
 
     failing = _verdicts(fail_on or [])
+    if not paths and files_from is None and not prune:
+        raise UsageError("Name at least one file or folder to scan, or give --files-from.")
     plan = Plan(
         paths=gather_paths(paths or [], files_from, out),
         out=out,
@@ -74,12 +74,17 @@ def scan(
         timeout=timeout or None,
         force=force,
         scheduler=scheduler,
+        named=paths or (),
+        exclude=exclude or (),
+        prune=prune,
+        command=["gpucompat", *sys.argv[1:]],
+        case=case and display_path(case),
     )
     raise typer.Exit(watch_scan(plan, as_json=json, fail_on=failing))
 
 
 def _verdicts(flags: list[str]) -> set[str]:
     names = {name.strip() for flag in flags for name in flag.split(",")}
-    if unknown := names - set(get_args(Verdict)):
+    if unknown := names - set(GROUPS):
         raise UsageError(f"--fail-on takes {_VERDICTS}, not {min(unknown)!r}.")
     return names

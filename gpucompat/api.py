@@ -2,24 +2,25 @@
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import numpy as np
 
 from gpucompat.arrays import Bytes, Floats, Ints
 from gpucompat.backends.selection import select_backend
-from gpucompat.batch.examine import examine_file
+from gpucompat.batch.single import examine_image
 from gpucompat.errors import UsageError
 from gpucompat.jpeg.blocks import as_integer_blocks
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import require_steps
 from gpucompat.names import BackendName, SearchName
-from gpucompat.observation import PixelObservation
 from gpucompat.options import Options
 from gpucompat.search.budget import budget_for
 from gpucompat.search.chain import solve_chain
-from gpucompat.verdict.analysis import analyse
 from gpucompat.verdict.finding import Finding
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
 
 _BLOCKS_AT_ONCE = 1 << 16
 # The most that a JPEG can store.
@@ -34,17 +35,16 @@ class SolvedBlocks(NamedTuple):
     antecedents: Ints
 
 
-def scan_image(image: str | os.PathLike[str] | Bytes, options: Options | None = None) -> Finding:
-    """Test one file, or (height, width[, 1 or 3]) uint8 pixels. A damaged file raises UnreadableError."""
-    options = options or Options()
-    if not isinstance(image, np.ndarray):
-        return examine_file(os.fspath(image), options)
-    pixels = image[..., None] if image.ndim == 2 else image
-    if pixels.dtype != np.uint8 or pixels.ndim != 3 or pixels.shape[2] not in (1, 3):
-        raise UsageError(f"Pixels must be uint8 grey or RGB, not {image.dtype} of shape {image.shape}.")
-    if (pixels == pixels[..., :1]).all():
-        pixels = pixels[..., :1]
-    return analyse(PixelObservation(np.ascontiguousarray(pixels)), options)
+def scan_image(
+    image: "str | os.PathLike[str] | bytes | BinaryIO | Image | Bytes", options: Options | None = None
+) -> Finding:
+    """Test a file (its path, its bytes or open), a Pillow image, or (height, width[, 1 or 3]) uint8 pixels.
+
+    A damaged file raises UnreadableError. Of a file with several pictures, the most urgent finding is given.
+    """
+    if not isinstance(options, Options | None):
+        raise UsageError(f"options must be an Options, not {type(options).__name__}.")
+    return examine_image(image, options or Options())
 
 
 def solve_blocks(
@@ -64,7 +64,7 @@ def solve_blocks(
     """
     options = Options(backend=backend, search=search, max_iter=max_iter, thorough=thorough)
     blocks = _checked(blocks, compressions, decoded)
-    engine, budget = select_backend(options.backend), budget_for(search, max_iter, thorough)
+    engine, budget = select_backend(options.backend), budget_for(search, options.max_iter, thorough)
     result = SolvedBlocks(
         np.empty(len(blocks), np.uint8), np.empty(len(blocks), np.float32), np.empty_like(blocks)
     )
@@ -82,6 +82,10 @@ def _checked(blocks: Ints, compressions: Sequence[Compression], decoded: bool) -
     blocks = as_integer_blocks(blocks)
     if blocks.ndim != 4 or blocks.shape[1] not in (1, 3):
         raise UsageError(f"Blocks must have the shape (n, 1 or 3, 8, 8), not {blocks.shape}.")
+    if not isinstance(compressions, Sequence) or not all(
+        isinstance(each, Compression) for each in compressions
+    ):
+        raise UsageError("compressions must be a list of Compression objects.")
     if len(compressions) < (1 if decoded else 2):
         raise UsageError("Pixels need at least one compression, and coefficients at least two.")
     for compression in compressions:

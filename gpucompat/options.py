@@ -1,8 +1,11 @@
 """What the user tells the analysis of one image."""
 
 import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, cast, get_args
+from numbers import Real
+from typing import Any, Literal, cast, get_args
 
 from gpucompat.errors import UsageError
 from gpucompat.names import BackendName, Colour, Dct, SearchName, Subsampling, Upsampling
@@ -47,8 +50,12 @@ class Options:
     max_pixels: int = 250_000_000
 
     def __post_init__(self) -> None:
+        for name, convert in _TYPES.items():
+            value = getattr(self, name)
+            if value is not None or getattr(Options, name) is not None:
+                object.__setattr__(self, name, convert(name, value))
         for name, allowed in _VOCABULARIES.items():
-            if getattr(self, name) not in allowed:
+            if not isinstance(getattr(self, name), str | None) or getattr(self, name) not in allowed:
                 choices = ", ".join(filter(None, allowed))
                 raise UsageError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
         for number, quality, tables in ((1, self.qf1, self.qtables1), (2, self.qf2, self.qtables2)):
@@ -79,8 +86,57 @@ class Options:
         return given.get(f"{direction}{number}", given.get(""))
 
 
+def _whole(name: str, value: Any) -> int:
+    if not isinstance(value, Real) or isinstance(value, bool) or value % 1 != 0:
+        raise UsageError(f"{name} must be a whole number, not {value!r}.")
+    return int(cast(float, value))
+
+
+def _items(name: str, value: Any) -> tuple[Any, ...]:
+    if not isinstance(value, str | bytes | Mapping):
+        with suppress(TypeError):
+            return tuple(value)
+    raise UsageError(f"{name} must be a sequence, not {value!r}.")
+
+
+def _numbers(name: str, value: Any) -> tuple[int, ...]:
+    return tuple(_whole(f"Each entry of {name}", item) for item in _items(name, value))
+
+
+def _tables(name: str, value: Any) -> Tables:
+    return tuple(_numbers(f"a table of {name}", table) for table in _items(name, value))
+
+
+def _stages(name: str, value: Any) -> tuple[int | Tables, ...]:
+    return tuple((_whole if isinstance(each, Real) else _tables)(name, each) for each in _items(name, value))
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise UsageError(f"{name} must be a string, not {value!r}.")
+    return value
+
+
+def _truth(name: str, value: Any) -> bool:
+    # NumPy's booleans are no subclass of Python's.
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise UsageError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+# Each gives plain Python values, which a record can store, or raises UsageError.
+_TYPES: dict[str, Callable[[str, Any], object]] = {
+    **dict.fromkeys(("qf1", "qf2", "max_iter", "max_pixels"), _whole),
+    **dict.fromkeys(("qtables1", "qtables2"), _tables),
+    **dict.fromkeys(("thorough", "certificates"), _truth),
+    "between": _stages,
+    "grid": _numbers,
+    "dct": _text,
+}
+
+
 def _check_quality(name: str, quality: int) -> None:
-    if not 1 <= quality <= 100 or quality != int(quality):
+    if not 1 <= quality <= 100:
         raise UsageError(f"{name} must be a quality from 1 to 100, not {quality}.")
 
 

@@ -8,13 +8,14 @@ import os
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from gpucompat.io.header import Header
+from gpucompat.io.text import as_file_name
 from gpucompat.names import Status, Verdict
+from gpucompat.options import Options
 from gpucompat.version import VERSION
 
 if TYPE_CHECKING:
-    from gpucompat.io.header import Header
-    from gpucompat.options import Options
-    from gpucompat.verdict.finding import Finding, Region
+    from gpucompat.verdict.finding import Finding
 
 SCHEMA = 1
 Record = dict[str, Any]
@@ -24,7 +25,18 @@ UNLISTED_FOLDER = "unlisted_folder"
 
 def display_path(path: str) -> str:
     """A path as valid Unicode: bytes that are not UTF-8 are spelt like \\xe9."""
-    return os.fsencode(path).decode("utf-8", "backslashreplace")
+    return os.fsencode(as_file_name(path)).decode("utf-8", "backslashreplace")
+
+
+def file_of(record: Record) -> Record:
+    """The `path`, `source`, `sha256` and `size` of the file on disk: a member's container, or the record."""
+    return record.get("container") or record
+
+
+def container_fields(
+    path: str, source: str, format: str | None, sha256: str | None, size: int | None
+) -> Record:
+    return {"path": display_path(path), "source": source, "format": format, "sha256": sha256, "size": size}
 
 
 def to_line(record: Record) -> str:
@@ -70,10 +82,30 @@ def new_record(
         "format": header.format,
         "orientation": header.orientation,
         "source": source,
+        "size": None,
+        "container": None,
+        "member": None,
+        "moved_from": None,
+        "scan": None,
+        "case": None,
         "version": VERSION,
         "backend": None,
         "options": options_to_json(options),
     }
+
+
+def record_of(
+    finding: Finding,
+    path: str = "",
+    source: str = "",
+    options: Options | None = None,
+    header: Header | None = None,
+) -> Record:
+    header = header or Header(height=finding.height, width=finding.width)
+    record = new_record(
+        path, source, options or Options(), header, finding.verdict, finding.reason, finding.message
+    )
+    return record | finding_fields(finding)
 
 
 def finding_fields(finding: Finding) -> Record:
@@ -83,16 +115,16 @@ def finding_fields(finding: Finding) -> Record:
     history, maps = finding.history, finding.maps
     fields: Record = {
         "history": history_to_json(history) if history else None,
-        "regions": [_region_to_json(region) for region in finding.regions],
+        "regions": [_plain(asdict(region)) for region in finding.regions],
         "evidence": finding.evidence,
         "channels": list(finding.channels),
         "exact_channels": list(finding.exact_channels),
         "power": None
         if finding.power is None or math.isnan(finding.power)
         else round(float(finding.power), 4),
-        "strength": finding.strength,
-        "review": finding.review,
-        "picture": finding.picture._asdict() if finding.picture else None,
+        "strength": None if finding.strength is None else float(finding.strength),
+        "review": bool(finding.review),
+        "picture": _plain(finding.picture._asdict()) if finding.picture else None,
         "notes": list(dict.fromkeys(finding.notes + (history.notes if history else ()))),
         "backend": finding.backend,
     }
@@ -106,6 +138,6 @@ def finding_fields(finding: Finding) -> Record:
     return fields
 
 
-def _region_to_json(region: Region) -> dict[str, Any]:
-    # NumPy's integers are no JSON; a round trip also turns tuples into lists.
-    return json.loads(json.dumps(asdict(region), default=int))
+def _plain(fields: dict[str, Any]) -> dict[str, Any]:
+    # NumPy's numbers are no JSON; a round trip also turns tuples into lists.
+    return json.loads(json.dumps(fields, default=lambda number: number.item()))

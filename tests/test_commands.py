@@ -1,13 +1,16 @@
 import re
 import subprocess
 import sys
+from typing import get_args
 
+import pytest
 from support.results_folder import run_command
 
 from gpucompat import __version__
 from gpucompat.backends import comparison
 from gpucompat.backends.selection import device_count
 from gpucompat.lab import benchmark
+from gpucompat.names import Colour, Dct, Subsampling, Upsampling
 
 
 def test_help_loads_nothing_heavy():
@@ -36,6 +39,21 @@ def test_doctor_fails_on_wrong_results(monkeypatch):
     )
     status, output = run_command("doctor")
     assert status == 2 and "FAULTY" in output
+
+
+def test_doctor_says_in_its_own_words_that_there_is_no_compiler():
+    code = "import sys, gpucompat.cli.main as m; sys.modules['gpucompat.backends._native'] = None; m.main()"
+    run = subprocess.run(
+        [sys.executable, "-P", "-c", code, "doctor"], capture_output=True, text=True, check=True
+    )
+    assert "install a C++17 compiler" in run.stdout and run.stderr == ""
+
+
+@pytest.mark.parametrize("command", ["scan", "history", "explain"])
+def test_the_history_flags_offer_every_name(command):
+    manual = "".join(run_command(command, "--help")[1].split())
+    names = [name for kind in (Dct, Colour, Subsampling, Upsampling) for name in get_args(kind)]
+    assert all(word in manual for word in (*names, "--qf1", "--qtables2", "--between", "--grid"))
 
 
 def test_bench_reports_every_case(monkeypatch):

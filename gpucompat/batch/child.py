@@ -12,22 +12,26 @@ from typing import IO, Any
 def serve(threads: int) -> None:
     # Ctrl-C reaches the whole process group; the parent decides what happens.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # On Windows, loading a library that looks at standard input blocks while a thread is reading from it
+    # (NumPy issue 24290). So the calls get a descriptor of their own.
+    questions = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not end up between the answers.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     calls: queue.SimpleQueue[tuple[int, bytes]] = queue.SimpleQueue()
     shared = (calls, answers, threading.Lock())
-    threading.Thread(target=_listen, args=(calls,), daemon=True).start()
+    threading.Thread(target=_listen, args=(questions, calls), daemon=True).start()
     for _ in range(threads - 1):
         threading.Thread(target=_work, args=shared, daemon=True).start()
     _work(*shared)
 
 
-def _listen(calls: queue.SimpleQueue[tuple[int, bytes]]) -> None:
+def _listen(questions: IO[bytes], calls: queue.SimpleQueue[tuple[int, bytes]]) -> None:
     """The pipe closes when the parent ends, even by SIGKILL, so no worker outlives its scan."""
     try:
         while True:
-            calls.put(pickle.load(sys.stdin.buffer))
+            calls.put(pickle.load(questions))
     finally:
         os._exit(0)
 

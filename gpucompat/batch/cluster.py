@@ -7,15 +7,14 @@ are locally. Results travel back to the client, which alone writes to the result
 import logging
 import threading
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
 from gpucompat.batch.job import Job, Outcome, failure
-from gpucompat.batch.pool import Pool
+from gpucompat.batch.pool import Pool, TakeJobs
 from gpucompat.batch.steps import Steps
 from gpucompat.errors import GpucompatError
 from gpucompat.options import Options
@@ -26,6 +25,7 @@ _FIRST_WORKER_SECONDS = 60
 # A worker gives up its pool after this long without a file, in case the client was killed.
 _IDLE_SECONDS = 60
 _JOBS_AHEAD_PER_THREAD = 4
+_WATCH_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,31 @@ class _Scan:
 class Cluster:
     """A Runner on the workers of a Dask scheduler."""
 
-    def __init__(self, steps: Steps, options: Options, address: str) -> None:
+    def __init__(self, steps: Steps, options: Options, address: str, say: Callable[[str], None]) -> None:
         self._scan = _Scan(steps, options)
         self._client = _connect(address)
+        self._closed = threading.Event()
+        threading.Thread(target=self._watch, args=(address, say), daemon=True).start()
         try:
             self.warnings = self._check_workers(address)
         except BaseException:
             self.close()
             raise
+
+    def _watch(self, address: str, say: Callable[[str], None]) -> None:
+        """Say when the scan waits for workers, which would otherwise look like a hang."""
+        is_waiting = False
+        # The scan's own thread reports a lost scheduler.
+        with suppress(Exception):
+            while not self._closed.is_set():
+                was_waiting, is_waiting = is_waiting, not self._client.nthreads()
+                if is_waiting != was_waiting:
+                    say(
+                        f"Waiting for a Dask worker to join {address}."
+                        if is_waiting
+                        else "A worker has joined."
+                    )
+                self._closed.wait(_WATCH_SECONDS)
 
     def _check_workers(self, address: str) -> tuple[str, ...]:
         try:
@@ -69,17 +86,16 @@ class Cluster:
                 raise GpucompatError(f"The worker at {worker} cannot scan: {error}") from error
         return tuple(dict.fromkeys(warnings))
 
-    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+    def map(self, take: TakeJobs) -> Iterator[tuple[Job, Outcome]]:
         from distributed import KilledWorker, as_completed
 
-        jobs = iter(jobs)
         pending: dict[Any, Job] = {}
         finished = as_completed(loop=self._client.loop)
         try:
             while True:
                 # Workers may join and leave at any time.
                 room = _JOBS_AHEAD_PER_THREAD * max(1, sum(self._client.nthreads().values())) - len(pending)
-                for job in islice(jobs, max(0, room)):
+                for job in take(room):
                     future = self._client.submit(_run, self._scan, job, pure=False)
                     pending[future] = job
                     finished.add(future)
@@ -102,6 +118,7 @@ class Cluster:
             raise GpucompatError(f"The cluster failed with {type(error).__name__}: {error}") from error
 
     def close(self) -> None:
+        self._closed.set()
         # Best effort: a pool that does not hear of the end expires by itself.
         with suppress(Exception):
             if self._client.status == "running":

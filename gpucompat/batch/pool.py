@@ -2,15 +2,18 @@
 
 import os
 import queue
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import islice
 from typing import Protocol
 
 from gpucompat.batch.job import Job, Outcome
+from gpucompat.batch.process import WAKE_SECONDS
 from gpucompat.batch.stations import DeviceStation, Station
 from gpucompat.batch.steps import Steps
 from gpucompat.options import Options
+
+# Gives up to that many jobs. An outcome may lead to further ones.
+TakeJobs = Callable[[int], list[Job]]
 
 
 class Runner(Protocol):
@@ -18,8 +21,8 @@ class Runner(Protocol):
 
     warnings: tuple[str, ...]
 
-    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
-        """Outcomes as they come. Takes only a few jobs ahead, so memory does not grow with their number."""
+    def map(self, take: TakeJobs) -> Iterator[tuple[Job, Outcome]]:
+        """Outcomes as they come, until no job is in hand and none is given. Takes only a few jobs ahead."""
 
     def close(self) -> None:
         """Stop at once, abandoning the files in hand."""
@@ -59,15 +62,14 @@ class Pool:
         finally:
             self._free.put(place)
 
-    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
-        jobs = iter(jobs)
+    def map(self, take: TakeJobs) -> Iterator[tuple[Job, Outcome]]:
         pending: dict[Future[Outcome], Job] = {}
         while True:
-            for job in islice(jobs, 2 * len(self._places) - len(pending)):
+            for job in take(2 * len(self._places) - len(pending)):
                 pending[self._threads.submit(self.run, job)] = job
             if not pending:
                 return
-            done = wait(pending, return_when=FIRST_COMPLETED).done
+            done = wait(pending, WAKE_SECONDS, FIRST_COMPLETED).done
             # `done` is a set: keep the files' order instead.
             for future in [each for each in pending if each in done]:
                 yield pending.pop(future), future.result()

@@ -5,12 +5,14 @@ start `multiprocessing` children at all.
 """
 
 import itertools
+import math
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from contextlib import suppress
@@ -19,6 +21,9 @@ from typing import Any, TypeVar
 from gpucompat.errors import UnreadableError
 
 T = TypeVar("T")
+
+# Windows delivers Ctrl-C only between waits, so none may be long.
+WAKE_SECONDS = 0.5
 
 # Keep freed arrays for the next ones, on huge pages: faulting them in anew costs most of a decode.
 _MALLOC = ("hugetlb=1", "mmap_max=0", "arena_max=1", f"trim_threshold={256 << 20}")
@@ -70,9 +75,13 @@ class WorkerProcess:
             with suppress(OSError):
                 pickle.dump((number, call), self._process.stdin)
                 self._process.stdin.flush()
-        if wait([future], timeout and min(timeout, threading.TIMEOUT_MAX)).not_done:
-            self.stop()
-            raise WorkerLostError("timeout", f"The file took longer than the time limit of {timeout:g} s.")
+        deadline = time.monotonic() + (timeout or math.inf)
+        while wait([future], min(WAKE_SECONDS, max(0, deadline - time.monotonic()))).not_done:
+            if time.monotonic() >= deadline:
+                self.stop()
+                raise WorkerLostError(
+                    "timeout", f"The file took longer than the time limit of {timeout:g} s."
+                )
         return future.result()
 
     def stop(self) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpucompat.batch.job import Job, Outcome, Result, failure
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from gpucompat.io.readers import Reading
 
 _START_ATTEMPTS = 3
+# Ten times what compiling the CUDA kernels takes.
+_START_SECONDS = 300
 
 
 class Station:
@@ -51,8 +54,10 @@ class Station:
             if self._closed:
                 self._process.stop()
                 raise GpucompatError("The scan has ended.")
-            return self._process.call(partial(self._steps.start, self._options))
+            return self._process.call(partial(self._steps.start, self._options), _START_SECONDS)
         except WorkerLostError as error:
+            if error.reason == "timeout":
+                raise GpucompatError(f"No worker was ready within {_START_SECONDS:g} s.") from error
             if attempts > 1 and not self._closed:
                 return self._launch(attempts - 1)
             raise GpucompatError(f"No worker could be started. {error}") from error
@@ -79,8 +84,10 @@ class Station:
             result = failure(job, error.reason, error.message)
         process, engine = self.start()
         result.record["backend"] = engine.backend
-        with suppress(ImageError):
-            result.record["sha256"] = process.call(partial(hash_file, job.source), job.timeout)
+        if not job.container:
+            with suppress(ImageError, OSError):
+                result.record["sha256"] = process.call(partial(hash_file, job.source), job.timeout)
+                result.record["size"] = Path(job.source).stat().st_size
         return result
 
     def close(self) -> None:
@@ -132,7 +139,7 @@ def _read_apart(
     reader: WorkerProcess | None = getattr(_thread, "reader", None)
     if reader is None or not reader.is_alive:
         reader = _thread.reader = WorkerProcess()
-        reader.call(partial(_load_reader, read))
+        reader.call(partial(_load_reader, read), _START_SECONDS)
     return reader.call(partial(read, path, max_pixels), timeout)
 
 

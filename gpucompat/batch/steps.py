@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import importlib
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,10 +42,15 @@ def _start(options: Options) -> Engine:
     return Engine(name, device_count() if name == "cuda" else 0, tuple(str(each.message) for each in caught))
 
 
-def _read(path: str, max_pixels: int) -> Reading:
-    from gpucompat.io.readers import read_file
+_thread = threading.local()
 
-    return read_file(path, max_pixels)
+
+def _read(path: str, max_pixels: int) -> Reading:
+    from gpucompat.io.readers import Reader
+
+    if not hasattr(_thread, "reader"):
+        _thread.reader = Reader()
+    return _thread.reader.read(path, max_pixels)
 
 
 def _analyse(observation: Observation, options: Options) -> Finding:

@@ -4,12 +4,13 @@ import hashlib
 import traceback
 from pathlib import Path
 
-from gpucompat.batch.job import Job, Outcome, Result, failure
+from gpucompat.batch.job import ContainerFile, Job, Known, Opened, Outcome, Result, failure
 from gpucompat.batch.steps import Steps
 from gpucompat.errors import ImageError, UnreadableError, UsageError
-from gpucompat.io.formats import open_regular
+from gpucompat.io.containers import Listing
+from gpucompat.io.formats import is_named_like_an_image, open_regular
 from gpucompat.io.header import Header, inaccessible
-from gpucompat.record import UNLISTED_FOLDER, finding_fields, new_record
+from gpucompat.record import UNLISTED_FOLDER, finding_fields
 
 
 def scan_file(job: Job, steps: Steps) -> Outcome:
@@ -19,31 +20,42 @@ def scan_file(job: Job, steps: Steps) -> Outcome:
 
     if job.is_folder:
         return failure(job, UNLISTED_FOLDER, "This folder could not be listed, so nothing in it was scanned.")
-    header, sha256 = Header(), None
+    header, sha256, size = Header(), None, None
     try:
-        stamp = _stamp(job.source)
-        if job.known_sha256 and (sha256 := hash_file(job.source)) == job.known_sha256:
-            return "unchanged"
+        stamp = _stamp(job)
+        if not job.container:
+            size = stamp[0]
+        sha256 = hash_file(job.source) if job.known else None
+        if sha256 and sha256 in job.known:
+            return Known(sha256)
         reading = steps.read(job.source, job.options.max_pixels)
-        header = reading.header
-        refusal = reading.content.reason if isinstance(reading.content, ImageError) else None
-        if refusal == "not_an_image" and not job.expects_image:
-            return "skipped"
+        header, content = reading.header, reading.content
+        refusal = content.reason if isinstance(content, ImageError) else None
+        if refusal == "not_an_image" and not (job.needs_record or is_named_like_an_image(job.source)):
+            return "not_an_image"
+        if job.container:
+            sha256, size = reading.sha256, reading.size
         # A file over the limit may be of any size, and is refused without reading it through.
-        if refusal != "too_large":
+        elif refusal not in ("too_large", "over_limit"):
             sha256 = sha256 or hash_file(job.source)
-        if _stamp(job.source) != stamp:
+        if _stamp(job) != stamp or (
+            job.container and stamp[:2] != (job.container.size, job.container.modified)
+        ):
             raise UnreadableError("changed", "The file changed while it was being read.")
+        if isinstance(content, Listing) and content.pictures:
+            return Opened(
+                ContainerFile(job.path, job.source, header.format, sha256 or "", *stamp[:2]), content
+            )
+        if isinstance(content, Listing) and not job.needs_record:
+            return "no_pictures"
         finding = examine_reading(reading, job.options, steps)
-        record = new_record(
-            job.path, job.source, job.options, header, finding.verdict, finding.reason, finding.message
-        )
+        record = job.new_record(header, finding.verdict, finding.reason, finding.message)
         result = Result(
             record | finding_fields(finding), encode_attachments(finding, job.options, sha256 or "")
         )
     except Exception as error:
         result = failure(job, *_explain(error), header)
-    result.record["sha256"] = sha256
+    result.record.update(sha256=sha256, size=size)
     return result
 
 
@@ -55,12 +67,12 @@ def hash_file(source: str) -> str:
             raise inaccessible(error) from error
 
 
-def _stamp(source: str) -> tuple[int, int, int]:
+def _stamp(job: Job) -> tuple[int, int, int]:
     try:
-        status = Path(source).stat()
+        status = Path((job.container or job).source).stat()
     except OSError as error:
         raise inaccessible(error) from error
-    return status.st_ino, status.st_size, status.st_mtime_ns
+    return status.st_size, status.st_mtime_ns, status.st_ino
 
 
 def _explain(error: Exception) -> tuple[str, str]:

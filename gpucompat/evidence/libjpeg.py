@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from gpucompat.arrays import Bytes, Ints
+from gpucompat.io.capture import ascii_scratch_folder
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Colour, Dct
 
@@ -109,5 +110,12 @@ def _sampling(compression: Compression) -> Ints:
 @contextmanager
 def _library(colour: Colour) -> Iterator[str]:
     """Hold jpeglib, whose version and buffers are global, and lend a file name: it works on files only."""
-    with _LOCK, jpeglib.version(_VERSIONS[colour]), tempfile.TemporaryDirectory() as folder:
-        yield str(Path(folder, "image.jpg"))
+    with _LOCK, jpeglib.version(_VERSIONS[colour]), ascii_scratch_folder() as folder:
+        # jpeglib makes scratch files of its own too, and hands their names to C as UTF-8.
+        usual = tempfile.gettempdir()
+        if not usual.isascii():
+            tempfile.tempdir = str(Path(folder).parent)
+        try:
+            yield str(Path(folder, "image.jpg"))
+        finally:
+            tempfile.tempdir = usual

@@ -1,8 +1,8 @@
-"""Reading a results folder back: its records, their maps, and the images they are about."""
+"""Reading a results folder back: its records and their maps."""
 
-import hashlib
 from collections.abc import Iterator
 from pathlib import Path
+from types import UnionType
 from typing import Literal, get_args
 
 import numpy as np
@@ -14,15 +14,17 @@ from gpucompat.io.store import read_records
 from gpucompat.names import Verdict
 from gpucompat.record import Record
 
-SourceState = Literal["unchanged", "changed", "missing", "unreadable", "unknown"]
-
-_KINDS: dict[str, type] = {
+_KINDS: dict[str, type | UnionType] = {
     "history": dict,
     "blocks": dict,
     "flagged": dict,
     "regions": list,
     "width": int,
     "height": int,
+    "picture": dict,
+    "strength": int | float,
+    "power": int | float,
+    "scan": int,
 }
 
 
@@ -53,7 +55,7 @@ def stored_file(folder: Path, record: Record, key: str) -> Path:
     return folder / name
 
 
-def read_map(folder: Path, record: Record, key: Literal["status", "score", "mask"]) -> Bytes:
+def read_map(folder: Path, record: Record, key: Literal["status", "score", "sight", "mask"]) -> Bytes:
     """The palette indices of the status map, or the grey levels of the others."""
     try:
         # Image.open would refuse the mask of a very large picture.
@@ -66,35 +68,3 @@ def read_map(folder: Path, record: Record, key: Literal["status", "score", "mask
 def grid_of(record: Record) -> tuple[int, int]:
     row, column = (record.get("history") or {}).get("grid") or (0, 0)
     return row, column
-
-
-def find_source(record: Record, images: Path | None = None) -> Path:
-    """Where the image was scanned, or the longest ending of that path which exists under `images`."""
-    source = Path(record.get("source") or record["path"])
-    if images is None:
-        return source
-    endings = (
-        images.joinpath(*source.parts[start:]) for start in range(bool(source.anchor), len(source.parts))
-    )
-    return next((path for path in endings if path.is_file()), images / source.name)
-
-
-def source_state(record: Record, source: Path) -> SourceState:
-    try:
-        if not source.is_file():
-            return "missing"
-        if not record.get("sha256"):
-            return "unknown"
-        with source.open("rb") as file:
-            return (
-                "unchanged"
-                if hashlib.file_digest(file, "sha256").hexdigest() == record["sha256"]
-                else "changed"
-            )
-    except OSError:
-        return "unreadable"
-
-
-def check_images_folder(images: Path | None) -> None:
-    if images is not None and not images.is_dir():
-        raise UsageError(f"--images must name a folder, but {str(images)!r} is none.")

@@ -1,6 +1,7 @@
 """Rechecks a results folder: certificate against record, maps and image, then antecedents through libjpeg."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -10,17 +11,11 @@ import numpy as np
 from gpucompat.errors import GpucompatError
 from gpucompat.evidence.certificate import Certificate, CertificateError, NotVerifiableError, read_certificate
 from gpucompat.evidence.replay import reproduced_blocks
-from gpucompat.evidence.results import (
-    check_images_folder,
-    find_source,
-    load_records,
-    read_map,
-    source_state,
-    stored_file,
-)
+from gpucompat.evidence.results import load_records, read_map, stored_file
+from gpucompat.evidence.sources import Sources
 from gpucompat.history.model import History
 from gpucompat.history.stored import history_from_json
-from gpucompat.io.readers import read_image
+from gpucompat.io.readers import picture_of
 from gpucompat.names import Status
 from gpucompat.observation import Observation
 from gpucompat.record import Record
@@ -37,13 +32,17 @@ class Check:
 
 
 def verify_results(folder: Path, images: Path | None = None) -> Iterator[Check]:
-    check_images_folder(images)
-    return (_check(folder, record, find_source(record, images)) for record in load_records(folder))
+    return _checks(folder, Sources(images), load_records(folder))
 
 
-def _check(folder: Path, record: Record, source: Path) -> Check:
+def _checks(folder: Path, sources: Sources, records: Iterator[Record]) -> Iterator[Check]:
+    with closing(sources):
+        yield from (_check(folder, record, sources) for record in records)
+
+
+def _check(folder: Path, record: Record, sources: Sources) -> Check:
     try:
-        return Check(record["path"], *_verify(folder, record, source))
+        return Check(record["path"], *_verify(folder, record, sources))
     except NotVerifiableError as error:
         return Check(record["path"], "not verifiable", str(error))
     except GpucompatError as error:
@@ -52,7 +51,7 @@ def _check(folder: Path, record: Record, source: Path) -> Check:
         return Check(record["path"], "failed", f"The record or its certificate is malformed ({error!r}).")
 
 
-def _verify(folder: Path, record: Record, source: Path) -> tuple[Outcome, str]:
+def _verify(folder: Path, record: Record, sources: Sources) -> tuple[Outcome, str]:
     if not record.get("certificate"):
         if record["verdict"] not in ("tampered", "consistent"):
             return "nothing to verify", f"The verdict is {record['verdict']}, and there is no certificate."
@@ -62,7 +61,7 @@ def _verify(folder: Path, record: Record, source: Path) -> tuple[Outcome, str]:
     _compare_record(certificate, record)
     history = history_from_json(record["history"])
     _compare_maps(certificate, history, folder, record)
-    observation = _read_unchanged(source, record)
+    observation = _read_unchanged(sources, record)
     compatible = certificate.status == Status.COMPATIBLE
     if not compatible.any() and record["verdict"] == "inconclusive":
         return "nothing to verify", "No block is claimed to be compatible."
@@ -86,7 +85,7 @@ def _verify(folder: Path, record: Record, source: Path) -> tuple[Outcome, str]:
 
 def _require_exact(record: Record) -> None:
     if record["evidence"] != "exact" or not record["exact_channels"]:
-        raise NotVerifiableError("The evidence is tolerant: it claims no exact antecedents.")
+        raise NotVerifiableError("The evidence is statistical: no block is claimed to fit exactly.")
 
 
 def _compare_record(certificate: Certificate, record: Record) -> None:
@@ -109,10 +108,14 @@ def _compare_maps(certificate: Certificate, history: History, folder: Path, reco
         raise CertificateError("The mask differs from the certificate's.")
 
 
-def _read_unchanged(source: Path, record: Record) -> Observation:
-    state = source_state(record, source)
-    if state in ("missing", "unreadable"):
-        raise NotVerifiableError(f"The image is {state}; if it was moved, name its folder with --images.")
-    if state != "unchanged":
-        raise CertificateError("The image is not the one that was scanned: its SHA-256 differs.")
-    return read_image(source, record["height"] * record["width"])
+def _read_unchanged(sources: Sources, record: Record) -> Observation:
+    source = sources.find(record)
+    if source.state in ("missing", "unreadable"):
+        raise NotVerifiableError(
+            f"The image is {source.state}; if it was moved, name its folder with --images."
+        )
+    if source.state == "unchanged":
+        reading = sources.reader.read_one(source.path, record["height"] * record["width"])
+        if not record.get("container") or reading.sha256 == record["sha256"]:
+            return picture_of(reading)
+    raise CertificateError("The image is not the one that was scanned: its SHA-256 differs.")

@@ -1,70 +1,136 @@
-"""TIFF and WebP hold lossless pictures or other things. Tell which from their headers."""
+"""Files that hold several pictures, perhaps inside one another. Members are unpacked into memory only.
 
-from typing import Any, BinaryIO
+A member's path is its container's path, a slash, and its name. No file can have that path, since the
+container is no folder.
+"""
 
-from PIL.ImageFile import ImageFile
+import io
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import BinaryIO
 
-from gpucompat.errors import UntestableError
-from gpucompat.io.header import Header, damaged, truncated
+from gpucompat.errors import ImageError, UnreadableError
+from gpucompat.io import member as limits
+from gpucompat.io.formats import format_of, is_named_like_an_image
+from gpucompat.io.member import Member, over_limit, too_many_members
+from gpucompat.io.text import as_file_name
 
-_SUBFILE_TYPE, _WIDTH, _HEIGHT, _COMPRESSION, _PHOTOMETRIC, _DNG_VERSION = 254, 256, 257, 259, 262, 50706
-_LOSSY_TIFF = {6: "JPEG", 7: "JPEG", 34892: "JPEG", 50001: "WebP"}
-_YCBCR = 6
+CONTAINER_FORMATS = ("ZIP", "PDF", "TIFF")
+_UNSAFE = re.compile("[\x00-\x1f\ud800-\udfff]")
 
-
-def open_tiff(file: BinaryIO) -> ImageFile:
-    """`Image.open` would not tell a sound TIFF of an unknown kind from a broken one."""
-    from PIL.TiffImagePlugin import TiffImageFile
-
-    file.seek(0)
-    try:
-        return TiffImageFile(file)
-    except SyntaxError as error:
-        if str(error) in ("unknown pixel mode", "unknown data organization") or str(error).isdecimal():
-            message = "This TIFF has a sample layout or a compression that Pillow does not decode."
-            raise UntestableError("unsupported_format", message) from error
-        raise
+# The members of a file of one of those formats, or None if it is a single picture after all.
+ListMembers = Callable[[BinaryIO, str], list[Member] | None]
 
 
-def check_tiff(image: Any, header: Header, max_pixels: int) -> None:
-    tags = image.tag_v2
-    header.set_size(tags[_HEIGHT], tags[_WIDTH], max_pixels)
-    if _DNG_VERSION in tags or tags.get(_SUBFILE_TYPE, 0) & 1:
-        raise UntestableError(
-            "unsupported_format", "The first picture in this TIFF is only a preview, as in a camera raw file."
-        )
-    if codec := _LOSSY_TIFF.get(tags.get(_COMPRESSION)):
-        raise UntestableError(
-            "lossy_format", f"This TIFF is compressed with {codec}, which hides its pixels' past."
-        )
-    if tags.get(_PHOTOMETRIC) == _YCBCR:
-        raise UntestableError("colour_space", "The image is stored as YCbCr; the test needs grey or RGB.")
+@dataclass(frozen=True)
+class Listing:
+    """The members of a file at every depth: those that get a record, and those that are no pictures."""
+
+    pictures: list[str] = field(default_factory=list)
+    others: list[str] = field(default_factory=list)
 
 
-def check_webp(file: BinaryIO, header: Header, max_pixels: int) -> None:
-    """Walk the RIFF chunks to the first picture, and refuse it if it is lossy."""
-    declared = 8 + int.from_bytes(file.read(12)[4:8], "little")
-    if file.seek(0, 2) < declared:
-        raise truncated("it is shorter than its WebP header says")
-    position = 12
-    while position + 8 <= declared:
-        file.seek(position)
-        chunk = file.read(18)
-        kind, length = chunk[:4], int.from_bytes(chunk[4:8], "little")
-        if kind == b"VP8X":
-            header.set_size(1 + _bits(chunk[15:], 0, 24), 1 + _bits(chunk[12:], 0, 24), max_pixels)
-        elif kind == b"VP8L":
-            header.set_size(1 + _bits(chunk[9:], 14, 14), 1 + _bits(chunk[9:], 0, 14), max_pixels)
-            return
-        elif kind == b"VP8 ":
-            header.set_size(_bits(chunk[16:], 0, 14), _bits(chunk[14:], 0, 14), max_pixels)
-            raise UntestableError(
-                "lossy_format", "This is a lossy WebP, whose compression erases JPEG traces."
-            )
-        # An animation frame holds its picture's chunks after 16 bytes of its own.
-        position += 8 + (16 if kind == b"ANMF" else length + length % 2)
-    raise damaged("it holds no WebP picture")
+class Container:
+    """Keeps the inner container that it used last, since members are mostly asked for in order."""
+
+    def __init__(self, members: list[Member], list_members: ListMembers, depth: int = 1) -> None:
+        if len(members) > limits.MAX_MEMBERS:
+            raise too_many_members()
+        self._members = dict(zip(_distinct_names(members), members, strict=True))
+        self._list_members, self._depth = list_members, depth
+        self._last: tuple[str, Container | None] | None = None
+
+    def listing(self, file_size: int) -> Listing:
+        """Raises UnreadableError if the whole is over a limit. One member's fault shows when it is read."""
+        listing, room = Listing(), limits.SPARE_BYTES + limits.MAX_GROWTH * file_size
+        unpacked = 0
+        for count, (name, size, names) in enumerate(self._walk("", listing), 1):
+            # What is over the limit for one member is never unpacked.
+            unpacked += size if size <= limits.MAX_MEMBER_BYTES else 0
+            if count > limits.MAX_MEMBERS:
+                raise too_many_members()
+            if unpacked > room:
+                raise over_limit(f"it unpacks to over {room:,} bytes, the limit for a file of its size")
+            if names is not None:
+                names.append(name)
+        return listing
+
+    def _walk(self, prefix: str, listing: Listing) -> Iterator[tuple[str, int, list[str] | None]]:
+        """Each member's path, the bytes that reading it will unpack, and the list that it belongs on."""
+        for name, member in self._members.items():
+            path = prefix + name
+            try:
+                kind = format_of(member.head()) if member.head else "picture"
+                if kind in CONTAINER_FORMATS:
+                    # Counted before it is unpacked.
+                    yield path, member.size, None
+                    if inner := self._inner(name):
+                        yield from inner._walk(f"{path}/", listing)
+                        if not inner._members:
+                            yield path, 0, listing.others
+                    else:
+                        yield path, 0, listing.pictures
+                elif kind or is_named_like_an_image(name):
+                    yield path, member.size if kind else 0, listing.pictures
+                else:
+                    yield path, 0, None if member.is_structure else listing.others
+            except ImageError:
+                yield path, 0, listing.pictures
+
+    def find(self, path: str) -> "Member | Container":
+        """Raises ImageError."""
+        if member := self._members.get(path):
+            is_container = member.head and format_of(member.head()) in CONTAINER_FORMATS
+            return (is_container and self._inner(path)) or member
+        for slash in re.finditer("/", path):
+            name = path[: slash.start()]
+            if name in self._members and (inner := self._inner(name)):
+                return inner.find(path[slash.end() :])
+        raise UnreadableError("missing", "The file has no member of that name.")
+
+    def _inner(self, name: str) -> "Container | None":
+        if self._last is None or self._last[0] != name:
+            self._last = None
+            self._last = name, self._open(self._members[name])
+        return self._last[1]
+
+    def _open(self, member: Member) -> "Container | None":
+        kind = member.head and format_of(member.head())
+        if kind is None or kind not in CONTAINER_FORMATS:
+            return None
+        members = self._list_members(io.BytesIO(member.unpack()), kind)
+        if members is None:
+            return None
+        if self._depth == limits.MAX_DEPTH:
+            raise over_limit(f"it lies inside {limits.MAX_DEPTH} containers already")
+        return Container(members, self._list_members, self._depth + 1)
 
 
-def _bits(data: bytes, start: int, count: int) -> int:
-    return int.from_bytes(data, "little") >> start & ((1 << count) - 1)
+def _distinct_names(members: list[Member]) -> list[str]:
+    """Names that stay below their container when read as paths, and of which none is a folder of another."""
+    names = [_plain(member.name) for member in members]
+    taken = {name[: slash.start()] for name in names for slash in re.finditer("/", name)}
+    repeats: dict[str, int] = {}
+    for index, name in enumerate(names):
+        while names[index] in taken:
+            repeats[name] = repeats.get(name, 1) + 1
+            names[index] = f"{name}~{repeats[name]}"
+        taken.add(names[index])
+    return names
+
+
+def _plain(name: str) -> str:
+    parts = [part for part in re.split(r"[/\\]", _UNSAFE.sub("_", name[-1024:])) if part not in ("", ".")]
+    return as_file_name("/".join("__" if part == ".." else part for part in parts) or "_")
+
+
+def split_member(path: str) -> tuple[str, str | None]:
+    """The file that a path leads to or through, and the member that the rest of it names."""
+    file = path
+    while not os.path.lexists(file) and (parent := os.path.split(file)[0]) != file:
+        file = parent
+    if file == path or not os.path.isfile(file):  # noqa: PTH113 (Path raises for some names)
+        return path, None
+    return file, path[len(file) + 1 :].replace(os.sep, "/")

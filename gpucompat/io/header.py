@@ -1,6 +1,6 @@
 """What a file says about itself before it is decoded, and the refusals that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gpucompat.errors import UnreadableError, UntestableError
 
@@ -14,6 +14,10 @@ class Header:
     width: int = 0
     orientation: int = 1
     has_more_pictures: bool = False
+    # A trailer follows the picture data with no marker between, so it may have stood in for lost blocks.
+    has_doubtful_end: bool = False
+    # What is odd about the file, but does not keep it from being tested.
+    notes: list[str] = field(default_factory=list)
 
     def set_size(self, height: int, width: int, max_pixels: int) -> None:
         self.height, self.width = height, width

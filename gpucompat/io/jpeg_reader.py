@@ -3,13 +3,12 @@
 import re
 import sys
 import warnings
-from typing import BinaryIO
 
 import numpy as np
 
 from gpucompat.arrays import Ints
-from gpucompat.errors import UntestableError
-from gpucompat.io.header import Header, damaged
+from gpucompat.errors import UnreadableError, UntestableError
+from gpucompat.io.header import Header, damaged, truncated
 from gpucompat.io.jpeg_stream import Component, Stream, parse
 from gpucompat.io.libjpeg import failure
 from gpucompat.jpeg.compression import Compression
@@ -22,43 +21,65 @@ else:
     from gpucompat.io.libjpeg import read_coefficients
 
 ORIENTATION_TAG = 274
-_LEFT_OVER = re.compile(r"Corrupt JPEG data: (\d+) extraneous bytes before marker 0xd9")
+_LEFT_OVER = re.compile(r"Corrupt JPEG data: (\d+) extraneous bytes before marker 0x(..)")
 # libjpeg reads this many bytes ahead, and does not count them as left over.
 _READ_AHEAD = 8
 
 
-def read_jpeg(file: BinaryIO, header: Header, max_pixels: int) -> JpegObservation:
-    stream = parse(file.read(), header, max_pixels)
+def read_jpeg(data: bytes, header: Header, max_pixels: int) -> JpegObservation:
+    stream = parse(data, header, max_pixels)
     header.set_orientation(exif_orientation(stream.exif))
-    _require_luma_and_chroma(stream)
+    if not data.startswith(b"\xff\xd8"):
+        header.notes.append("Other bytes come before the JPEG's start marker; they were passed over.")
     header.require_a_block()
+    return decode_stream(stream, header)
+
+
+def decode_stream(stream: Stream, header: Header) -> JpegObservation:
+    _require_luma_and_chroma(stream)
     components = list(stream.components.values())
     subsampling = _subsampling(components)
     vertical, horizontal = SAMPLING_FACTORS[subsampling]
     units = [(8, 8)] + [(8 * vertical, 8 * horizontal)] * (len(components) - 1)
-    planes = _decode(stream, [(-(-header.height // high), -(-header.width // wide)) for high, wide in units])
+    shapes = [(-(-stream.height // high), -(-stream.width // wide)) for high, wide in units]
+    planes = _decode(stream, shapes, header)
     tables = np.array([component.table for component in components], np.int32).reshape(-1, 8, 8)
     return JpegObservation(
-        planes, Compression(tables, subsampling), header.height, header.width, "JPEG", header.orientation
+        planes, Compression(tables, subsampling), stream.height, stream.width, "JPEG", header.orientation
     )
 
 
-def _decode(stream: Stream, shapes: list[tuple[int, int]]) -> tuple[Ints, ...]:
-    planes, complaints = read_coefficients(b"".join(stream.pieces), shapes)
-    for complaint in complaints:
-        if not _is_padding(complaint, stream):
-            raise failure(complaint)
+def _decode(stream: Stream, shapes: list[tuple[int, int]], header: Header) -> tuple[Ints, ...]:
+    planes, complaints = read_coefficients(stream.to_bytes(), shapes)
+    left_over = _LEFT_OVER.fullmatch(complaints[0]) if complaints else None
+    try:
+        if left_over and stream.has_end_marker and _ends_in_zeros(stream, left_over):
+            complaints = []
+        elif left_over and not stream.arithmetic:
+            from gpucompat.io.jpeg_padding import without_padding
+
+            planes, complaints = read_coefficients(without_padding(stream).to_bytes(), shapes)
+        if complaints:
+            raise failure(complaints[0])
+    except UnreadableError as error:
+        if stream.has_end_marker:
+            raise
+        raise truncated("it ends before its picture does") from error
+    if not stream.has_end_marker:
+        header.notes.append("The JPEG has no end marker, but every block of its picture is there.")
+    if left_over:
+        header.has_doubtful_end = not stream.has_end_marker
+        header.notes.append(
+            "The JPEG holds bytes that belong to no block (padding or a trailer); they were ignored."
+        )
     return planes
 
 
-def _is_padding(complaint: str, stream: Stream) -> bool:
+def _ends_in_zeros(stream: Stream, left_over: re.Match[str]) -> bool:
     """Whether the warning is about zeros after the last block, none of which was decoded as picture."""
-    left_over = _LEFT_OVER.fullmatch(complaint)
-    if not left_over:
-        return False
-    scan = bytes(stream.last_scan).rstrip(b"\xff")
+    scan = bytes(stream.segments[-1].coded).rstrip(b"\xff")
     zeros = len(scan) - len(scan.rstrip(b"\0"))
-    return 0 <= zeros - int(left_over[1]) <= _READ_AHEAD
+    return left_over[2] == "d9" and 0 <= zeros - int(left_over[1]) <= _READ_AHEAD
 
 
 def exif_orientation(exif: bytes | None) -> object:

@@ -8,13 +8,15 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from gpucompat.errors import UntestableError
+from gpucompat.errors import ImageError, UntestableError
 from gpucompat.io.header import Header, damaged, truncated
 
-_DHT, _DAC, _SOI, _EOI, _SOS, _DQT, _DRI = 0xC4, 0xCC, 0xD8, 0xD9, 0xDA, 0xDB, 0xDD
+DHT, _DAC, _SOI, _EOI, SOS, _DQT, DRI = 0xC4, 0xCC, 0xD8, 0xD9, 0xDA, 0xDB, 0xDD
 _APP0, _APP1, _APP2, _APP14, _JPEG_LS = 0xE0, 0xE1, 0xE2, 0xEE, 0xF7
 _SEQUENTIAL, _PROGRESSIVE = {0xC0, 0xC1, 0xC9}, {0xC2, 0xCA}
+_ARITHMETIC = {0xC9, 0xCA}
 _LOSSLESS, _HIERARCHICAL = {0xC3, 0xCB, _JPEG_LS}, {0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE}
 _FRAMES = _SEQUENTIAL | _PROGRESSIVE | _LOSSLESS | _HIERARCHICAL
 _MAX_SIDE = 65500  # libjpeg's limit
@@ -36,18 +38,41 @@ class Component:
     missing: set[int] = field(default_factory=lambda: set(range(64)))
 
 
+class Segment(NamedTuple):
+    marker: int
+    body: bytes
+    # The entropy-coded bytes that follow a scan header.
+    coded: bytes | memoryview = b""
+
+
 @dataclass
 class Stream:
-    """The first picture of a JPEG file. `pieces` join to a JPEG with the same coefficients."""
+    """The first picture of a JPEG file."""
 
     components: dict[int, Component] = field(default_factory=dict)
-    pieces: list[bytes | memoryview] = field(default_factory=lambda: [b"\xff\xd8"])
+    # Those that shape the coefficients, up to the last scan.
+    segments: list[Segment] = field(default_factory=list)
     slots: dict[int, list[int]] = field(default_factory=dict)
+    height: int = 0
+    width: int = 0
+    scans: int = 0
     progressive: bool = False
+    arithmetic: bool = False
+    has_end_marker: bool = True
     jfif: bool = False
     adobe_transform: int | None = None
     exif: bytes | None = None
-    last_scan: bytes | memoryview = b""
+
+    def to_bytes(self) -> bytes:
+        """A JPEG with the same coefficients."""
+        pieces: list[bytes | memoryview] = [b"\xff\xd8"]
+        for marker, body, coded in self.segments:
+            pieces += [struct.pack(">BBH", 0xFF, marker, len(body) + 2), body, coded]
+        return b"".join([*pieces, b"\xff\xd9"])
+
+    @property
+    def covers_every_coefficient(self) -> bool:
+        return bool(self.components) and not any(each.missing for each in self.components.values())
 
     @property
     def is_rgb(self) -> bool:
@@ -62,48 +87,65 @@ class Stream:
 def parse(data: bytes, header: Header, max_pixels: int) -> Stream:
     stream = Stream()
     try:
-        for marker, body, coded in _segments(data):
-            if marker in _FRAMES:
-                _read_frame(stream, marker, body, header, max_pixels)
-            elif marker == _DQT:
-                _read_tables(stream, body)
-            elif marker == _SOS:
-                body = _read_scan(stream, body)
-                stream.last_scan = coded
-            elif marker not in (_DHT, _DAC, _DRI):
-                _read_metadata(stream, marker, body, header)
-                continue
-            stream.pieces += [struct.pack(">BBH", 0xFF, marker, len(body) + 2), body, coded]
-    except (struct.error, IndexError) as error:
-        raise damaged("a JPEG segment is shorter than its contents") from error
+        for segment in segments(data):
+            _read_segment(stream, segment, header, max_pixels)
+    except ImageError:
+        # Arithmetic coding decodes to the last block however much is missing: only its marker shows its end.
+        if stream.arithmetic or not stream.covers_every_coefficient:
+            raise
+        stream.has_end_marker = False
     if not stream.components:
         raise damaged("it holds no JPEG frame")
-    if any(component.missing for component in stream.components.values()):
+    if not stream.covers_every_coefficient:
         raise truncated("its scans do not cover every coefficient")
-    stream.pieces.append(b"\xff\xd9")
+    while stream.segments[-1].marker != SOS:
+        stream.segments.pop()
     return stream
 
 
-def _segments(data: bytes) -> Iterator[tuple[int, bytes, memoryview]]:
-    """Each segment's marker, its body, and the entropy-coded bytes that follow a scan header."""
-    found = _MARKER.search(data, 2)
+def _read_segment(stream: Stream, segment: Segment, header: Header, max_pixels: int) -> None:
+    marker, body, coded = segment
+    try:
+        if marker in _FRAMES:
+            _read_frame(stream, marker, body, header, max_pixels)
+        elif marker == _DQT:
+            _read_tables(stream, body)
+        elif marker == SOS:
+            segment = Segment(marker, _read_scan(stream, body), coded)
+            stream.scans += 1
+        elif marker not in (DHT, _DAC, DRI):
+            _read_metadata(stream, marker, body, header)
+            return
+    except (struct.error, IndexError) as error:
+        raise damaged("a JPEG segment is shorter than its contents") from error
+    stream.segments.append(segment)
+
+
+def segments(data: bytes) -> Iterator[Segment]:
+    """From the start marker to the end marker."""
+    found = _MARKER.search(data, data.find(b"\xff\xd8\xff") + 2)
+    in_header = True
     while found:
         marker, start = found[0][1], found.end()
         if marker == _EOI:
             return
+        if marker < min(_FRAMES) and in_header:
+            found = _MARKER.search(data, start)
+            continue
         if marker == _SOI or marker < min(_FRAMES):
             raise damaged(f"it has a stray JPEG marker 0x{marker:02X}")
+        in_header &= marker != SOS
         end = start + int.from_bytes(data[start : start + 2])
         if max(end, start + 2) > len(data):
             break
         found = _MARKER.search(data, max(end, start + 2))
-        stop = found.start() if found and marker == _SOS else end
-        yield marker, data[start + 2 : end], memoryview(data)[end:stop]
-    raise truncated("it ends before the JPEG end marker")
+        stop = end if marker != SOS else found.start() if found else len(data)
+        yield Segment(marker, data[start + 2 : end], memoryview(data)[end:stop])
+    raise truncated("it ends before its picture does")
 
 
 def _read_metadata(stream: Stream, marker: int, body: bytes, header: Header) -> None:
-    if stream.last_scan:
+    if stream.scans:
         return
     if marker == _APP0 and body.startswith(b"JFIF\0"):
         stream.jfif = True
@@ -130,7 +172,8 @@ def _read_frame(stream: Stream, marker: int, body: bytes, header: Header, max_pi
         stream.components[name] = Component(vertical, horizontal, slot)
     if len(stream.components) != count:
         raise UntestableError("unsupported_jpeg", "This JPEG gives two channels the same identifier.")
-    stream.progressive = marker in _PROGRESSIVE
+    stream.height, stream.width = height, width
+    stream.progressive, stream.arithmetic = marker in _PROGRESSIVE, marker in _ARITHMETIC
 
 
 def _refuse_other_processes(marker: int, precision: int, height: int, width: int) -> None:

@@ -56,7 +56,9 @@ def library() -> ctypes.CDLL:
     spec = importlib.util.find_spec("jpeglib")
     for folder in (spec and spec.submodule_search_locations) or ():
         for path in Path(folder, "cjpeglib").glob(f"cjpeglib_{_BUILD}.*"):
-            return ctypes.CDLL(str(path))
+            # The Windows wheel has the linker's .exp and .lib files beside the library.
+            if path.suffix in (".so", ".pyd", ".dll"):
+                return ctypes.CDLL(str(path))
     raise GpucompatError(f"jpeglib's {_BUILD} library is missing; reinstall jpeglib.")
 
 

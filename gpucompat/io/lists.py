@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from gpucompat.errors import UsageError
-from gpucompat.io.text import decode_text
+from gpucompat.io.text import as_file_name, decode_text
 
 
 def read_path_list(path: str | Path) -> list[str]:
@@ -15,7 +15,7 @@ def read_path_list(path: str | Path) -> list[str]:
         data = sys.stdin.buffer.read() if str(path) == "-" else Path(path).read_bytes()
     except OSError as error:
         raise UsageError(f"Cannot read the list {path}: {error.strerror}.") from error
-    text = decode_text(data, str(path))
+    text = as_file_name(decode_text(data, str(path)))
     if "\0" not in text:
         lines = enumerate(re.split(r"\r\n?|\n", text), 1)
         return [_as_meant(line, f"{path}, line {number}") for number, line in lines if line.strip()]
@@ -34,6 +34,6 @@ def _as_meant(line: str, place: str) -> str:
     if len(line) > 2 and line[0] == line[-1] == '"':
         line = line[1:-1]
     as_western = os.fsencode(line).decode("cp1252", "replace")
-    if not os.path.lexists(line) and os.path.lexists(as_western):
+    if not os.path.lexists(line) and os.path.lexists(as_file_name(as_western)):
         raise UsageError(f"{place}: {as_western!r} is written in a legacy code page; save the list as UTF-8.")
     return line

@@ -13,14 +13,17 @@ from PIL import Image, ImageFile, UnidentifiedImageError
 from gpucompat.arrays import Array, Bytes, Flags
 from gpucompat.errors import ImageError, UntestableError
 from gpucompat.io.capture import captured_stderr
-from gpucompat.io.containers import check_tiff, check_webp, open_tiff
 from gpucompat.io.depth import is_deep, narrow
 from gpucompat.io.header import Header, damaged, truncated
 from gpucompat.io.jpeg_reader import ORIENTATION_TAG, exif_orientation
 from gpucompat.io.png import checked_png, require_every_row
+from gpucompat.io.tiff import check_tiff, open_tiff
+from gpucompat.io.webp import check_webp
 from gpucompat.observation import PixelObservation
 
-PILLOW_NAMES = {"PNG": "PNG", "TIFF": "TIFF", "BMP": "BMP", "PNM": "PPM", "WebP": "WEBP", "GIF": "GIF"}
+PILLOW_NAMES = {"PNM": "PPM", "WebP": "WEBP"} | {
+    name: name for name in ("PNG", "TIFF", "BMP", "GIF", "TGA", "PCX", "QOI", "SGI")
+}
 
 # From the upright picture, which Pillow makes of a TIFF, back to the stored one.
 _TO_STORED: dict[int, Callable[[Array], Array]] = {
@@ -56,10 +59,25 @@ def read_pixels(file: BinaryIO, name: str, header: Header, max_pixels: int) -> P
     header.require_a_block()
     if name == "TIFF" and header.orientation in _TO_STORED:
         samples = _TO_STORED[header.orientation](samples)
+    return observe(samples, header)
+
+
+def read_pillow_image(image: Image.Image, header: Header, max_pixels: int) -> PixelObservation:
+    """The pixels as they are now, whatever file they came from."""
+    header.set_size(image.height, image.width, max_pixels)
+    header.require_a_block()
+    _require_grey_or_rgb(image)
+    if image.mode.startswith(("I", "F")):
+        raise UntestableError("bit_depth", f"The image has the mode {image.mode}; the test needs 8 bits.")
+    with _strict_pillow(image.format or "image"):
+        return observe(_samples(image), header)
+
+
+def observe(samples: Bytes, header: Header) -> PixelObservation:
+    """`samples` is (height, width, channels): grey or RGB, then alpha if there is any."""
     pixels, transparent = _split_alpha(samples)
-    return PixelObservation(
-        np.ascontiguousarray(_drop_equal_channels(pixels)), transparent, name, header.orientation
-    )
+    pixels = np.ascontiguousarray(_drop_equal_channels(pixels))
+    return PixelObservation(pixels, transparent, header.format or "array", header.orientation)
 
 
 @contextmanager
@@ -92,6 +110,10 @@ def _describe(image: ImageFile.ImageFile, header: Header, max_pixels: int) -> No
         header.set_size(image.height, image.width, max_pixels)
     if getattr(image, "is_animated", False):
         header.has_more_pictures = True
+    _require_grey_or_rgb(image)
+
+
+def _require_grey_or_rgb(image: Image.Image) -> None:
     if image.mode in ("CMYK", "LAB", "YCbCr", "HSV"):
         raise UntestableError(
             "colour_space", f"The image is stored as {image.mode}; the test needs grey or RGB."
@@ -99,7 +121,6 @@ def _describe(image: ImageFile.ImageFile, header: Header, max_pixels: int) -> No
 
 
 def _samples(image: Image.Image) -> Bytes:
-    """(height, width, channels): grey or RGB, then alpha if there is any."""
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     if image.has_transparency_data:
         mode += "A"

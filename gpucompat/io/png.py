@@ -11,7 +11,7 @@ from gpucompat.io.header import Header, damaged, truncated
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _NEEDED = {b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"eXIf"}
-_GREY, _PALETTE = 0, 3
+GREY, RGB, PALETTE = 0, 2, 3
 _CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
 # Adam7's passes, as first row, row step, first column and column step.
 _PASSES = ((0, 8, 0, 8), (0, 8, 4, 8), (4, 8, 0, 4), (0, 4, 2, 4), (2, 4, 0, 2), (0, 2, 1, 2), (1, 2, 0, 1))
@@ -65,23 +65,31 @@ def require_every_row(data: bytes) -> None:
 
 def encode_bilevel(flags: Flags) -> bytes:
     """A 1-bit PNG, white where true. Pillow takes several times as long, as it packs the bits one by one."""
-    return _encode(np.packbits(flags, axis=1), flags.shape[1], 1, _GREY)
+    return _encode(np.packbits(flags, axis=1), flags.shape[1], 1, GREY)
 
 
 def encode_grey(values: Bytes) -> bytes:
-    return _encode(values, values.shape[1], 8, _GREY)
+    return _encode(values, values.shape[1], 8, GREY)
 
 
 def encode_indexed(indices: Bytes, palette: bytes) -> bytes:
-    return _encode(indices, indices.shape[1], 8, _PALETTE, _chunk(b"PLTE", palette))
+    return _encode(indices, indices.shape[1], 8, PALETTE, palette)
 
 
-def _encode(rows: Bytes, width: int, depth: int, colour_type: int, extra: bytes = b"") -> bytes:
+def _encode(rows: Bytes, width: int, depth: int, colour_type: int, palette: bytes = b"") -> bytes:
     # Each row starts with its filter type, 0 for none.
     lines = np.zeros((len(rows), 1 + rows.shape[1]), np.uint8)
     lines[:, 1:] = rows
-    head = _chunk(b"IHDR", struct.pack(">IIBB3x", width, len(rows), depth, colour_type))
-    return _SIGNATURE + head + extra + _chunk(b"IDAT", zlib.compress(lines.data, 1)) + _chunk(b"IEND", b"")
+    return wrap_rows(zlib.compress(lines.data, 1), len(rows), width, depth, colour_type, palette)
+
+
+def wrap_rows(
+    deflated: bytes, height: int, width: int, depth: int, colour_type: int, palette: bytes
+) -> bytes:
+    """The PNG of rows that are filtered and deflated already."""
+    head = _chunk(b"IHDR", struct.pack(">IIBB3x", width, height, depth, colour_type))
+    colours = _chunk(b"PLTE", palette) if palette else b""
+    return _SIGNATURE + head + colours + _chunk(b"IDAT", deflated) + _chunk(b"IEND", b"")
 
 
 def _chunk(kind: bytes, body: bytes) -> bytes:

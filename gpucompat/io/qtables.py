@@ -11,6 +11,8 @@ from gpucompat.io.text import decode_text
 from gpucompat.options import Tables
 
 _MAX_STEP = 32767
+# Three zeros after the point may be a thousand.
+_WHOLE_NUMBER = re.compile(r"\+?0*(?P<digits>[1-9][0-9]{0,4})(?:[.,](?!000$)0*)?")
 
 
 def read_qtables(path: str | Path) -> Tables:
@@ -39,12 +41,23 @@ def _from_text(text: str, name: str) -> Tables:
         raise UsageError(f"{name} is neither a JPEG nor text (UTF-16 needs a byte-order mark).")
     steps = []
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
-        for word in re.findall(r"[^\s,;]+", line.partition("#")[0]):
-            if not re.fullmatch(r"0*[1-9][0-9]{0,4}", word) or int(word) > _MAX_STEP:
+        if number == 1 and re.fullmatch(r'"?sep=."?', line):
+            continue
+        for word in _words(re.sub(r'"?#.*', "", line)):
+            whole = _WHOLE_NUMBER.fullmatch(word)
+            if not whole or int(whole["digits"]) > _MAX_STEP:
                 raise UsageError(
                     f"{name}, line {number}: {word[:20]!r} is no whole number from 1 to {_MAX_STEP}."
                 )
-            steps.append(int(word))
+            steps.append(int(whole["digits"]))
     if len(steps) not in (64, 128, 192):
         raise UsageError(f"{name} holds {len(steps)} numbers; one to three tables of 64 are needed.")
     return tuple(tuple(steps[start : start + 64]) for start in range(0, len(steps), 64))
+
+
+def _words(line: str) -> list[str]:
+    """Spreadsheets quote cells, and some write 6,0 for 6. No step is 0, so that comma separates nothing."""
+    cells = re.findall(r'"[^"]*"|[^\s,;"]+(?:,0+(?![^\s,;]))?|"', line)
+    return [
+        word for cell in cells for word in (cell[1:-1].split() if cell[1:] and cell[0] == '"' else [cell])
+    ]

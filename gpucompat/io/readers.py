@@ -1,49 +1,215 @@
-"""From a file to an observation. The format goes by content, never by name."""
+"""From a file, or a member of one, to an observation. The format goes by content, never by name."""
 
-from dataclasses import dataclass
+import hashlib
+import io
+import os
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from gpucompat.errors import ImageError, UntestableError
-from gpucompat.io.formats import identify, open_regular
+from gpucompat.errors import ImageError, UnreadableError, UntestableError, UsageError
+from gpucompat.io.containers import CONTAINER_FORMATS, Container, Listing, split_member
+from gpucompat.io.formats import HEAD_BYTES, identify, open_regular
 from gpucompat.io.header import Header, inaccessible
 from gpucompat.io.jpeg_reader import read_jpeg
+from gpucompat.io.member import Member
 from gpucompat.observation import Observation
 from gpucompat.options import Options
+from gpucompat.record import display_path
+
+_NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A file's observation, or the fault that stands in its place, with what its header said."""
+    """A picture, the fault that stands in its place, or a container's members, with what the header said."""
 
     header: Header
-    content: Observation | ImageError
+    content: Observation | ImageError | Listing
+    # Of a member's stored data.
+    sha256: str | None = None
+    size: int | None = None
 
 
 def read_image(path: str | Path, max_pixels: int = Options.max_pixels) -> Observation:
-    """The first picture of a file, as stored. Raises UnreadableError or UntestableError."""
-    content = read_file(path, max_pixels).content
-    if isinstance(content, ImageError):
-        raise content
-    return content
+    """Raises UnreadableError or UntestableError, and UsageError if it is not clear which picture is meant."""
+    with closing(Reader()) as reader:
+        return reader.picture(path, max_pixels)
+
+
+def picture_of(reading: Reading) -> Observation:
+    """Raises the reading's fault."""
+    if isinstance(reading.content, Listing):
+        raise no_pictures()
+    if isinstance(reading.content, ImageError):
+        raise reading.content
+    return reading.content
+
+
+def no_pictures() -> UntestableError:
+    return UntestableError("no_pictures", "The file holds no picture.")
 
 
 def read_file(path: str | Path, max_pixels: int) -> Reading:
-    """Like `read_image`, but returns a fault in place of raising it."""
+    """Like `read_image`, but returns a fault in place of raising it, and lists a container."""
+    with closing(Reader()) as reader:
+        return reader.read(path, max_pixels)
+
+
+class Reader:
+    """Keeps the last container open, so that reading its members one by one parses it only once."""
+
+    def __init__(self) -> None:
+        self._open: tuple[object, BinaryIO, Container] | None = None
+        self._lock = threading.Lock()
+
+    def read(self, path: str | Path, max_pixels: int) -> Reading:
+        def read(header: Header) -> Reading:
+            name, member = split_member(os.fspath(path))
+            if member is None:
+                with open_regular(name) as file:
+                    return _read(file, header, max_pixels)
+            with self._lock:
+                container, size = self._container(name)
+                return _read_member(container.find(member), size, header, max_pixels)
+
+        return _catching(read)
+
+    def read_one(self, path: str | Path, max_pixels: int) -> Reading:
+        """One picture, as stored: a file, a member, a container's only picture or a TIFF's first page."""
+        reading = self.read(path, max_pixels)
+        names = reading.content.pictures if isinstance(reading.content, Listing) else []
+        if not names:
+            return reading
+        shown = ", ".join(display_path(f"{path}/{name}") for name in names[:_NAMES_SHOWN])
+        choice = f"The file holds {len(names):,} pictures: {shown}{', ...' * (len(names) > _NAMES_SHOWN)}."
+        if len(names) > 1 and reading.header.format != "TIFF":
+            raise UsageError(f"{choice} Name one.")
+        reading = self.read(f"{path}/{names[0]}", max_pixels)
+        reading.header.notes += [f"{choice} This is the first."] * (len(names) > 1)
+        return reading
+
+    def picture(self, path: str | Path, max_pixels: int) -> Observation:
+        return picture_of(self.read_one(path, max_pixels))
+
+    def stored_data(self, path: str | Path) -> bytes:
+        """The bytes of a file, or those that its container holds for a member. Raises ImageError."""
+        name, member = split_member(os.fspath(path))
+        if member is None:
+            with open_regular(name) as file:
+                return file.read()
+        with self._lock:
+            found = self._container(name)[0].find(member)
+            if isinstance(found, Container):
+                raise no_pictures()
+            return found.unpack()
+
+    def close(self) -> None:
+        if self._open:
+            self._open[1].close()
+        self._open = None
+
+    def _container(self, name: str) -> tuple[Container, int]:
+        status = Path(name).stat()
+        stamp = name, status.st_ino, status.st_size, status.st_mtime_ns
+        if self._open is None or self._open[0] != stamp:
+            self.close()
+            file = open_regular(name)
+            try:
+                self._open = stamp, file, _require_container(file)
+            except BaseException:
+                file.close()
+                raise
+        return self._open[2], status.st_size
+
+
+class BytesReader:
+    """Reads a file that is in memory, and its members."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self._container: Container | None = None
+
+    def read(self, member: str | None, max_pixels: int) -> Reading:
+        def read(header: Header) -> Reading:
+            if member is None:
+                return _read(io.BytesIO(self._data), header, max_pixels)
+            self._container = self._container or _require_container(io.BytesIO(self._data))
+            return _read_member(self._container.find(member), len(self._data), header, max_pixels)
+
+        return _catching(read)
+
+
+def _catching(read: Callable[[Header], Reading]) -> Reading:
     header = Header()
     try:
-        with open_regular(path) as file:
-            return Reading(header, _decode(file, header, max_pixels))
+        return read(header)
     except OSError as error:
         return Reading(header, inaccessible(error))
     except ImageError as error:
         return Reading(header, error)
 
 
-def _decode(file: BinaryIO, header: Header, max_pixels: int) -> Observation:
+def _read(file: BinaryIO, header: Header, max_pixels: int) -> Reading:
     header.format = name = identify(file)
+    if name in CONTAINER_FORMATS and (members := _members(file, name)) is not None:
+        return Reading(header, Container(members, _members).listing(file.seek(0, 2)))
+    return Reading(header, _decode(file, name, header, max_pixels))
+
+
+def _read_member(member: Member | Container, file_size: int, header: Header, max_pixels: int) -> Reading:
+    if isinstance(member, Container):
+        return Reading(header, member.listing(file_size))
+    if member.head:
+        # What is only named like a picture is not worth unpacking.
+        identify(io.BytesIO(member.head()))
+    stored = member.unpack()
+
+    def read(header: Header) -> Reading:
+        if member.decode:
+            return Reading(header, member.decode(stored, header, max_pixels))
+        header.format = name = identify(io.BytesIO(stored[:HEAD_BYTES]))
+        return Reading(header, _decode(io.BytesIO(stored), name, header, max_pixels))
+
+    return replace(_catching(read), sha256=hashlib.sha256(stored).hexdigest(), size=len(stored))
+
+
+def _require_container(file: BinaryIO) -> Container:
+    members = _members(file, identify(file))
+    if members is None:
+        raise UnreadableError("missing", "The file has no members.")
+    return Container(members, _members)
+
+
+def _members(file: BinaryIO, name: str) -> list[Member] | None:
+    # Each library is imported by the first file that needs it.
+    if name == "ZIP":
+        from gpucompat.io.zip import zip_members
+
+        return zip_members(file)
+    if name == "PDF":
+        from gpucompat.io.pdf import pdf_members
+
+        return pdf_members(file)
+    if name == "TIFF":
+        from gpucompat.io.tiff import tiff_members
+
+        return tiff_members(file, _decode_tiff)
+    return None
+
+
+def _decode(file: BinaryIO, name: str, header: Header, max_pixels: int) -> Observation:
     if name == "JPEG":
-        return read_jpeg(file, header, max_pixels)
+        return read_jpeg(file.read(), header, max_pixels)
+    if name == "TIFF":
+        return _decode_tiff(file, header, max_pixels)
+    if name == "OLE":
+        from gpucompat.io.ole import refuse_ole
+
+        raise refuse_ole(file)
     # A scan of JPEGs need not pay for importing Pillow.
     from gpucompat.io.pixel_reader import PILLOW_NAMES, read_pixels
 
@@ -52,3 +218,14 @@ def _decode(file: BinaryIO, header: Header, max_pixels: int) -> Observation:
     raise UntestableError(
         "unsupported_format", f"The file's format is {name}, which gpucompat does not decode."
     )
+
+
+def _decode_tiff(file: BinaryIO, header: Header, max_pixels: int) -> Observation:
+    from gpucompat.io.pixel_reader import read_pixels
+    from gpucompat.io.tiff import directories
+    from gpucompat.io.tiff_jpeg import holds_jpeg, read_tiff_jpeg
+
+    _, tags = next(directories(file), (0, {}))
+    if holds_jpeg(tags):
+        return read_tiff_jpeg(file, tags, header, max_pixels)
+    return read_pixels(file, "TIFF", header, max_pixels)

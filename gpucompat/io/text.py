@@ -1,6 +1,7 @@
 """Read the small text files that people write by hand or with Windows tools."""
 
 import codecs
+import os
 
 from gpucompat.errors import UsageError
 
@@ -22,3 +23,12 @@ def decode_text(data: bytes, name: str) -> str:
         return data.decode(encoding, "surrogateescape").removesuffix("\x1a").replace("\n\ufeff", "\n")
     except UnicodeDecodeError as error:
         raise UsageError(f"{name} is marked as {encoding.upper()}, but is not.") from error
+
+
+def as_file_name(text: str) -> str:
+    """A name that the locale cannot spell stands for its UTF-8 bytes."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode("utf-8", "surrogateescape"))
+    return text

@@ -1,6 +1,12 @@
-"""The rows of results.csv."""
+"""The rows of results.csv and skipped.csv."""
 
-from gpucompat.evidence.results import SourceState
+import csv
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from gpucompat.io.journal import Line
+from gpucompat.ranking import group_of
 from gpucompat.record import Record
 from gpucompat.report.text import printable
 
@@ -8,24 +14,47 @@ _FIRST = ("path", "verdict", "reason", "message", "evidence")
 _HISTORY = ("case", "qf1", "qf2")
 _BLOCKS = ("compatible", "incompatible", "unsolved", "unchecked")
 _FLAGGED = ("proved", "suspected")
-_LAST = ("width", "height", "format", "sha256", "source")
-COLUMNS = (*_FIRST, *_HISTORY, *_BLOCKS, *_FLAGGED, "regions", *_LAST, "source_state")
+_FILE = ("width", "height", "format", "sha256", "source")
+# New columns go last, so that the others keep their places.
+_LAST = ("strength", "review", "power", "size", "container", "member", "case_label", "scanned")
+COLUMNS = (*_FIRST, *_HISTORY, *_BLOCKS, *_FLAGGED, "regions", *_FILE, "source_state", *_LAST)
+SKIPPED_COLUMNS = ("path", "reason", "source")
 
 # A spreadsheet takes a cell that starts with one of these, or its full-width twin, for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
-def csv_row(record: Record, state: SourceState) -> list[object]:
-    values = [
+@contextmanager
+def csv_writer(path: Path, columns: Iterable[str]) -> Iterator[Callable[[Iterable[object]], object]]:
+    # The byte order mark makes spreadsheets read UTF-8.
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        table = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        table.writerow(columns)
+        yield lambda row: table.writerow([_as_text(cell) if isinstance(cell, str) else cell for cell in row])
+
+
+def csv_row(record: Record, state: str, scan: Line | None) -> list[object]:
+    return [
         *map(record.get, _FIRST),
         *map((record.get("history") or {}).get, _HISTORY),
         *map((record.get("blocks") or {}).get, _BLOCKS),
         *map((record.get("flagged") or {}).get, _FLAGGED),
         len(record.get("regions") or ()),
-        *map(record.get, _LAST),
+        *map(record.get, _FILE),
         state,
+        record.get("strength"),
+        "true" if group_of(record) == "review" else "false",
+        record.get("power"),
+        record.get("size"),
+        (record.get("container") or {}).get("path"),
+        record.get("member"),
+        record.get("case"),
+        scan and scan["started"],
     ]
-    return [_as_text(value) if isinstance(value, str) else value for value in values]
+
+
+def skipped_row(line: Line) -> list[object]:
+    return [line[name] for name in SKIPPED_COLUMNS]
 
 
 def _as_text(value: str) -> str:

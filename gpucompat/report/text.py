@@ -16,7 +16,7 @@ def printable_json(value: Any) -> Any:
         return printable(value)
     if isinstance(value, dict):
         return {key: printable_json(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [printable_json(item) for item in value]
     return value
 

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from gpucompat.arrays import Bytes, Flags, Floats, Ints
 from gpucompat.history.model import History
 from gpucompat.names import Evidence, Verdict
+from gpucompat.record import Record, record_of
 
 
 class Box(NamedTuple):
@@ -96,3 +97,7 @@ class Finding:
         top, left = (-offset % 8 for offset in self.history.grid)
         pixels = self.maps.flagged.repeat(8, 1)[:, left : left + self.width].repeat(8, 0)
         return pixels[top : top + self.height]
+
+    def to_record(self) -> Record:
+        """As a line of `results.jsonl` would hold it, but naming no maps."""
+        return record_of(self)

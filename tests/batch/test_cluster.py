@@ -7,7 +7,8 @@ from contextlib import ExitStack, closing
 
 import psutil
 import pytest
-from support.scans import ENVIRONMENT, lines, plan_for, scan, wait_until
+from support.files import zipped
+from support.scans import ENVIRONMENT, launch, lines, plan_for, scan, wait_until
 from support.standin import STEPS, write
 
 from gpucompat.batch.scan import run_scan
@@ -59,6 +60,8 @@ def test_a_cluster_gives_local_results_and_outlives_its_workers(cluster, tmp_pat
     address, scheduler, workers = cluster
     for seed, behaviour in enumerate(["slow"] * 16 + ["clean", "untestable", "crash"]):
         write(tmp_path / f"in/{seed:02}.png", behaviour, seed)
+    members = {name: (tmp_path / f"in/{name}.png").read_bytes() for name in ("00", "16", "18")}
+    (tmp_path / "in/all.zip").write_bytes(zipped(members))
     remote = {"jobs": None, "scheduler": address, "out": tmp_path / "remote"}
 
     with pytest.raises(GpucompatError, match="cannot scan: The cuda back end"):
@@ -72,7 +75,7 @@ def test_a_cluster_gives_local_results_and_outlives_its_workers(cluster, tmp_pat
             workers[0].wait()
             done_before_the_kill = len(lines(tmp_path / "remote"))
     scan(tmp_path, jobs=2)
-    assert done_before_the_kill < 16 and len(lines(tmp_path / "remote")) == 19
+    assert done_before_the_kill < 16 and len(lines(tmp_path / "remote")) == 22
     assert findings(tmp_path / "remote") == findings(tmp_path / "out")
 
     with closing(run_scan(plan_for(tmp_path, **remote, force=True), STEPS)) as running:
@@ -81,6 +84,20 @@ def test_a_cluster_gives_local_results_and_outlives_its_workers(cluster, tmp_pat
         with pytest.raises(GpucompatError, match="scheduler was lost"):
             list(running)
     assert findings(tmp_path / "remote") == findings(tmp_path / "out")
+
+
+def test_a_scan_says_that_it_waits_for_workers_though_redirected(tmp_path):
+    write(tmp_path / "in/a.png")
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp://"}
+    with (
+        distributed.LocalCluster(
+            n_workers=0, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **settings
+        ) as cluster,
+        launch(tmp_path, "--scheduler", cluster.scheduler_address) as process,
+    ):
+        assert "Waiting for a Dask worker" in process.stderr.readline()
+        cluster.scale(1)
+        assert "1 consistent" in process.communicate(timeout=120)[0]
 
 
 def test_a_malformed_address_is_a_clear_error(tmp_path):

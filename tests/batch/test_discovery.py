@@ -6,17 +6,19 @@ import pytest
 from gpucompat.batch.discovery import discover, gather_paths
 from gpucompat.errors import UsageError
 
+MASK = f"in/out/masks/m-{'0' * 24}.png"
+
 
 @pytest.fixture(autouse=True)
 def tree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("in/b", "in/a", "in/sub/a", "in/out/results.jsonl", "in/out/masks/m.png", "elsewhere/c"):
+    for name in ("in/b", "in/a", "in/sub/a", "in/out/results.jsonl", MASK, "elsewhere/c"):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).touch()
 
 
-def found(*paths, out="in/out"):
-    return [entry.path for entry in discover(paths, Path(out))]
+def found(*paths, out="in/out", exclude=()):
+    return [entry.path for entry in discover(paths, Path(out), exclude) if not entry.skip]
 
 
 def test_folders_are_searched_in_order_without_the_output():
@@ -43,8 +45,31 @@ def test_pictures_may_lie_below_the_output():
     assert found("elsewhere", out=".") == ["elsewhere/c"]
 
 
+def test_a_results_folder_hides_no_other_file():
+    for name in ("in/out/photo", "in/out/masks/mine.png"):
+        Path(name).touch()
+    Path("in/out/.gpucompat.lock").touch()
+    for out in ("in/out", "other"):
+        assert found("in", out=out) == ["in/a", "in/b", "in/out/photo", "in/out/masks/mine.png", "in/sub/a"]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "left"),
+    [
+        ("a", ["in/b"]),
+        ("s?b/", ["in/a", "in/b"]),
+        ("*/sub/*", ["in/a", "in/b"]),
+        ("**/sub/a", ["in/a", "in/b"]),
+        ("./in/[ab]", ["in/sub/a"]),
+        ("i*b", ["in/a", "in/b", "in/sub/a"]),
+    ],
+)
+def test_a_pattern_excludes_the_same_from_a_folder_and_a_list(pattern, left):
+    assert found("in", exclude=[pattern]) == found("in/a", "in/b", "in/sub/a", exclude=[pattern]) == left
+
+
 def test_a_list_does_not_bring_the_output_in():
-    assert found("in/out/masks/m.png", "in/out") == []
+    assert found(MASK, "in/out") == []
 
 
 def test_a_folder_that_cannot_be_listed_is_reported(monkeypatch):
@@ -59,7 +84,7 @@ def test_a_folder_that_cannot_be_listed_is_reported(monkeypatch):
 
 @pytest.mark.parametrize(
     ("paths", "cause"),
-    [([], "at least one"), (["in", "typo"], "typo"), (["in/out"], "--out"), (["in/out/masks"], "--out")],
+    [(["in", "typo"], "typo"), (["in/out"], "--out"), ([MASK], "--out")],
 )
 def test_paths_that_cannot_be_meant_are_refused(paths, cause):
     with pytest.raises(UsageError, match=cause):

@@ -13,11 +13,10 @@ from support.files import encode, picture
 from support.scans import lines, reasons, scan
 from support.standin import STEPS, write
 
-from gpucompat.batch import pool
-from gpucompat.batch.examine import examine_file
+from gpucompat.batch import pool, stations
 from gpucompat.batch.job import Job
 from gpucompat.batch.task import scan_file
-from gpucompat.errors import GpucompatError, UnreadableError
+from gpucompat.errors import GpucompatError
 from gpucompat.options import Options
 from gpucompat.record import UNLISTED_FOLDER
 from gpucompat.version import VERSION
@@ -78,7 +77,7 @@ def test_one_job_keeps_the_order_of_the_files(tmp_path, monkeypatch):
     for name in names:
         write(tmp_path / f"in/{name}.png")
     # As on a busy machine, where several files end before the scan looks.
-    monkeypatch.setattr(pool, "wait", lambda pending, return_when: wait(pending))
+    monkeypatch.setattr(pool, "wait", lambda pending, *_: wait(pending))
     scan(tmp_path, jobs=1)
     assert list(reasons(tmp_path / "out")) == names
 
@@ -160,6 +159,12 @@ def test_a_worker_that_cannot_start_is_no_files_fault(tmp_path):
         scan(tmp_path, replace(STEPS, start=standin.start_and_crash))
 
 
+def test_a_worker_that_never_gets_ready_is_not_waited_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(stations, "_START_SECONDS", 0.2)
+    with pytest.raises(GpucompatError, match="No worker was ready"):
+        scan(tmp_path, replace(STEPS, start=standin.start_and_hang))
+
+
 def test_a_back_ends_warning_is_passed_on(tmp_path):
     (tmp_path / "in").mkdir()
     with pytest.warns(RuntimeWarning, match="Falling back"):
@@ -185,14 +190,3 @@ def test_refused_files_and_folders_get_error_records(tmp_path):
     record = scan_file(job_for(write(tmp_path / "a.png"), options=Options(max_pixels=600)), STEPS).record
     assert (record["verdict"], record["reason"], record["width"]) == ("error", "too_large", 30)
     assert scan_file(job_for(tmp_path, is_folder=True), STEPS).record["reason"] == UNLISTED_FOLDER
-
-
-def test_examining_one_file(tmp_path):
-    assert examine_file(write(tmp_path / "a", "edited"), Options(), STEPS).verdict == "tampered"
-    flat = examine_file(write(tmp_path / "a", "untestable"), Options(), STEPS)
-    assert (flat.verdict, flat.reason, flat.height, flat.width) == ("inconclusive", "flat", 21, 30)
-    first = Image.open(write(tmp_path / "a"))
-    first.save(tmp_path / "b.tif", save_all=True, append_images=[first.copy()])
-    assert "only the first" in examine_file(tmp_path / "b.tif", Options(), STEPS).notes[-1]
-    with pytest.raises(UnreadableError):
-        examine_file(tmp_path / "gone", Options(), STEPS)

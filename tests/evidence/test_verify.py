@@ -119,7 +119,7 @@ def test_a_false_history_fails_even_if_the_certificate_repeats_it(tmp_path, clai
 @pytest.mark.parametrize(
     ("step", "changes", "words"),
     [
-        (compression(75), {"evidence": "tolerant", "exact_channels": ()}, "tolerant"),
+        (compression(75), {"evidence": "tolerant", "exact_channels": ()}, "statistical"),
         (compression(75, idct="exact"), {}, "exact DCT"),
         (compression(75, colour="libjpeg9", subsampling="4:2:0"), {}, "fancy upsampling"),
     ],
@@ -226,7 +226,7 @@ def test_a_verdict_without_a_certificate_does_not_pass(scanned):
     write_records(folder, [bare | {"evidence": "tolerant"}])
     status, output = run_command("verify", folder)
     assert status == 3
-    assert "tolerant" in output
+    assert "statistical" in output
     assert "--certificates" not in output
     write_records(folder, [bare | {"verdict": "error"}])
     assert run_command("verify", folder)[0] == 3

@@ -65,6 +65,8 @@ FORMS = {
     "gap in the header": lambda _: BASELINE[:FRAME] + b"\0\0\xff\xff" + BASELINE[FRAME:],
     "unknown JFIF version": lambda _: patched(BASELINE, 11, b"\x07"),
     "zeroed scan fields": lambda _: patched(BASELINE, SCAN + 11, b"\0\0\0"),
+    "stray marker in the header": lambda _: BASELINE[:FRAME] + b"\xff\x4a" + BASELINE[FRAME:],
+    "a line before it": lambda _: b"\xef\xbb\xbf\r\n" + BASELINE,
     "zero padding": lambda _: BASELINE[:-2] + bytes(40) + BASELINE[-2:],
     "motion JPEG": without_huffman_tables,
 }
@@ -153,8 +155,12 @@ def test_what_cannot_be_tested_names_its_cause(data, reason, cause, tmp_path):
 @pytest.mark.parametrize("form", ["progressive", "optimised", "arithmetic", "restarts"])
 def test_a_file_cut_anywhere_is_truncated(form, tmp_path):
     data = FORMS[form](tmp_path)
-    for length in (*range(3, len(data), 23), len(data) - 2, len(data) - 1):
+    for length in (*range(3, len(data) - 2, 23), len(data) - 3):
         assert fault_of(data[:length], tmp_path).reason == "truncated"
+
+
+def test_arithmetic_coding_needs_its_end_marker(tmp_path):
+    assert fault_of(arithmetic(tmp_path)[:-2], tmp_path).reason == "truncated"
 
 
 def test_a_progressive_file_that_lacks_scans_is_truncated(tmp_path):
@@ -168,7 +174,8 @@ DAMAGE = {
     "cut and closed": BASELINE[:-300] + b"\xff\xd9",
     "cut and closed after a harmless warning": FORMS["gap in the header"](None)[:-300] + b"\xff\xd9",
     "zeroed tail": BASELINE[:-500] + bytes(3000) + b"\xff\xd9",
-    "foreign tail": BASELINE[:-2] + b"text" * 20 + b"\xff\xd9",
+    "text in place of its tail": BASELINE[:-40] + b"text" * 200 + b"\xff\xd9",
+    "more blocks than its height": patched(BASELINE, FRAME + 5, struct.pack(">H", 32)),
     "lost restart interval": RESTARTS[: RESTARTS.index(b"\xff\xd2")]
     + RESTARTS[RESTARTS.index(b"\xff\xd3") :],
     "bad Huffman table": patched(BASELINE, BASELINE.index(b"\xff\xc4") + 5, b"\x05\x01\x00"),

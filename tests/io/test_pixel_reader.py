@@ -1,5 +1,6 @@
 import io
 import os
+import struct
 import zlib
 
 import numpy as np
@@ -9,6 +10,7 @@ from PIL import Image, ImageFile
 from support.files import encode, exif, fault_of, observation_of, picture, png16, png_chunk, reading_of
 
 from gpucompat.errors import ImageError, UnreadableError, UntestableError
+from gpucompat.io.containers import Listing
 from gpucompat.io.readers import read_image
 
 COLOUR, GREY = picture(), picture(channels=1)
@@ -37,6 +39,12 @@ def pnm16(samples):
     return b"P%d\n61 43\n65535\n" % (5 if samples.shape[2] == 1 else 6) + samples.astype(">u2").tobytes()
 
 
+def qoi(pixels):
+    """Older releases of Pillow write none."""
+    body = np.dstack([np.full_like(GREY, 0xFE), np.broadcast_to(pixels, COLOUR.shape)]).tobytes()
+    return b"qoif" + struct.pack(">IIBB", 61, 43, 3, 0) + body + bytes(7) + b"\1"
+
+
 def with_chunk(kind, body):
     return PNG[:33] + png_chunk(kind, body) + PNG[33:]
 
@@ -47,6 +55,10 @@ FORMS = {
     "TIFF LZW": lambda pixels: encode(pixels, "TIFF", compression="tiff_lzw"),
     "TIFF tiled": lambda pixels: tiff(pixels, tile=(16, 16), compression="zlib"),
     "TIFF big": lambda pixels: tiff(pixels, bigtiff=True),
+    "TGA": lambda pixels: encode(pixels, "TGA"),
+    "TGA run-length": lambda pixels: encode(pixels, "TGA", rle=True, orientation=1, id_section=b"note"),
+    "QOI": qoi,
+    "SGI": lambda pixels: encode(pixels, "SGI"),
     "BMP": lambda pixels: encode(pixels, "BMP"),
     "PNM": lambda pixels: encode(pixels, "PPM"),
     "PNM plain": lambda pixels: (
@@ -77,6 +89,13 @@ def test_every_form_gives_the_same_pixels(form, pixels, tmp_path):
     assert found.format == form.split()[0]
 
 
+@pytest.mark.parametrize("pixels", [COLOUR, GREY, COLOUR[:, 1:]], ids=["colour", "grey", "even width"])
+def test_pcx(pixels, tmp_path):
+    data = encode(pixels, "PCX")
+    np.testing.assert_array_equal(observation_of(data, tmp_path).pixels, pixels)
+    assert isinstance(fault_of(data[: len(data) // 2], tmp_path), UnreadableError)
+
+
 def test_grey_saved_as_rgb_is_one_channel_but_one_coloured_pixel_keeps_three(tmp_path):
     pixels = GREY.repeat(3, 2)
     np.testing.assert_array_equal(observation_of(encode(pixels, "PNG"), tmp_path).pixels, GREY)
@@ -84,7 +103,7 @@ def test_grey_saved_as_rgb_is_one_channel_but_one_coloured_pixel_keeps_three(tmp
     np.testing.assert_array_equal(observation_of(encode(pixels, "PNG"), tmp_path).pixels, pixels)
 
 
-@pytest.mark.parametrize("format", ["PNG", "TIFF", "BMP", "GIF"])
+@pytest.mark.parametrize("format", ["PNG", "TIFF", "BMP", "GIF", "TGA", "PCX"])
 def test_a_palette_is_looked_up(format, tmp_path):
     palette = np.random.default_rng(0).integers(0, 256, (256, 3), np.uint8)
     image = Image.fromarray(GREY[..., 0])
@@ -130,8 +149,8 @@ def test_large_metadata_is_no_obstacle(tmp_path):
     np.testing.assert_array_equal(observation_of(data, tmp_path).pixels, COLOUR)
 
 
-@pytest.mark.parametrize("format", ["PNG", "TIFF", "GIF", "WEBP"])
-def test_the_first_of_several_pictures_is_read(format, tmp_path):
+@pytest.mark.parametrize("format", ["PNG", "GIF", "WEBP"])
+def test_the_first_of_several_frames_is_read(format, tmp_path):
     data = encode(GREY, format, save_all=True, append_images=[Image.new("L", (61, 43))], lossless=True)
     reading = reading_of(data, tmp_path)
     np.testing.assert_array_equal(reading.content.pixels, GREY)
@@ -159,7 +178,7 @@ UNTESTABLE = {
     "float TIFF": (tiff(GREY.astype(np.float32)), "bit_depth", "more than 8 bits"),
     "float colour TIFF": (tiff(COLOUR.astype(np.float32), photometric="rgb"), "unsupported_format", "TIFF"),
     "CMYK TIFF": (encode(Image.fromarray(COLOUR).convert("CMYK"), "TIFF"), "colour_space", "CMYK"),
-    "JPEG in TIFF": (encode(COLOUR, "TIFF", compression="jpeg"), "lossy_format", "JPEG"),
+    "RGB JPEG in TIFF": (encode(COLOUR, "TIFF", compression="jpeg"), "colour_space", "coded as RGB"),
     "raw file's preview": (tiff(COLOUR, subfiletype=1), "unsupported_format", "preview"),
     "lossy WebP": (encode(COLOUR, "WEBP"), "lossy_format", "lossy WebP"),
     "lossy WebP with alpha": (encode(np.dstack([COLOUR, GREY]), "WEBP"), "lossy_format", "lossy WebP"),
@@ -207,7 +226,7 @@ def test_random_damage_gives_an_observation_or_a_fault(form, tmp_path):
         data = bytearray(sound)
         data[position] = value
         content = reading_of(data, tmp_path).content
-        assert isinstance(content, ImageError) or content.pixels.dtype == np.uint8
+        assert isinstance(content, ImageError | Listing) or content.pixels.dtype == np.uint8
 
 
 @pytest.mark.parametrize("form", ["PNG", "TIFF", "BMP", "PNM", "WebP", "WebP with metadata"])
@@ -223,7 +242,19 @@ def test_a_huge_image_is_refused_from_its_header(tmp_path):
     assert fault_of(png16(wide(GREY), size=(10**5, 10**5))[:33], tmp_path).reason == "too_large"
 
 
-@pytest.mark.parametrize("data", [b"", b"BMW service notes, 2019", b"P1 priority\n", b"\0\0\0\x18ftypmp42"])
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"",
+        b"BMW service notes, 2019",
+        b"P1 priority\n",
+        b"\0\0\0\x18ftypmp42",
+        bytes(99),
+        b"\n\0\1\1",
+        b"On %PDF-1.4 files",
+        b"\0\0\1\0\1\0\x10\x10" + bytes(99),
+    ],
+)
 def test_other_files_are_no_images(data, tmp_path):
     assert fault_of(data, tmp_path).reason == "not_an_image"
 

@@ -8,7 +8,8 @@ from PIL import Image
 
 from gpucompat.history.stored import history_from_json, history_to_json
 from gpucompat.io.header import Header
-from gpucompat.io.store import ATTACHMENTS, StoreError, open_store, read_records
+from gpucompat.io.layout import ATTACHMENTS
+from gpucompat.io.store import StoreError, open_store, read_records
 from gpucompat.options import Options
 from gpucompat.record import UNLISTED_FOLDER, new_record, to_line
 

@@ -30,6 +30,16 @@ def test_tables_from_a_spreadsheet(separator, tmp_path):
     assert read_qtables(written(tmp_path, "\n".join(ROWS).replace(" ", separator).encode())) == TABLES
 
 
+@pytest.mark.parametrize(
+    ("cell", "separator"),
+    [('"{}"', ","), ("{}.0", ","), ('"{}.00"', "\t"), ("{},0", ";"), ('"{},00"', ","), ('" {} "', ";")],
+)
+def test_numbers_as_a_spreadsheet_spells_them(cell, separator, tmp_path):
+    rows = [separator.join(map(cell.format, row.split())) for row in ROWS]
+    text = "\r\n".join([f"sep={separator}", f'"# luma"{separator}""', *rows, f'""{separator}""'])
+    assert read_qtables(written(tmp_path, text.encode())) == TABLES
+
+
 def test_tables_from_a_reference_jpeg(tmp_path):
     data = encode(picture(), "JPEG", qtables=[list(table) for table in TABLES])
     assert read_qtables(written(tmp_path, data)) == (*TABLES, TABLES[1])
@@ -42,6 +52,9 @@ def test_tables_from_a_reference_jpeg(tmp_path):
         (b"1 " * 65, "holds 65 numbers"),
         (b"1 2\n3 0", "line 2: '0'"),
         (b"1.5", "'1.5'"),
+        (b"1.000", "'1.000'"),
+        (b'"6,5"', "'6,5'"),
+        (b'"6', "'\"'"),
         (b"-3", "'-3'"),
         (b"32768", "'32768'"),
         (TEXT.encode("utf-16-le"), "byte-order mark"),

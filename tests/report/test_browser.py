@@ -1,22 +1,29 @@
 """The report as a person meets it, in headless Chromium, opened from disk."""
 
 import io
+import re
 import shutil
+import subprocess
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import ExifTags, Image, ImageOps
 from playwright.sync_api import expect, sync_playwright
+from pypdf import PdfReader
 from support.needs import needs
-from support.results_folder import add_result, compression, tampered, true_case, write_records
+from support.results_folder import add_result, compression, run_command, tampered, true_case, write_records
 
+from gpucompat.history.stored import history_to_json
+from gpucompat.io.journal import Skip
+from gpucompat.io.store import open_store
 from gpucompat.report.writer import write_report
-from gpucompat.verdict.finding import Finding
+from gpucompat.verdict.finding import Box, Finding
 
 CONTENT, CONSISTENT = true_case(compression(75), crop=(3, 5))
 TAMPERED = tampered(CONSISTENT)
-VERMILION = (213, 94, 0)
+VERMILION, YELLOW = (213, 94, 0), (240, 228, 66)
 
 
 @pytest.fixture(scope="module")
@@ -70,13 +77,12 @@ def test_a_finding_says_what_was_and_was_not_shown(add, open_report):
         "exact evidence",
         "Proved: 1 flagged block",
         "Suspected, not proved: 1 block",
-        "For 1 unsolved block",
+        "For 1 undecided block",
         "edited, not malicious",
-        "grid mismatch",
         "It has a grid of its own.",
         "quality 75, 4:4:4, islow DCT",
         "starts at row 5, column 3",
-        "qf1",
+        "first quality",
     ):
         assert words in text
 
@@ -86,7 +92,7 @@ def test_tolerant_evidence_is_never_called_proof(add, open_report):
     page = open_report()
     page.click("[data-layer=status]")
     text = page.inner_text("body").lower()
-    assert "tolerant evidence: statistical" in text
+    assert "statistical evidence" in text and not re.search(r"\btolerant\b", text)
     assert "bit for bit" not in text
     assert "proved" not in text.replace("not proved", "")
 
@@ -134,8 +140,8 @@ def test_zooming_and_pointing_read_the_right_block(add, open_report):
     page.click("[data-zoom='2']")
     box = page.locator("canvas").bounding_box()
     for shift, words in (
-        (-200, "column 2: incompatible (proved), score 10.0"),
-        (200, "column 3: unsolved, score 20.0"),
+        (-200, "column 2: cannot fit (proved), misfit 10.0"),
+        (200, "column 3: undecided, misfit 20.0"),
     ):
         page.mouse.move(box["x"] + box["width"] / 2 + shift, box["y"] + box["height"] / 2)
         expect(page.locator("output")).to_have_text(f"Block row 1, {words}, flagged")
@@ -180,6 +186,101 @@ def test_many_records_are_sorted_filtered_and_paged(add, open_report, tmp_path):
     names.nth(3).click()
     expect(page.locator("h2")).to_have_text("in/0500")
     expect(page.locator(".warning")).to_contain_text("missing")
+
+
+def test_strength_orders_each_verdict_and_review_stands_apart(add, open_report, tmp_path):
+    record = add("a.png", TAMPERED)
+    old = {name: value for name, value in record.items() if name not in ("review", "strength")}
+    doubtful = {"verdict": "inconclusive", "reason": "new_doubt", "review": True}
+    kinds = {
+        "weak": record | {"strength": 20.4},
+        "unranked": old,
+        "strong": record | {"strength": 1500.0},
+        "untested": old | {"verdict": "inconclusive", "reason": "flat"},
+        "old doubt": old | {"verdict": "inconclusive", "reason": "other_codec"},
+        "new doubt": record | doubtful | {"strength": 9.0},
+    }
+    write_records(tmp_path / "out", [each | {"path": name, "source": name} for name, each in kinds.items()])
+    page = open_report()
+    names = page.locator("#rows a")
+    expect(names).to_have_text(["strong", "weak", "unranked", "new doubt", "old doubt", "untested"])
+    expect(page.locator("#rows td:last-child").first).to_have_text("1,500")
+    page.click("#filters .review")
+    expect(names).to_have_text(["new doubt", "old doubt"])
+    page.click("text=Overview")
+    expect(page.locator(".totals td")).to_contain_text(
+        ["tampered", "3", "needs review", "1", "new doubt", "not testable"]
+    )
+    page.click("text=too little detail")
+    expect(names).to_have_text(["untested"])
+
+
+def test_blind_spots_the_tested_part_and_the_summary_are_shown(add, open_report):
+    sight = np.full(CONSISTENT.maps.status.shape, 9.0)
+    sight[:, :4] = 0.8
+    maps = replace(CONSISTENT.maps, sight=sight)
+    finding = replace(CONSISTENT, maps=maps, power=0.7, picture=Box(40, 16, 48, 40))
+    history = history_to_json(finding.history) | {"summary": "Compressed, then turned."}
+    add("a.png", finding, history=history)
+    page = open_report()
+    expect(page.locator("#finding")).to_contain_text("Compressed, then turned.")
+    text = page.inner_text("#finding")
+    assert "shown in 70% of the picture" in text and "only 48 \u00d7 40 at x 40, y 16 was tested" in text
+    page.click("[data-layer=sight]")
+    page.fill("[type=range]", "100")
+    expect(page.locator(".legend")).to_contain_text("an edit would not show")
+    is_purple = np.abs(drawn(page, (96, 72)) - (204, 121, 167)).max(2) < 12
+    assert is_purple[2:-2, 2:25].all() and not is_purple[:, 29:].any()
+
+
+def test_the_overview_has_the_scans_and_what_they_skipped(add, open_report, tmp_path):
+    with open_store(tmp_path / "out", ["gpucompat", "scan", "my photos"], "<b>A-17") as store:
+        store.skip(Skip("<i>notes.txt", str(tmp_path), "not_an_image"))
+    add("a.png", TAMPERED)
+    page = open_report()
+    page.click("text=Overview")
+    expect(page.locator("#scan")).to_contain_text("Case: <b>A-17")
+    expect(page.locator(".skipped td")).to_have_text(["<i>notes.txt", "not an image"])
+    expect(page.locator("#finding")).to_contain_text('gpucompat scan "my photos"')
+
+
+def printed(page, folder):
+    """The text and the pixels of each page of a print with the browser's defaults."""
+    needs(program="pdftoppm")
+    page.pdf(path=folder / "print.pdf")
+    subprocess.run(["pdftoppm", "-r", "100", folder / "print.pdf", folder / "page"], check=True)
+    text = " ".join(" ".join(each.extract_text() for each in PdfReader(folder / "print.pdf").pages).split())
+    return text, [np.asarray(Image.open(path), int) for path in sorted(folder.glob("page-*"))]
+
+
+def has_swatch(pixels, colour):
+    return (np.abs(pixels - colour).max(2) < 4).sum() > 30
+
+
+def test_a_print_of_the_report_has_only_the_open_finding(add, open_report, tmp_path):
+    add("a.png", TAMPERED)
+    add("other.png", CONSISTENT)
+    text, sheets = printed(open_report(), tmp_path)
+    assert "a.png" in text and "SHA-256" in text and "other.png" not in text
+    assert has_swatch(sheets[0], YELLOW)
+
+
+def test_an_export_stands_alone_and_prints(add, browser, tmp_path):
+    record = add("a.png", TAMPERED, case="<b>A-17")
+    add("other.png", CONSISTENT)
+    assert run_command("export", tmp_path / "out", "a.png", "--out", tmp_path / "alone.html")[0] == 0
+    shutil.rmtree(tmp_path / "out")
+    requests = []
+    with closing(browser.new_page(offline=True, java_script_enabled=False)) as page:
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((tmp_path / "alone.html").as_uri())
+        text, sheets = printed(page, tmp_path)
+    assert [url for url in requests if not url.startswith("data:")] == [(tmp_path / "alone.html").as_uri()]
+    for words in ("<b>A-17", record["sha256"], "What was not shown", "How to check it", "Glossary", "proved"):
+        assert words in text
+    assert "other.png" not in text and len(sheets) == 2
+    # The marks on the picture are translucent, so only the legend has this colour.
+    assert has_swatch(sheets[0], YELLOW)
 
 
 def test_an_empty_scan(open_report, tmp_path):

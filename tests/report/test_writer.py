@@ -1,6 +1,8 @@
 import csv
 import os
+import shutil
 import sys
+from pathlib import Path
 
 import pytest
 from support.results_folder import add_result, compression, run_command, tampered, true_case, write_records
@@ -85,6 +87,36 @@ def test_a_large_scan_pictures_only_the_tampered(tmp_path):
     assert [path.stem for path in (tmp_path / "out" / "report" / "data" / "maps").iterdir()] == [
         str(SMALL_SCAN)
     ]
+
+
+def test_the_csv_ranks_and_keeps_review_apart(tmp_path):
+    record = add_result(tmp_path / "out", tmp_path / "a.jpg", CONTENT, CONSISTENT, verdict="inconclusive")
+    old = {name: value for name, value in record.items() if name not in ("review", "strength")}
+    records = [
+        record | {"review": True, "strength": -2.5, "case": "=A"},
+        record | {"reason": "other_codec"},
+        old | {"reason": "other_codec"},
+        old | {"reason": "flat"},
+    ]
+    write_records(tmp_path / "out", [each | {"source": str(n)} for n, each in enumerate(records)])
+    run_command("report", tmp_path / "out")
+    assert [(row["review"], row["strength"], row["case_label"]) for row in csv_rows(tmp_path / "out")] == [
+        ("true", "-2.5", "'=A"),
+        ("false", "", ""),
+        ("true", "", ""),
+        ("false", "", ""),
+    ]
+
+
+def test_results_of_the_first_release_are_reported_and_exported(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "io/schema1", tmp_path / "old")
+    assert run_command("report", folder)[0] == 0
+    rows = csv_rows(folder)
+    assert {row["verdict"] for row in rows} == {"tampered", "consistent", "inconclusive", "error"}
+    assert len(list(folder.glob("report/data/maps/*"))) == 2
+    for row in rows:
+        assert run_command("export", folder, row["path"], "--out", tmp_path / "a.html")[0] == 0
+        assert row["sha256"] in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
 def test_a_folder_without_results_is_named(tmp_path):

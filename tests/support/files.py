@@ -2,6 +2,7 @@
 
 import io
 import struct
+import zipfile
 import zlib
 
 import numpy as np
@@ -47,6 +48,75 @@ def png16(samples, extra=b"", size=None):
         png_chunk(b"IHDR", head) + extra + png_chunk(b"IDAT", zlib.compress(rows)) + png_chunk(b"IEND", b"")
     )
     return b"\x89PNG\r\n\x1a\n" + body
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    """`members` maps names to contents, or lists such pairs."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", method) as archive:
+        for name, content in members.items() if isinstance(members, dict) else members:
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def pdf_stream(entries, data):
+    return b"<<%s/Length %d>>\nstream\n%s\nendstream" % (entries.encode(), len(data), data)
+
+
+def pdf_image(data, entries="/Filter/DCTDecode", size=(61, 43), colours="/DeviceRGB", depth=8):
+    shape = f"/Width {size[0]}/Height {size[1]}/ColorSpace {colours}/BitsPerComponent {depth}"
+    return pdf_stream(f"/Subtype/Image{shape}{entries}", data)
+
+
+def pdf(*objects, pages=(b"/X10 Do",), catalogue="", page=""):
+    """The objects are numbered from 10, and every page may draw object N as /XN. `pages` holds contents."""
+    numbers, first = range(10, 10 + len(objects)), 10 + len(objects)
+    names = "".join(f"/X{number} {number} 0 R" for number in numbers)
+    kids = " ".join(f"{first + 2 * index} 0 R" for index in range(len(pages)))
+    bodies = [
+        f"<</Type/Catalog/Pages 2 0 R{catalogue}>>".encode(),
+        f"<</Type/Pages/Kids[{kids}]/Count {len(pages)}/Resources<</XObject<<{names}>>>>>>".encode(),
+        *[b"null"] * 7,
+        *objects,
+    ]
+    for content in pages:
+        bodies += [
+            f"<</Type/Page/Parent 2 0 R/Contents {len(bodies) + 2} 0 R{page}>>".encode(),
+            pdf_stream("", content),
+        ]
+    data, table = b"%PDF-1.5\n", b"xref\n0 %d\n0000000000 65535 f \n" % (len(bodies) + 1)
+    for number, body in enumerate(bodies, 1):
+        table += b"%010d 00000 n \n" % len(data)
+        data += b"%d 0 obj\n%s\nendobj\n" % (number, body)
+    return (
+        data
+        + table
+        + b"trailer<</Size %d/Root 1 0 R>>\nstartxref\n%d\n%%%%EOF\n" % (len(bodies) + 1, len(data))
+    )
+
+
+def jpeg_tiff(pieces, size, tags, compression=7):
+    """A YCbCr TIFF of one page around JPEG strips, or tiles if `tags` gives their size."""
+    starts = np.cumsum([8, *map(len, pieces)]).tolist()
+    places = (324, 325) if 322 in tags else (273, 279)
+    body = b"".join(pieces)
+    values = {256: size[0], 257: size[1], 258: [8] * 3, 259: compression, 262: 6, 277: 3} | tags
+    values |= dict(zip(places, (starts[:-1], list(map(len, pieces))), strict=True))
+    entries = b""
+    for tag, value in sorted(values.items()):
+        data = np.array(value, "<u4").tobytes()
+        entries += struct.pack("<HHI", tag, 4, len(data) // 4) + (
+            data if len(data) == 4 else struct.pack("<I", 8 + len(body))
+        )
+        body += data
+    return (
+        b"II*\0"
+        + struct.pack("<I", 8 + len(body))
+        + body
+        + struct.pack("<H", len(values))
+        + entries
+        + bytes(4)
+    )
 
 
 def reading_of(data, folder, max_pixels=10**7):

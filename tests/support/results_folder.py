@@ -92,6 +92,8 @@ def add_result(folder, source, content, finding, /, **fields):
     if finding.maps is not None:
         files["status"] = png_bytes(finding.maps.status)
         files["score"] = png_bytes((8 * finding.maps.score).astype(np.uint8))
+        if finding.maps.sight is not None:
+            files["sight"] = png_bytes((8 * finding.maps.sight).astype(np.uint8))
         files["certificate"] = certificate_bytes(finding, digest)
     if finding.mask is not None:
         files["mask"] = png_bytes(finding.mask)

@@ -17,11 +17,23 @@ from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.verdict.finding import BlockMaps, Finding, Region
 
-BEHAVIOURS = ("clean", "edited", "tolerant", "untestable", "raise", "crash", "hang", "slow", "noisy", "meet")
+BEHAVIOURS = (
+    "clean",
+    "edited",
+    "tolerant",
+    "untestable",
+    "raise",
+    "crash",
+    "hang",
+    "slow",
+    "noisy",
+    "meet",
+    "doubtful",
+)
 
 
 def write(path, behaviour="clean", seed=0):
-    """A 21 x 30 grey PNG that makes `analyse` behave as named. The seed moves the edit."""
+    """A 21 x 30 grey PNG that makes `analyse` behave as named. The seed sets the edit and its strength."""
     pixels = np.zeros((21, 30), np.uint8)
     pixels[0, :2] = BEHAVIOURS.index(behaviour), seed
     Path(path).parent.mkdir(parents=True, exist_ok=True)
@@ -47,6 +59,10 @@ def start_with_a_warning(options):
     return Engine("stand-in", warnings=("Falling back.",))
 
 
+def start_and_hang(options):
+    time.sleep(600)
+
+
 def start_and_crash(options):
     os._exit(7)
 
@@ -67,7 +83,7 @@ def analyse(observation, options):
     row, column = seed % 2, seed % 3
     status[row, column] = edited
     return Finding(
-        "tampered" if edited else "consistent",
+        "tampered" if edited else "inconclusive" if behaviour == "doubtful" else "consistent",
         behaviour,
         "A stand-in says so.",
         observation.height,
@@ -76,6 +92,8 @@ def analyse(observation, options):
         BlockMaps(status, (status == 1) * 2.5, status == 1),
         (Region(8 * column, 8 * row, 8, 8, proved=1, suspected=0),) if edited else (),
         evidence="tolerant" if behaviour == "tolerant" else "exact",
+        strength=10.0 * seed,
+        review=behaviour == "doubtful",
         notes=(f"process {os.getpid()}", f"device {os.environ.get('CUDA_VISIBLE_DEVICES')}"),
     )
 

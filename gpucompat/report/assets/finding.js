@@ -1,85 +1,72 @@
 "use strict";
-// The right-hand side: one record in full.
+// The right-hand side: one record in full. Its sentences come ready from report/account.py.
 
-const section = (title, ...content) => element("section", "", element("h3", "", title), ...content);
 const bullets = (lines) => element("ul", "", ...lines.map((line) => element("li", "", line)));
-const warning = (text) => element("p", "warning", text);
-
-function facts(pairs) {
-  const known = pairs.filter(([, value]) => value);
-  return element("dl", "", ...known.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
-}
 
 function regionTable(record, viewer) {
-  const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
-  const rows = record.regions.map((region, index) => {
-    const button = element("button", "", index + 1);
+  const [heading, ...rows] = record.region_table;
+  const numbered = rows.map(([label, ...cells], index) => {
+    const button = element("button", "", label);
     button.title = "Zoom to this region";
     button.disabled = !viewer;
     button.onclick = () => {
-      viewer.frame(region, 0.7);
+      viewer.frame(record.regions[index], 0.7);
       viewer.node.scrollIntoView({ block: "nearest" });
     };
-    const { origin } = region;
-    return row("td", [
-      button,
-      `${region.width} \u00d7 ${region.height} at x ${region.x}, y ${region.y}`,
-      number(region.proved ?? 0),
-      number(region.suspected ?? 0),
-      origin ? element("span", "", element("span", "tag", `${origin.mismatch} mismatch`), origin.message) : "not determined",
-    ]);
+    return [button, ...cells];
   });
-  return element("table", "regions", row("th", ["region", "stored pixels", provedLabel(record), "suspected", "origin"]), ...rows);
+  return table("regions", heading, numbered);
 }
 
-function quantisationTables(history) {
+function quantisationTables(compressions) {
   const grid = (steps) => steps.map((step, at) => String(step).padStart(4) + (at % 8 === 7 ? "\n" : "")).join("");
-  const text = (history.compressions ?? []).flatMap(({ tables }, index) =>
+  const text = compressions.flatMap((tables, index) =>
     tables.map((steps, channel) => `Compression ${index + 1}, ${["Y", "Cb", "Cr"][channel]}\n${grid(steps)}`));
   return element("details", "", element("summary", "", "Quantisation tables"), element("pre", "", text.join("\n")));
 }
 
-function findingParts(record, viewer) {
-  const { report, history } = record;
+function findingParts(record, viewer, report) {
   return [
     element("h2", "", record.path),
-    element("p", "headline", verdictLabel(record.verdict),
-      isDecided(record) && record.evidence && element("span", "tag", isTolerant(record) ? "tolerant evidence: statistical" : "exact evidence"),
-      record.message),
-    SOURCE_WARNINGS[report.source] && warning(SOURCE_WARNINGS[report.source]),
-    ...report.problems.map(warning),
+    element("p", "headline", verdictLabel(record.group, record.label),
+      record.evidence && element("span", "tag", record.evidence), record.message),
+    report.warnings[record.state] && warning(report.warnings[record.state]),
+    ...record.problems.map(warning),
     viewer?.node,
-    report.skipped && element("p", "faint", "This report has no picture of this file. gpucompat report --pictures all adds it."),
+    record.left_out && element("p", "faint", "This report has no picture of this file. gpucompat report --pictures all adds it."),
     element("div", "columns",
-      section("What was shown", bullets(shown(record))),
-      section("What was not shown", bullets(notShown(record)))),
-    record.regions?.length > 0 && section("Regions", regionTable(record, viewer)),
+      section("What was shown", bullets(record.shown)),
+      section("What was not shown", bullets(record.not_shown))),
+    record.region_table.length > 0 && section("Regions", regionTable(record, viewer)),
     element("div", "columns",
-      history && section(isDecided(record) ? "History" : "History tested", facts(historyFacts(record)), quantisationTables(history)),
-      section("File", facts(fileFacts(record))),
+      record.history.length > 0
+        && section(record.is_decided ? "Compression history" : "History tested", facts(record.history), quantisationTables(record.tables)),
+      section("File", facts([...record.file, ["Source", record.source]])),
+      section("Test", facts(record.scan)),
       record.notes?.length > 0 && section("Notes", bullets(record.notes))),
+    element("p", "faint hint", "To hand this finding on as one file, use gpucompat export."),
   ].filter(Boolean);
 }
 
-async function loadFinding(index, chunkSize) {
-  const chunk = await load(`records/${Math.floor(index / chunkSize)}`);
-  const record = chunk.records[index % chunkSize];
-  record.history = chunk.histories[record.history];
-  const { report } = record;
-  const noted = (error) => { report.problems.push(error.message); };
+async function loadFinding(index, report) {
+  const chunk = await load(`records/${Math.floor(index / report.chunk)}`);
+  const record = chunk.records[index % report.chunk];
+  for (const name of ["tables", "history", "not_shown", "statuses"]) record[name] = chunk.shared[record[name]];
+  const noted = (error) => { record.problems.push(error.message); };
   const [picture, maps] = await Promise.all([
-    report.picture && loadPicture(index).catch(noted),
-    report.maps && loadMaps(index).catch(noted),
+    record.has_picture && loadPicture(index).catch(noted),
+    record.has_maps && loadMaps(index).catch(noted),
   ]);
-  return findingParts(record, (picture || maps) && new Viewer(record, picture || null, maps || null));
+  return findingParts(record, (picture || maps) && new Viewer(record, picture || null, maps || null), report);
 }
 
-let latestFinding;
+let latestParts;
 
-async function showFinding(index, chunkSize) {
-  latestFinding = index;
-  const parts = await loadFinding(index, chunkSize).catch((error) => [warning(error.message)]);
-  if (index !== latestFinding) return; // another file was chosen while this one loaded
+// `promised` gives the nodes to show.
+async function showParts(promised) {
+  latestParts = promised;
+  const parts = await promised.catch((error) => [warning(error.message)]);
+  if (promised !== latestParts) return; // something else was chosen while this loaded
   const article = document.getElementById("finding");
   article.replaceChildren(...parts);
   article.scrollTop = 0;

@@ -1,40 +1,45 @@
 "use strict";
 // The left-hand side: every file, filtered and sorted in memory and shown a page at a time.
 
-const VERDICTS = ["tampered", "inconclusive", "error", "consistent"];
 const PAGE = 100;
 const byId = (id) => document.getElementById(id);
 const compare = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
 const ORDERS = {
   path: (a, b) => compare(a.text, b.text),
-  verdict: (a, b) => a.rank - b.rank || b.flagged - a.flagged,
+  verdict: (a, b) => a.rank - b.rank || ORDERS.strength(b, a) || b.flagged - a.flagged,
   history: (a, b) => (parseInt(a.history) || 0) - (parseInt(b.history) || 0) || compare(a.history, b.history),
   flagged: (a, b) => a.flagged - b.flagged,
+  strength: (a, b) => compare(a.strength ?? -Infinity, b.strength ?? -Infinity),
 };
 
-function toFile([path, verdict, reason, history, flagged, source, evidence], index) {
-  const remarks = [evidence === "tolerant" && "tolerant evidence", SOURCE_WARNINGS[source] && `source ${source}`].filter(Boolean);
-  const text = [path, reason, ...remarks].join("\n").toLowerCase();
-  return { index, path, verdict, history, flagged, remarks, text, rank: VERDICTS.indexOf(verdict) };
+function toFile([path, group, reason, history, flagged, strength, state, evidence], index, report) {
+  const remarks = [evidence === "statistical" && "statistical evidence", report.warnings[state] && `source ${state}`].filter(Boolean);
+  const text = [path, reason, report.reasons[reason], ...remarks].join("\n").toLowerCase();
+  const rank = report.groups.findIndex(([name]) => name === group);
+  return { index, path, group, reason, history, flagged, strength, state, remarks, text, rank };
 }
 
 // The folders that every path starts with, which the list leaves out.
 function sharedFolders(files) {
-  const parent = (path) => path.slice(0, Math.max(path.lastIndexOf("/"), 0));
+  // A backslash that starts a name's escape, as in \xe9, is no Windows separator.
+  const parent = (path) => path.match(/^.*(\/|\\(?!x[0-9a-f]{2}|u[0-9a-f]{4}))(?=.)/)?.[0] ?? "";
   let shared = parent(files[0]?.path ?? "");
   for (const { path } of files) {
-    while (shared && !path.startsWith(`${shared}/`)) shared = parent(shared);
+    while (!path.startsWith(shared)) shared = parent(shared);
   }
-  return shared && `${shared}/`;
+  return shared;
 }
 
 class FileTable {
-  constructor({ rows, chunk }) {
-    Object.assign(this, { chunk, files: rows.map(toFile), verdict: null });
+  constructor(report) {
+    Object.assign(this, { report, files: report.rows.map((row, index) => toFile(row, index, report)), group: null, reason: null });
     this.shared = sharedFolders(this.files);
     this.files.sort(ORDERS.path);
-    byId("filters").append(...[null, ...VERDICTS].map((verdict) => this.filterButton(verdict)));
-    byId("search").oninput = () => this.filter();
+    byId("filters").append(...[[null], ...report.groups].map(([group, label]) => this.filterButton(group, label)));
+    byId("search").oninput = () => {
+      this.reason = null;
+      this.filter();
+    };
     byId("previous").onclick = () => this.turnTo(this.page - 1);
     byId("next").onclick = () => this.turnTo(this.page + 1);
     for (const button of document.querySelectorAll("[data-key]")) button.onclick = () => this.sort(button.dataset.key);
@@ -43,20 +48,24 @@ class FileTable {
     this.open();
   }
 
-  filterButton(verdict) {
-    const count = this.files.filter((file) => !verdict || file.verdict === verdict).length;
-    const button = element("button", "", verdict ? verdictLabel(verdict) : "all", ` ${number(count)}`);
-    button.ariaPressed = !verdict;
-    button.onclick = () => {
-      this.verdict = verdict;
-      for (const other of byId("filters").children) other.ariaPressed = other === button;
-      this.filter();
-    };
+  filterButton(group, label) {
+    const count = this.files.filter((file) => !group || file.group === group).length;
+    const button = element("button", "", group ? verdictLabel(group, label) : "all", ` ${number(count)}`);
+    button.dataset.group = group ?? "";
+    button.ariaPressed = !group;
+    button.onclick = () => this.choose(group, null);
     return button;
   }
 
+  choose(group, reason) {
+    if (reason || this.reason) byId("search").value = reason ?? "";
+    Object.assign(this, { group, reason });
+    for (const button of byId("filters").children) button.ariaPressed = button.dataset.group === (group ?? "");
+    this.filter();
+  }
+
   sort(key) {
-    this.direction = key === this.key ? -this.direction : key === "flagged" ? -1 : 1;
+    this.direction = key === this.key ? -this.direction : key === "flagged" || key === "strength" ? -1 : 1;
     this.key = key;
     this.files.sort((a, b) => this.direction * ORDERS[key](a, b));
     for (const button of document.querySelectorAll("[data-key]")) {
@@ -67,7 +76,8 @@ class FileTable {
 
   filter() {
     const text = byId("search").value.toLowerCase();
-    this.matching = this.files.filter((file) => (!this.verdict || file.verdict === this.verdict) && file.text.includes(text));
+    this.matching = this.files.filter((file) => (!this.group || file.group === this.group)
+      && (this.reason ? file.reason === this.reason : file.text.includes(text)));
     this.turnTo(0);
   }
 
@@ -86,9 +96,10 @@ class FileTable {
     link.href = `#${file.index}`;
     const row = element("tr", "",
       element("td", "", link, element("small", "", file.remarks.join(", "))),
-      element("td", "", verdictLabel(file.verdict)),
+      element("td", "", verdictLabel(...this.report.groups[file.rank])),
       element("td", "", file.history),
-      element("td", "", file.flagged > 0 && number(file.flagged)));
+      element("td", "", file.flagged > 0 && number(file.flagged)),
+      element("td", "", file.strength !== null && number(Math.round(file.strength) || 0)));
     row.dataset.index = file.index;
     row.ariaCurrent = file.index === this.current;
     row.onclick = () => { location.hash = file.index; };
@@ -98,14 +109,22 @@ class FileTable {
   open() {
     const wanted = parseInt(location.hash.slice(1));
     this.current = wanted >= 0 && wanted < this.files.length ? wanted : this.matching[0]?.index;
+    if (location.hash === "#overview") this.current = undefined;
     for (const row of byId("rows").children) row.ariaCurrent = Number(row.dataset.index) === this.current;
-    if (this.current !== undefined) showFinding(this.current, this.chunk);
+    showParts(this.current === undefined
+      ? Promise.resolve(overviewParts(this.files, this.report, (group, reason) => this.choose(group, reason)))
+      : loadFinding(this.current, this.report));
   }
 }
 
-load("index").then((index) => {
-  const stale = index.rows.filter(([, , , , , source]) => SOURCE_WARNINGS[source]).length;
-  byId("scan").textContent = `${counted(index.rows.length, "file")} in ${index.folder}`
-    + (stale ? ` \u00b7 ${counted(stale, "source file")} missing, changed or unreadable` : "");
-  new FileTable(index);
+load("index").then((report) => {
+  const { files } = new FileTable(report);
+  const stale = files.filter((file) => report.warnings[file.state]).length;
+  const cases = [...new Set(report.scans.map((scan) => scan.case).filter(Boolean))];
+  byId("scan").textContent = [
+    cases.length && `Case: ${cases.join(", ")}`,
+    `${counted(files.length, "file")} in ${report.folder}`,
+    report.skipped.count && `${number(report.skipped.count)} skipped`,
+    stale && `${counted(stale, "source file")} missing, changed or unreadable`,
+  ].filter(Boolean).join(" \u00b7 ");
 }).catch((error) => byId("finding").replaceChildren(warning(error.message)));

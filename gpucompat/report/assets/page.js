@@ -11,7 +11,15 @@ function element(tag, className, ...children) {
 
 const number = (value) => value.toLocaleString("en");
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
-const verdictLabel = (verdict) => element("span", `verdict ${verdict}`, verdict);
+const verdictLabel = (group, label) => element("span", `verdict ${group}`, label);
+const section = (title, ...content) => element("section", "", element("h3", "", title), ...content);
+const warning = (text) => element("p", "warning", text);
+const facts = (pairs) => element("dl", "", ...pairs.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
+
+function table(className, heading, rows) {
+  const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
+  return element("table", className, row("th", heading), ...rows.map((cells) => row("td", cells)));
+}
 
 // A page opened from disk may not fetch, so each data file is a script that calls deliver().
 function deliver(data) {

@@ -4,13 +4,15 @@
 const INCOMPATIBLE = 1, UNCHECKED = 3;
 // Okabe-Ito colours that also differ in lightness, as [r, g, b, a].
 const BLUE = [0, 114, 178, 110], VERMILION = [213, 94, 0, 255], YELLOW = [240, 228, 66, 255], GREY = [150, 150, 150, 255];
-const CLEAR = [0, 0, 0, 0];
+const PURPLE = [204, 121, 167, 255], PALE_PURPLE = [204, 121, 167, 100], CLEAR = [0, 0, 0, 0];
 // [lowest score in grey levels, colour], from dark to light.
 const SCORE_STEPS = [
   [0, [0, 34, 78, 255]], [1, [53, 69, 108, 255]], [2, [102, 105, 112, 255]],
   [4, [148, 142, 119, 255]], [8, [200, 184, 102, 255]], [16, [254, 232, 56, 255]],
 ];
 const SCORE_SCALE = 8;
+// In the sight map's levels, 8 to a nat: under the first an edit would not show, and under the second only a large one.
+const LEAST_SIGHT = 8, FAIR_SIGHT = 24;
 const LARGEST_BLOCK = 256; // on screen, in CSS pixels
 
 // From stored to upright coordinates, for each value of the EXIF orientation tag.
@@ -29,7 +31,7 @@ async function inflate(base64) {
 
 async function loadMaps(index) {
   const maps = await load(`maps/${index}`);
-  for (const name of ["status", "score", "flagged"]) maps[name] &&= await inflate(maps[name]);
+  for (const name of ["status", "score", "sight", "flagged"]) maps[name] &&= await inflate(maps[name]);
   return maps;
 }
 
@@ -47,24 +49,29 @@ function layersOf(record, maps) {
   const statusColours = [BLUE, VERMILION, YELLOW, GREY];
   layers.status = {
     colour: (block) => statusColours[maps.status[block]] ?? GREY,
-    legend: statusLabels(record).map((label, status) => [statusColours[status], label]),
+    legend: record.statuses.map((label, status) => [statusColours[status], label]),
   };
   if (maps.flagged) {
+    const colour = (block) => (!maps.flagged[block] ? CLEAR : maps.status[block] === INCOMPATIBLE ? VERMILION : YELLOW);
     layers.mask = {
-      colour: (block) => (!maps.flagged[block] ? CLEAR : maps.status[block] === INCOMPATIBLE ? VERMILION : YELLOW),
-      legend: [
-        (!isTolerant(record) || record.flagged?.proved) && [VERMILION, `flagged, ${provedLabel(record)}`],
-        [YELLOW, "flagged, suspected"],
-      ].filter(Boolean),
+      colour,
+      legend: [VERMILION, YELLOW].map((each, index) => [each, `flagged, ${record.flagged[index]}`])
+        .filter(([used]) => maps.flagged.some((_, block) => colour(block) === used)),
     };
   }
   if (maps.score) {
-    const stepLabel = (low, next) => (next ? `${low}\u2013${next[0]}` : `${low} or more grey levels from the nearest feasible block`);
+    const stepLabel = (low, next) => (next ? `${low}\u2013${next[0]}` : `${low} or more grey levels from the nearest block that fits`);
     layers.score = {
       colour: (block) => (maps.status[block] === UNCHECKED
         ? CLEAR
         : SCORE_STEPS.findLast(([low]) => maps.score[block] >= low * SCORE_SCALE)[1]),
       legend: SCORE_STEPS.map(([low, colour], step) => [colour, stepLabel(low, SCORE_STEPS[step + 1])]),
+    };
+  }
+  if (maps.sight) {
+    layers.sight = {
+      colour: (block) => (maps.sight[block] < LEAST_SIGHT ? PURPLE : maps.sight[block] < FAIR_SIGHT ? PALE_PURPLE : CLEAR),
+      legend: [[PURPLE, "an edit would not show"], [PALE_PURPLE, "it would show faintly"], [CLEAR, "it would show"]],
     };
   }
   return layers;
@@ -95,7 +102,7 @@ class Viewer {
     this.listen();
     this.point(null);
     // Under a history that does not fit, a map full of failed blocks would look like an accusation.
-    this.choose((isDecided(record) && ["mask", "status"].find((name) => this.layers[name])) || "picture");
+    this.choose((record.is_decided && ["mask", "status"].find((name) => this.layers[name])) || "picture");
   }
 
   listen() {
@@ -169,9 +176,10 @@ class Viewer {
     const row = Math.floor((y + maps.top) / 8), column = Math.floor((x + maps.left) / 8);
     const block = row * maps.columns + column;
     const score = maps.score?.[block];
-    this.readout.value = `Block row ${row}, column ${column}: ${statusLabels(record)[maps.status[block]]}`
-      + (score ? `, score ${(score / SCORE_SCALE).toFixed(1)}${score === 255 ? " or more" : ""}` : "")
-      + (maps.flagged?.[block] ? ", flagged" : "");
+    this.readout.value = `Block row ${row}, column ${column}: ${record.statuses[maps.status[block]]}`
+      + (score ? `, misfit ${(score / SCORE_SCALE).toFixed(1)}${score === 255 ? " or more" : ""}` : "")
+      + (maps.flagged?.[block] ? ", flagged" : "")
+      + (maps.sight?.[block] < LEAST_SIGHT ? "; an edit would not show here" : "");
   }
 
   draw() {
@@ -199,6 +207,7 @@ class Viewer {
       context.drawImage(this.overlay, -maps.left, -maps.top, 8 * maps.columns, 8 * maps.rows);
     }
     context.restore();
+    if (record.picture) this.outline(context, record.picture, "tested part");
     if (this.overlay) record.regions?.forEach((region, index) => this.outline(context, region, index + 1));
   }
 
