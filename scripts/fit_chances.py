@@ -10,16 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from experiment import positive, run
-from simulation import (
-    bundled_photos,
-    decode,
-    encode,
-    grey,
-    observed,
-    random_edit,
-    random_picture,
-    random_tables,
-)
+from simulation import bundled_photos, random_past
 
 from gpucompat.arrays import Flags, Floats
 from gpucompat.backends.selection import select_backend
@@ -48,40 +39,29 @@ class Example(NamedTuple):
 
 
 def simulate(seed: int) -> list[Example]:
-    rng, photos = np.random.default_rng(seed), bundled_photos()
-    picture, quality = random_picture(photos, _SHAPE, rng), int(rng.integers(50, 97))
-    subsampling = str(rng.choice(["4:2:0", "4:2:0", "4:2:0", "4:4:4", "4:4:4", "4:2:2"]))
-    tables, tone = random_tables(quality, rng), rng.random()
-    decoder = str(rng.choice(["libjpeg", "9f", "unknown"], p=[0.7, 0.1, 0.2]))
-    host = decode(encode(grey(picture) if tone < 0.03 else picture, tables, subsampling), decoder, rng)
-    edited = random_edit(host, random_picture(photos, _SHAPE, rng), rng)
-    changed = split((edited != host).reshape(*_SHAPE, -1).any(axis=2)).any(axis=(2, 3))
-    content = grey(edited) if tone < 0.18 else edited
-    if (case := rng.random()) > 0.3:
-        later = random_tables(int(rng.integers(quality + 2, min(quality + 25, 100) + 1)), rng)
-        subsampling = subsampling if rng.random() < 0.8 else str(rng.choice(["4:2:0", "4:4:4"]))
-        encoder = str(rng.choice(["libjpeg", "9f", "mozjpeg403"], p=[0.85, 0.05, 0.1]))
-        saved = encode(content, later, subsampling, encoder)
-        observation = observed(decode(saved, decoder, rng) if case > 0.8 else saved)
-    else:
-        observation = observed(content)
-    backend = select_backend()
+    """From the trials of an edited picture, if its history is found."""
+    rng, backend = np.random.default_rng([0, seed]), select_backend()
+    past = random_past(bundled_photos(), _SHAPE, True, rng)
+    if past.table is None or past.change in ("surrounded", "resized"):
+        return []
     try:
-        trial = first_trial(backend, observation, Options())
+        trial = first_trial(backend, past.observation, Options())
     except UntestableError:
         return []
-    history = trial.history
-    compressions = 1 + (case > 0.3)
-    if (
-        any(history.unit_grid)
-        or len(history.compressions) != compressions
-        or (tables[0] % history.compressions[0].tables[0]).any()
-    ):
-        return []
-    trials = [trial]
-    if history.exact and (decoder != "libjpeg" or rng.random() < 0.2):
-        trials.append(run_trial(backend, observation, replace(history, exact=False), Options()))
-    return [example for each in trials for example in _examples(each, changed, rng)]
+    history, trials = trial.history, [trial]
+    if history.exact and (past.decoder != "libjpeg" or past.change == "made grey" or rng.random() < 0.1):
+        trials.append(run_trial(backend, past.observation, replace(history, exact=False), Options()))
+    if history.older:
+        trials.append(run_trial(backend, past.observation, history.older, Options()))
+    grid = tuple(np.subtract(past.changed.shape, _SHAPE) % 8) if past.change == "cropped" else (0, 0)
+    padding = np.subtract((trial.frame.picture.height, trial.frame.picture.width), past.changed.shape)
+    changed = split(np.pad(past.changed, [(each, 0) for each in padding])).any(axis=(2, 3))
+    return [
+        example
+        for each in trials
+        if each.history.grid == grid and not (past.table % each.history.compressions[0].tables[0]).any()
+        for example in _examples(each, changed, rng)
+    ]
 
 
 def _examples(trial: Trial, changed: Flags, rng: np.random.Generator) -> Iterator[Example]:

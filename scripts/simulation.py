@@ -2,15 +2,16 @@
 
 import io
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import jpeglib
 import numpy as np
 from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageFont
 
-from gpucompat.arrays import Bytes, Ints
+from gpucompat.arrays import Array, Bytes, Flags, Ints
 from gpucompat.errors import UsageError
 from gpucompat.io.readers import read_image
 from gpucompat.jpeg import colour, dct
@@ -26,6 +27,24 @@ Rng = np.random.Generator
 _PHOTOGRAPHS = ("astronaut", "chelsea", "coffee", "immunohistochemistry", "camera", "brick", "grass")
 # These are JPEG files, whose traces go when they are halved.
 _TO_HALVE = ("rocket", "retina", "hubble_deep_field")
+
+# How often each thing happens, out of 100.
+_SUBSAMPLINGS = {"4:2:0": 55, "4:4:4": 30, "4:2:2": 15}
+_DECODERS = {"libjpeg": 72, "9f": 8, "unknown": 20}
+_ENCODERS = {"libjpeg": 85, "9f": 5, "mozjpeg403": 10}
+_CHANGES = {
+    "none": 56,
+    "made grey": 10,
+    "grey before": 5,
+    "cropped": 10,
+    "turned": 3,
+    "mirrored": 2,
+    "tone curve": 4,
+    "surrounded": 4,
+    "resized": 2,
+    "never compressed": 4,
+}
+_SAVES = {"lossless": 28, "finer": 42, "finer, decoded": 10, "finer, repeated": 6, "twice finer": 7, "coarser": 7}
 
 
 @cache
@@ -160,5 +179,81 @@ def random_edit(host: Bytes, donor: Bytes, rng: Rng) -> Bytes:
     return np.where(region[..., None] if host.ndim == 3 else region, source, host)
 
 
-def _bytes(pixels: np.ndarray) -> Bytes:
+class Past(NamedTuple):
+    """`changed` marks the edited pixels of the file. `table` is the first luma table, as it lies there."""
+
+    observation: Observation
+    changed: Flags
+    table: Ints | None
+    decoder: str
+    change: str
+    saves: str
+
+
+def random_past(photos: Sequence[Bytes], shape: tuple[int, int], edit: bool, rng: Rng) -> Past:
+    """A picture that is compressed, decoded, perhaps edited, changed as a whole, and saved."""
+    picture, quality = random_picture(photos, shape, rng), int(rng.integers(50, 97))
+    subsampling, decoder, change, saves = (_choice(each, rng) for each in (_SUBSAMPLINGS, _DECODERS, _CHANGES, _SAVES))
+    tables = random_tables(quality, rng)
+    if change != "never compressed":
+        picture = decode(encode(grey(picture) if change == "grey before" else picture, tables, subsampling), decoder, rng)
+    pixels = random_edit(picture, random_picture(photos, shape, rng), rng) if edit else picture
+    changed = (pixels != picture).reshape(*shape, -1).any(axis=2)
+    move = _move(change, rng)
+    pixels, changed = _whole_change(np.ascontiguousarray(move(pixels)), change, rng), move(changed)
+    content: bytes | Bytes = pixels
+    for step in _steps(saves, rng):
+        if step:
+            quality, encoder = min(quality + step, 100), _choice(_ENCODERS, rng)
+            subsampling = subsampling if rng.random() < 0.8 else _choice(_SUBSAMPLINGS, rng)
+            later = random_tables(quality, rng), subsampling, encoder
+        content = encode(decode(content, decoder, rng) if isinstance(content, bytes) else content, *later)
+    if saves == "finer, decoded" and isinstance(content, bytes):
+        content = decode(content, decoder, rng)
+    table = None if change == "never compressed" else tables[0].T if change == "turned" else tables[0]
+    return Past(observed(content), changed, table, decoder, change, saves)
+
+
+def _choice(weights: dict[str, int], rng: Rng) -> str:
+    return str(rng.choice(list(weights), p=np.divide(list(weights.values()), sum(weights.values()))))
+
+
+def _steps(saves: str, rng: Rng) -> list[int]:
+    """How much each further save raises the quality. At 0 the save before is repeated."""
+    first, second = rng.integers(2, 26, 2).tolist()
+    steps = {"lossless": [], "coarser": [-1 - first // 3], "twice finer": [2 + first // 2, 2 + second // 2], "finer, repeated": [first, 0, 0]}
+    return steps.get(saves, [first])
+
+
+def _move(change: str, rng: Rng) -> Callable[[Array], Array]:
+    top, left, turns = *rng.integers(0, 20, 2).tolist(), int(rng.choice([1, 3]))
+    moves: dict[str, Callable[[Array], Array]] = {
+        "cropped": lambda array: array[top:, left:],
+        "turned": lambda array: np.rot90(array, turns),
+        "mirrored": lambda array: array[:: turns - 2, ::-1],
+    }
+    return moves.get(change, lambda array: array)
+
+
+def _whole_change(pixels: Bytes, change: str, rng: Rng) -> Bytes:
+    image = Image.fromarray(pixels)
+    if change == "made grey":
+        return grey(pixels)
+    if change == "tone curve":
+        return _bytes(255 * (pixels / 255) ** rng.uniform(0.8, 1.25) * rng.choice([1, rng.uniform(0.9, 1.2)]))
+    if change == "resized":
+        scale = np.exp(rng.uniform(-0.5, 0.5))
+        return np.array(image.resize((int(scale * image.width), int(scale * image.height))))
+    if change != "surrounded":
+        return pixels
+    top, bottom, left, right = (rng.integers(1, 70, 4) * np.maximum(rng.random(4) < 0.7, (0, 1, 0, 0))).tolist()
+    size = image.width + left + right, image.height + top + bottom
+    page = Image.new("RGB", size, (255,) * 3 if rng.random() < 0.5 else tuple(rng.integers(0, 256, 3).tolist()))
+    for line in range(6, size[1], 30) if rng.random() < 0.5 else ():
+        ImageDraw.Draw(page).text((8, line), "Words on a page. " * 8, (0, 0, 0), ImageFont.load_default(14))
+    page.paste(image, (left, top))
+    return np.array(page)
+
+
+def _bytes(pixels: Array) -> Bytes:
     return np.clip(np.rint(pixels), 0, 255).astype(np.uint8)
