@@ -21,8 +21,8 @@ from gpucompat.names import Upsampling
 from gpucompat.observation import JpegObservation, Observation
 
 _UNITS_COMPARED = 40
-_UNITS_RANKED = 160
-_UNITS_MEASURED = 1536
+_UNITS_RANKED = 96
+_UNITS_MEASURED = 768
 # Mean square errors per sample that rounding explains: in pixels, and beyond a later quantisation.
 _ROUNDING_IN_PIXELS = 0.25
 _ROUNDING_BEYOND_BOX = 0.04

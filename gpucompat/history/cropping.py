@@ -12,11 +12,11 @@ from gpucompat.observation import JpegObservation, Observation
 
 Pair = tuple[int, int]
 
-_WINDOWS_RANKED = 192
+_WINDOWS_RANKED = 256
 # In standard deviations: of 63 offsets, one in ten pictures has one that stands out so far by chance.
 _STANDS_OUT = 3.0
-# The error of a coefficient stored as zero is the coefficient itself, which is mostly far less than a step.
-_VARIANCE_OF_ZEROS = 0.3
+# The error of a coefficient stored as zero is the coefficient itself, which is mostly less than half a step.
+_VARIANCE_OF_ZEROS = 0.6
 _BLOCKS_SAMPLED = 512
 
 
@@ -33,27 +33,27 @@ def carried_noise(observation: Observation, grid: Pair) -> Floats:
     return np.maximum(np.rint(4 * np.sqrt(down @ variances @ across.T + ROUNDING_NOISE**2)), 2).ravel() / 4
 
 
-def likeliest_offset(observation: JpegObservation, corners: Ints) -> Pair | None:
-    """The offset at which coefficients are smallest, if it stands out. `corners` are blocks with texture."""
+def likely_offsets(observation: Observation, corners: Ints) -> list[Pair]:
+    """The offsets, if any, at which the coefficients of the blocks after these stand out as small."""
     corners = _with_room(observation, corners)[:_WINDOWS_RANKED]
     if not len(corners):
-        return None
+        return []
     spectra = _sliding_dct() @ (luma_windows(observation, corners) - 128) @ _sliding_dct().T
     floor = np.float32(np.median(carried_noise(observation, (4, 4)).reshape(8, 8)[:4, :4]))
     ones = np.kron(np.eye(8, dtype=np.float32), np.ones(8, np.float32))
     sparsity = ones @ -np.log(np.abs(spectra) + floor) @ ones.T
     # A grid also raises the offsets that share only its row or its column.
-    contrast, inner = np.zeros_like(sparsity), sparsity[:, 1:, 1:]
+    own_grid = int(isinstance(observation, JpegObservation))
+    contrast, inner = np.zeros_like(sparsity), sparsity[:, own_grid:, own_grid:]
     inner = inner - inner.mean(axis=1, keepdims=True)
-    contrast[:, 1:, 1:] = inner - inner.mean(axis=2, keepdims=True)
+    contrast[:, own_grid:, own_grid:] = inner - inner.mean(axis=2, keepdims=True)
     # The file's own grid raises those on its axes too, but alike on both sides.
-    for own, line in ((contrast[:, 0], sparsity[:, 0]), (contrast[:, :, 0], sparsity[:, :, 0])):
+    for own, line in ((contrast[:, 0], sparsity[:, 0]), (contrast[:, :, 0], sparsity[:, :, 0])) * own_grid:
         own[:, 1:] = line[:, 1:] - line[:, :0:-1]
-        own[:, 4] = line[:, 4] - (line[:, 3] + line[:, 5]) / 2
+        own[:, 4] = line[:, 4] - (line[:, 3] + line[:, 5] + line[:, 2] + line[:, 6]) / 4
     contrast = contrast.reshape(-1, 64) / (contrast.std(axis=(1, 2))[:, None] + 0.3)
     scores = contrast.sum(axis=0) / (np.linalg.norm(contrast, axis=0) + 1e-6)
-    row, column = divmod(int(scores.argmax()), 8)
-    return (row, column) if scores.max() > _STANDS_OUT else None
+    return [divmod(each, 8) for each in np.argsort(-scores, kind="stable")[:2].tolist() if scores[each] > _STANDS_OUT]
 
 
 def shifted_spectrum(observation: Observation, corners: Ints, grid: Pair) -> Spectrum:

@@ -7,7 +7,7 @@ import numpy as np
 from gpucompat.arrays import Flags, Ints
 from gpucompat.errors import UntestableError
 from gpucompat.history import coarser
-from gpucompat.history.cropping import Pair, likeliest_offset, shifted_spectrum
+from gpucompat.history.cropping import Pair, likely_offsets, shifted_spectrum
 from gpucompat.history.luma import Look, decoded_history, table_of
 from gpucompat.history.model import Change, History
 from gpucompat.history.patches import likeliest_patch
@@ -22,12 +22,12 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 _CONVINCING_RIPPLE, _CONVINCING_STEP, _LEAST_STEPS = 40.0, 15.0, 6
 
 
-def cropped(look: Look, given: Ints | None, grid: Pair | None) -> History | None:
-    observation = look.observation
-    assert isinstance(observation, JpegObservation)
-    grid = grid or likeliest_offset(observation, look.sample.corners)
-    found = table_of(shifted_spectrum(observation, look.sample.corners, grid), given) if grid else None
-    return _history(observation, found.table, found.undetermined, grid, "cropped") if grid and found else None
+def cropped(look: Look, given: Ints | None, pinned: Pair | None) -> History | None:
+    observation, corners = look.observation, look.sample.corners
+    for grid in [pinned] if pinned else likely_offsets(observation, corners):
+        if found := table_of(shifted_spectrum(observation, corners, grid), given):
+            return _history(observation, found.table, found.undetermined, grid, "cropped")
+    return None
 
 
 def under_coarser(look: Look, given: Ints | None) -> History | None:
@@ -58,11 +58,12 @@ def under_curve(observation: PixelObservation, given: Ints | None, grid: Pair | 
 
 
 def of_patch(observation: Observation) -> History | None:
-    if (place := likeliest_patch(observation)) is None:
+    if (corners := likeliest_patch(observation)) is None:
         return None
-    grid, corners = place
-    found = find_standard(shifted_spectrum(observation, corners, grid))
-    return _history(observation, found.table, None, grid, "patch") if found else None
+    for grid in likely_offsets(observation, corners):
+        if found := find_standard(shifted_spectrum(observation, corners, grid)):
+            return _history(observation, found.table, None, grid, "patch")
+    return None
 
 
 def older_than(history: History, luma: TableFit, coefficients: Ints) -> History | None:

@@ -4,20 +4,19 @@ import numpy as np
 
 from gpucompat.arrays import Floats, Ints
 from gpucompat.history import basis
-from gpucompat.history.cropping import Pair
 from gpucompat.jpeg.blocks import join
 from gpucompat.observation import JpegObservation, Observation
 
 # Steps are averaged over tiles of this many pixels a side, and a patch is looked for in three by three tiles.
 _TILE, _TILES = 32, 3
 # In standard deviations, of both directions together. A place beyond this is worth a test of its lattice.
-_STANDS_OUT = 10.5
+_STANDS_OUT = 8.5
 # No tile counts for more, since one sharp edge is no grid.
 _MOST_PER_TILE = 3
 
 
-def likeliest_patch(observation: Observation) -> tuple[Pair, Ints] | None:
-    """The grid that stands out most in any place, and the corners of the file's own blocks there."""
+def likeliest_patch(observation: Observation) -> Ints | None:
+    """The corners of the file's own blocks where some grid stands out most, if any does."""
     rows, columns = observation.height // _TILE, observation.width // _TILE
     if min(rows, columns) <= _TILES:
         return None
@@ -36,9 +35,7 @@ def likeliest_patch(observation: Observation) -> tuple[Pair, Ints] | None:
     row, column = divmod(int(totals.argmax()), totals.shape[1])
     if totals[row, column] < _STANDS_OUT:
         return None
-    down, across = scores[:, row, column].argmax(axis=-1).tolist()
-    corners = 8 * np.indices((_TILES * _TILE // 8,) * 2).reshape(2, -1).T + (_TILE * row, _TILE * column)
-    return (down, across), corners
+    return 8 * np.indices((_TILES * _TILE // 8,) * 2).reshape(2, -1).T + (_TILE * row, _TILE * column)
 
 
 def _luma(observation: Observation, top: int, bottom: int, columns: int) -> Floats:

@@ -3,12 +3,16 @@
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.history.basis import line_dct
 from gpucompat.history.layouts import Layout, Pair
-from gpucompat.history.sample import stored_samples, to_ycc
+from gpucompat.history.sample import stored_samples
+from gpucompat.jpeg.colour import IDEAL_TO_YCC
 from gpucompat.observation import JpegObservation, Observation
+
+_TO_CHROMA = IDEAL_TO_YCC[1:].astype(np.float32)
 
 
 def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -> tuple[Floats, Flags]:
@@ -26,12 +30,17 @@ def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -
         shape = 3 * unit[0] // down, 3 * unit[1] // across
         planes = [stored_samples(observation, channel, corners // 8 // factors, shape) for channel in (1, 2)]
         return np.stack(planes, axis=1), inside
-    rows = np.clip(corners[:, :1] + np.arange(3 * size[0]), 0, observation.height - 1)
-    columns = np.clip(corners[:, 1:] + np.arange(3 * size[1]), 0, observation.width - 1)
-    pixels = np.moveaxis(observation.pixels[rows[:, :, None], columns[:, None, :]], -1, 1)
+    pixels = np.empty((len(corners), 3, *3 * size), np.uint8)
+    whole = ((corners >= 0) & (corners + 3 * size <= (observation.height, observation.width))).all(axis=1)
+    if whole.any():
+        pixels[whole] = sliding_window_view(observation.pixels, tuple(3 * size), axis=(0, 1))[tuple(corners[whole].T)]
+    rows = np.clip(corners[~whole, :1] + np.arange(3 * size[0]), 0, observation.height - 1)
+    columns = np.clip(corners[~whole, 1:] + np.arange(3 * size[1]), 0, observation.width - 1)
+    pixels[~whole] = np.moveaxis(observation.pixels[rows[:, :, None], columns[:, None, :]], -1, 1)
     core = middle(pixels)
     unclipped = ((core > 0) & (core < 255)).all(axis=(1, 2, 3))
-    return to_ycc(pixels)[:, 1:].astype(np.float32) - 128, inside & unclipped
+    chroma = np.rint(_TO_CHROMA @ pixels.reshape(len(pixels), 3, 9 * size.prod()))
+    return chroma.reshape(len(pixels), 2, *3 * size), inside & unclipped
 
 
 def middle(window: Array) -> Array:

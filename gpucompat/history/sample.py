@@ -12,11 +12,13 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 # A first look settles most images; the second is for faint histories and for rare coefficients.
 FIRST_LOOK = 1024
-SECOND_LOOK = 8192
+SECOND_LOOK = 4096
 _ENOUGH = 24
 # A block has texture if some AC coefficient stands out of the rounding noise.
 _ABOVE_NOISE = 1.5
 _VARIED = 4
+# The frequencies that chroma has within one block of luma.
+_SMOOTH = [0, 1, 2, 3, 8, 9, 10, 16, 17, 24]
 # Clipping that leaves the lattice readable: of blue throughout, or of a few pixels.
 LIGHT_CLIPPING = 0.13
 _LUMA_WEIGHTS = colour.IDEAL_TO_YCC[0].astype(np.float32)
@@ -88,14 +90,10 @@ def blocks_at(observation: Observation, corners: Ints) -> Sample:
     ycc = to_ycc(pixels)
     room = np.minimum(pixels, 255 - pixels).astype(np.float32)
     sample = _sample(corners, basis.forward(ycc[:, 0]), room, list(ycc.swapaxes(0, 1)[1:]))
-    # Clipping all of a channel shrinks the luma's detail. The other two keep it, with a little of chroma's.
     touched = (room < 1).any(axis=(2, 3))
-    for channel in (0, 2) if pixels.shape[1] == 3 else ():
-        alone = np.flatnonzero(
-            touched[:, channel] & (touched.sum(axis=1) == 1) & (sample.clipped > 0.8 * _LUMA_WEIGHTS[channel])
-        )
-        weights = _LUMA_WEIGHTS * (np.arange(3) != channel)
-        sample.coefficients[alone] = basis.forward(weights / weights.sum() @ pixels[alone].reshape(-1, 3, 64))
+    for channel in (0, 2) if pixels.shape[1] == 3 and touched.any(axis=1).mean() > 1 / 2 else ():
+        alone = np.flatnonzero(touched[:, channel] & (touched.sum(axis=1) == 1))
+        sample.coefficients[alone] = basis.forward(_luma_despite(pixels[alone].reshape(-1, 3, 64), channel))
     return sample
 
 
@@ -142,6 +140,18 @@ def _stored_blocks(observation: JpegObservation, corners: Ints) -> Sample:
         cb, cr = chroma
         pixels = pixels + np.stack([1.402 * cr, -0.344 * cb - 0.714 * cr, 1.772 * cb], axis=1)
     return _sample(corners, coefficients, np.minimum(pixels, 255 - pixels), chroma)
+
+
+def _luma_despite(pixels: Ints, channel: int) -> Floats:
+    """Where one channel clips, it would have followed the other two but for chroma, which is smooth."""
+    weight, own = _LUMA_WEIGHTS[channel], pixels[:, channel].astype(np.float32)
+    others = (_LUMA_WEIGHTS @ pixels - weight * own) / (1 - weight)
+    seen, waves = (own > 0) & (own < 255), basis.inverse(np.eye(64)[_SMOOTH]).reshape(-1, 64)
+    products = (waves[:, None] * waves).reshape(-1, 64)
+    normal = (seen @ products.T).reshape(-1, len(waves), len(waves)) + 0.002 * np.eye(len(waves))
+    usual = (own - others).mean(axis=1, keepdims=True)
+    amounts = np.linalg.solve(normal, ((seen * (own - others - usual)) @ waves.T)[..., None])[..., 0]
+    return others + weight * np.where(seen, own - others, usual + amounts @ waves)
 
 
 def _chroma_under(observation: JpegObservation, channel: int, corners: Ints) -> Floats:
