@@ -4,11 +4,12 @@ from enum import IntEnum
 from typing import Literal
 
 Dct = Literal["islow", "ifast", "float", "exact"]
-# Of the other codecs, only the decoders are modelled. "turned" is islow in a picture turned by a quarter.
-Idct = Literal[Dct, "stb", "go", "ffmpeg", "turned"]
+# libjpeg's usual arithmetic, as it appears once the decoded picture is turned by a quarter or mirrored.
+Oriented = Literal["turned", "mirrored", "turned-mirrored"]
+# Of the other codecs, only the decoders are modelled.
+Idct = Literal[Dct, "stb", "go", "ffmpeg", Oriented]
 Colour = Literal["libjpeg", "libjpeg9", "stb", "go", "ffmpeg", "ffmpeg-simd"]
-# The last three are "fancy" as it appears once the picture is mirrored or turned.
-Upsampling = Literal["fancy", "plain", "stb", "mirrored", "turned", "turned-mirrored"]
+Upsampling = Literal["fancy", "plain", "stb", Oriented]
 Subsampling = Literal["4:4:4", "4:2:2", "4:2:0", "4:4:0", "4:1:1"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 SearchName = Literal["cascade", "paper"]

@@ -51,8 +51,23 @@ template <Dct IDCT> OUTLINE void decode_other(const int* step, const Block& coef
     FOR8(i) x[i] = coefficients[i] * load(step + 8 * i);
     if (IDCT == STB) islow::inverse<islow::Stb>(x);
     else if (IDCT == GO) golang::inverse(x);
-    else if (IDCT == TURNED) transpose(x), islow::inverse(x), transpose(x);
     else ffmpeg::inverse(x);
+    FOR8(i) samples[i] = x[i] + LEVEL_SHIFT;
+}
+
+// Twin of jpeg/oriented.py.
+OUTLINE void decode_oriented(const int* step, int idct, const Block& coefficients, Block& samples) {
+    const bool turned = idct != MIRRORED, mirrored = idct != TURNED;
+    Line x[8];
+    FOR8(i) x[i] = coefficients[i] * load(step + 8 * i);
+    if (turned) transpose(x);
+    if (mirrored) FOR8(i) x[i] = x[i] * (splat(1) - (lane_numbers() & splat(1)) * 2);
+    islow::inverse(x);
+    if (mirrored) UNROLL for (int i = 0; i < 4; ++i) {
+        const Line kept = x[i];
+        x[i] = x[7 - i], x[7 - i] = kept;
+    }
+    if (turned) transpose(x);
     FOR8(i) samples[i] = x[i] + LEVEL_SHIFT;
 }
 
@@ -64,7 +79,7 @@ INLINE void decode(const Plan& plan, int channel, const Block& coefficients, Blo
     else if (plan.idct == EXACT) decode_exact(plan.multipliers[channel], coefficients, samples);
     else if (plan.idct == STB) decode_other<STB>(plan.step[channel], coefficients, samples);
     else if (plan.idct == GO) decode_other<GO>(plan.step[channel], coefficients, samples);
-    else if (plan.idct == TURNED) decode_other<TURNED>(plan.step[channel], coefficients, samples);
+    else if (plan.idct >= TURNED) decode_oriented(plan.step[channel], plan.idct, coefficients, samples);
     else decode_other<FFMPEG>(plan.step[channel], coefficients, samples);
 }
 

@@ -5,7 +5,7 @@
 namespace {
 
 enum Status { COMPATIBLE, INCOMPATIBLE, UNSOLVED };
-enum Dct { ISLOW, IFAST, FLOAT, EXACT, STB, GO, FFMPEG, TURNED };
+enum Dct { ISLOW, IFAST, FLOAT, EXACT, STB, GO, FFMPEG, TURNED, MIRRORED, TURNED_MIRRORED };
 
 // How the decoded samples reach the observation; backends/plan.py explains each.
 enum Link { GREY, LIMITS, SIDE, JOINT };

@@ -37,13 +37,18 @@ def scan(folder: Path | None, seed: int, number: int) -> tuple[tuple[str, ...], 
     finding = analyse(past.observation, Options())
     groups = f"change: {past.change}", f"saves: {past.saves}", f"decoder: {past.decoder}"
     if finding.verdict == "tampered":
-        print(f"Picture {number} ({', '.join(groups)}): {finding.reason}, strength {finding.strength}", flush=True)
+        print(
+            f"Picture {number} ({', '.join(groups)}): {finding.reason}, strength {finding.strength}",
+            flush=True,
+        )
     return groups, finding.verdict if finding.verdict != "inconclusive" else _COLUMNS[1 + finding.review]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photos", type=Path, nargs="?", help="never-compressed photographs; default: scikit-image's")
+    parser.add_argument(
+        "photos", type=Path, nargs="?", help="never-compressed photographs; default: scikit-image's"
+    )
     parser.add_argument("--pictures", type=positive, default=10_000)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
@@ -55,7 +60,9 @@ def main() -> None:
     print_header("pictures", *_COLUMNS)
     for group, row in sorted(counts.items()):
         print_row(group, *(row[name] for name in _COLUMNS))
-    print(f"{counts['all']['tampered']} of {args.pictures:,} were accused; the stated rate is {FALSE_ALARM_RATE:g}.")
+    print(
+        f"{counts['all']['tampered']} of {args.pictures:,} were accused; the stated rate is {FALSE_ALARM_RATE:g}."
+    )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,14 @@ _CHANGES = {
     "resized": 2,
     "never compressed": 4,
 }
-_SAVES = {"lossless": 28, "finer": 42, "finer, decoded": 10, "finer, repeated": 6, "twice finer": 7, "coarser": 7}
+_SAVES = {
+    "lossless": 28,
+    "finer": 42,
+    "finer, decoded": 10,
+    "finer, repeated": 6,
+    "twice finer": 7,
+    "coarser": 7,
+}
 
 
 @cache
@@ -193,10 +200,14 @@ class Past(NamedTuple):
 def random_past(photos: Sequence[Bytes], shape: tuple[int, int], edit: bool, rng: Rng) -> Past:
     """A picture that is compressed, decoded, perhaps edited, changed as a whole, and saved."""
     picture, quality = random_picture(photos, shape, rng), int(rng.integers(50, 97))
-    subsampling, decoder, change, saves = (_choice(each, rng) for each in (_SUBSAMPLINGS, _DECODERS, _CHANGES, _SAVES))
+    subsampling, decoder, change, saves = (
+        _choice(each, rng) for each in (_SUBSAMPLINGS, _DECODERS, _CHANGES, _SAVES)
+    )
     tables = random_tables(quality, rng)
     if change != "never compressed":
-        picture = decode(encode(grey(picture) if change == "grey before" else picture, tables, subsampling), decoder, rng)
+        picture = decode(
+            encode(grey(picture) if change == "grey before" else picture, tables, subsampling), decoder, rng
+        )
     pixels = random_edit(picture, random_picture(photos, shape, rng), rng) if edit else picture
     changed = (pixels != picture).reshape(*shape, -1).any(axis=2)
     move = _move(change, rng)
@@ -221,7 +232,12 @@ def _choice(weights: dict[str, int], rng: Rng) -> str:
 def _steps(saves: str, rng: Rng) -> list[int]:
     """How much each further save raises the quality. At 0 the save before is repeated."""
     first, second = rng.integers(2, 26, 2).tolist()
-    steps = {"lossless": [], "coarser": [-1 - first // 3], "twice finer": [2 + first // 2, 2 + second // 2], "finer, repeated": [first, 0, 0]}
+    steps = {
+        "lossless": [],
+        "coarser": [-1 - first // 3],
+        "twice finer": [2 + first // 2, 2 + second // 2],
+        "finer, repeated": [first, 0, 0],
+    }
     return steps.get(saves, [first])
 
 
@@ -246,9 +262,13 @@ def _whole_change(pixels: Bytes, change: str, rng: Rng) -> Bytes:
         return np.array(image.resize((int(scale * image.width), int(scale * image.height))))
     if change != "surrounded":
         return pixels
-    top, bottom, left, right = (rng.integers(1, 70, 4) * np.maximum(rng.random(4) < 0.7, (0, 1, 0, 0))).tolist()
+    top, bottom, left, right = (
+        rng.integers(1, 70, 4) * np.maximum(rng.random(4) < 0.7, (0, 1, 0, 0))
+    ).tolist()
     size = image.width + left + right, image.height + top + bottom
-    page = Image.new("RGB", size, (255,) * 3 if rng.random() < 0.5 else tuple(rng.integers(0, 256, 3).tolist()))
+    page = Image.new(
+        "RGB", size, (255,) * 3 if rng.random() < 0.5 else tuple(rng.integers(0, 256, 3).tolist())
+    )
     for line in range(6, size[1], 30) if rng.random() < 0.5 else ():
         ImageDraw.Draw(page).text((8, line), "Words on a page. " * 8, (0, 0, 0), ImageFont.load_default(14))
     page.paste(image, (left, top))

@@ -36,7 +36,7 @@ def decoded_by(plan: Plan, idct: Idct, subsampling: Subsampling = "4:4:4") -> Pl
 
 
 def turned(plan: Plan, upsampling: Upsampling = "turned-mirrored") -> Plan:
-    return replace(plan, first=replace(plan.first, idct="turned", upsampling=upsampling))
+    return replace(plan, first=replace(plan.first, idct="turned-mirrored", upsampling=upsampling))
 
 
 def self_check_plans() -> list[Plan]:

@@ -53,7 +53,11 @@ def likely_offsets(observation: Observation, corners: Ints) -> list[Pair]:
         own[:, 4] = line[:, 4] - (line[:, 3] + line[:, 5] + line[:, 2] + line[:, 6]) / 4
     contrast = contrast.reshape(-1, 64) / (contrast.std(axis=(1, 2))[:, None] + 0.3)
     scores = contrast.sum(axis=0) / (np.linalg.norm(contrast, axis=0) + 1e-6)
-    return [divmod(each, 8) for each in np.argsort(-scores, kind="stable")[:2].tolist() if scores[each] > _STANDS_OUT]
+    return [
+        divmod(each, 8)
+        for each in np.argsort(-scores, kind="stable")[:2].tolist()
+        if scores[each] > _STANDS_OUT
+    ]
 
 
 def shifted_spectrum(observation: Observation, corners: Ints, grid: Pair) -> Spectrum:

@@ -34,9 +34,9 @@ def summarise(history: History) -> str:
 def changes_of(history: History) -> tuple[str, ...]:
     """With those that the first decoder's arithmetic shows."""
     first = history.compressions[0]
-    if first.idct == "turned" or is_turned(first.tables[0]):
+    if "turned" in first.idct or is_turned(first.tables[0]):
         return ("turned", *history.changes)
-    return ("mirrored",) * (first.upsampling == "mirrored") + history.changes
+    return ("mirrored",) * ("mirrored" in (first.idct, first.upsampling)) + history.changes
 
 
 def describe(history: History) -> str:

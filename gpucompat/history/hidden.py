@@ -12,7 +12,7 @@ from gpucompat.history.luma import Look, decoded_history, table_of
 from gpucompat.history.model import Change, History
 from gpucompat.history.patches import likeliest_patch
 from gpucompat.history.spectrum import Spectrum
-from gpucompat.history.steps import TableFit, find_standard, find_table, has_trace, standard_luma
+from gpucompat.history.steps import MOST_BLOCKS, TableFit, find_standard, find_table, has_trace, standard_luma
 from gpucompat.history.tone import inverse_curves, without_curve
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import quality_of, standard_tables
@@ -74,7 +74,7 @@ def older_than(history: History, luma: TableFit, coefficients: Ints) -> History 
         # Only where the later step is the finer can its rounding be undone.
         spectrum = Spectrum.before(coefficients * (oldest > next_oldest), oldest)
         found = find_table(spectrum) if has_trace(spectrum) else None
-        if found is None or (found.table > oldest).sum() < _LEAST_STEPS:
+        if found is None or found.fit.share < MOST_BLOCKS or (found.table > oldest).sum() < _LEAST_STEPS:
             break
         older = _compression(found.table, compressions[0].channels)
         compressions, luma, coefficients = (older, *compressions), found, spectrum.coefficients

@@ -14,6 +14,7 @@ from gpucompat.history.requantisation import requantised_at
 from gpucompat.history.sample import FIRST_LOOK, LIGHT_CLIPPING, SECOND_LOOK, Sample, draw, whole_blocks
 from gpucompat.history.spectrum import Spectrum
 from gpucompat.history.steps import (
+    MOST_BLOCKS,
     TIE,
     TableFit,
     confirm_table,
@@ -29,7 +30,6 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 _ONE_ROUNDING = 2.55
 _NEAR_LATTICE = 4.0
 _LEAST_BLOCKS = 4
-_CLEAR_SHARE = 0.6
 _GRID_WINDOWS = 128
 _GRIDS_TRIED = 3
 
@@ -152,7 +152,7 @@ def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tupl
     """The grid that explains the most blocks, and its history."""
     unshifted = Look(observation, grid or (0, 0), FIRST_LOOK)
     found = _blind_history(unshifted)
-    if grid or (found and found.first.quality and _share(found) >= _CLEAR_SHARE):
+    if grid or (found and found.first.quality and _share(found) >= MOST_BLOCKS):
         return unshifted, found
     best: tuple[Look, LumaHistory | None] = unshifted, None
     for rank, offset in enumerate(dict.fromkeys([*_likely_grids(unshifted), (0, 0)])):
@@ -161,7 +161,7 @@ def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tupl
         # Off the grid, the steps between flat blocks form lattices too, though never a standard one.
         if history and (history.first.quality or rank == 0) and _share(history) > _share(best[1]):
             best = look, history
-        if _share(best[1]) >= _CLEAR_SHARE:
+        if _share(best[1]) >= MOST_BLOCKS:
             break
     return best
 

@@ -33,7 +33,9 @@ def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -
     pixels = np.empty((len(corners), 3, *3 * size), np.uint8)
     whole = ((corners >= 0) & (corners + 3 * size <= (observation.height, observation.width))).all(axis=1)
     if whole.any():
-        pixels[whole] = sliding_window_view(observation.pixels, tuple(3 * size), axis=(0, 1))[tuple(corners[whole].T)]
+        pixels[whole] = sliding_window_view(observation.pixels, tuple(3 * size), axis=(0, 1))[
+            tuple(corners[whole].T)
+        ]
     rows = np.clip(corners[~whole, :1] + np.arange(3 * size[0]), 0, observation.height - 1)
     columns = np.clip(corners[~whole, 1:] + np.arange(3 * size[1]), 0, observation.width - 1)
     pixels[~whole] = np.moveaxis(observation.pixels[rows[:, :, None], columns[:, None, :]], -1, 1)

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from gpucompat.history.model import History
+from gpucompat.jpeg.compression import Compression
+from gpucompat.names import Oriented
 from gpucompat.observation import JpegObservation, Observation
 from gpucompat.options import Options
 
@@ -30,6 +32,14 @@ def rivals_of(history: History, options: Options) -> list[History]:
             compressions = (replace(first, subsampling=usual, upsampling=upsampling), *later)
             rivals.append(replace(history, compressions=compressions, exact=True))
     return rivals
+
+
+def mirrored(compression: Compression) -> Compression | None:
+    """The same decoding, seen in a mirror. None unless it is libjpeg's usual one."""
+    if compression.idct not in ("islow", "turned"):
+        return None
+    name: Oriented = "mirrored" if compression.idct == "islow" else "turned-mirrored"
+    return replace(compression, idct=name, upsampling="plain" if compression.upsampling == "plain" else name)
 
 
 def middle_band(observation: Observation) -> Observation:

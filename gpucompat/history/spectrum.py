@@ -135,7 +135,7 @@ class Spectrum:
             weights @ (self.errors(table) > limit),
             weights @ (np.abs(self.coefficients) > limit),
         )
-        return misses > 2 + 0.005 * weights.sum() + 0.03 * non_zero
+        return misses > 2 + np.minimum(0.005 * weights.sum(), non_zero / 4) + 0.03 * non_zero
 
     def _counts(self, weights: Floats | None) -> Array:
         return self._plain_counts if weights is None else np.bincount(self._cell_of, weights[self._blocks])

@@ -10,6 +10,7 @@ from gpucompat.history.drift import match_drifting, needs_chroma
 from gpucompat.history.lattice import Lattice, Variant, encoder_of
 from gpucompat.history.layouts import Layout, possible_layouts
 from gpucompat.history.luma import LumaHistory
+from gpucompat.history.rivals import mirrored
 from gpucompat.history.sample import Sample, pixel_windows
 from gpucompat.history.steps import TableFit
 from gpucompat.history.variants import hidden_colour, match_dcts, match_decoder, shows_trellis
@@ -70,6 +71,8 @@ def decoded_stage(
     compression = replace(
         _compression(found, chroma), fdct=options.dct_of("fdct", number) or "islow", idct=idct, colour=colour
     )
+    if "mirrored" in compression.upsampling and not options.dct_of("idct", number):
+        compression = mirrored(compression) or compression
     return Stage(compression, chroma, exact, lattice.undetermined)
 
 
@@ -154,7 +157,7 @@ def _chroma(
         fit = probe.fit(layouts, given[1:], given=True)
     else:
         fit = probe.fit(layouts, standard_tables(luma.quality)[1:] if luma.quality else None, given=False)
-    return fit if options.upsampling else probe.oriented(fit, idct == "turned")
+    return fit if options.upsampling else probe.oriented(fit, "turned" in idct)
 
 
 def _compression(luma: TableFit, chroma: ChromaFit | None) -> Compression:

@@ -19,6 +19,7 @@ _CONVINCING_STEP = 9.0
 # a small share is believed only where each block speaks clearly.
 _LEAST_SHARE = 0.4
 _LEAST_CLEAR_SHARE = 0.1
+MOST_BLOCKS = 0.6
 # Hypotheses closer than this are not told apart.
 TIE = 6.0
 # Any support at all.
@@ -55,6 +56,11 @@ class TableFit:
 def find_table(spectrum: Spectrum) -> TableFit | None:
     """The coarsest table that fits, if any does."""
     standard = find_standard(spectrum)
+    if standard and standard.fit.share < MOST_BLOCKS:
+        # A wrong table fits the smoothest blocks too, and the rest would pass for an edit.
+        custom = _find_custom(spectrum, None)
+        if custom and custom.fit.evidence > standard.fit.evidence + _CONVINCING:
+            return custom
     if standard and (not _contradicted(spectrum, standard.fit) or blurred_by_ifast(spectrum, standard.fit)):
         return standard
     custom = _find_custom(spectrum, standard.fit.weights if standard else None)

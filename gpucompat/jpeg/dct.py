@@ -4,16 +4,16 @@ Blocks are (..., 8, 8) in natural order. A table is (8, 8), or any shape that br
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, cast, get_args
 
 import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.errors import UsageError
-from gpucompat.jpeg import exact, ffmpeg, floating, golang, ifast, islow, stb, turned
+from gpucompat.jpeg import exact, ffmpeg, floating, golang, ifast, islow, oriented, stb
 from gpucompat.jpeg.blocks import require_blocks
 from gpucompat.jpeg.lanes import map_blocks
-from gpucompat.names import Dct, Idct
+from gpucompat.names import Dct, Idct, Oriented
 
 LEVEL_SHIFT = 128
 
@@ -38,7 +38,8 @@ class _Variant(_Inverse, Protocol):
 
 
 _VARIANTS: dict[Dct, _Variant] = {"islow": islow, "ifast": ifast, "float": floating, "exact": exact}
-_DECODERS: dict[Idct, _Inverse] = {"stb": stb, "go": golang, "ffmpeg": ffmpeg, "turned": turned}
+_DECODERS: dict[Idct, _Inverse] = {"stb": stb, "go": golang, "ffmpeg": ffmpeg}
+_DECODERS |= {name: oriented.Oriented("mirrored" in name, "turned" in name) for name in get_args(Oriented)}
 
 
 def decode(coefficients: Ints, table: Ints, dct: Idct = "islow", clip: bool = True) -> Ints:

@@ -56,7 +56,7 @@ def decode_error(dct: Idct) -> Allowance | None:
 
     None for ifast, whose rounded multipliers lose up to a whole coefficient.
     """
-    if dct in ("islow", "turned"):
+    if dct == "islow" or "turned" in dct or "mirrored" in dct:
         matrix = _islow_matrix()
         return _for_either_norm(_two_roundings(matrix, _PASS_UNIT), _constants_slope(matrix))
     if dct == "stb":

@@ -7,7 +7,6 @@ import numpy as np
 from gpucompat.arrays import Flags
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
-from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import solve
@@ -29,7 +28,7 @@ def solve_with_unknown_steps(
     if (
         unknown is None
         or not unknown[: plan.channels].any()
-        or plan.first.idct not in ("islow", "turned", *DECODERS)
+        or plan.first.idct in ("ifast", "float", "exact")
     ):
         return solve(backend, problem, budget, total)
     tables = plan.first.tables

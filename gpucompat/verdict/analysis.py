@@ -10,13 +10,13 @@ from gpucompat.backends.selection import select_backend
 from gpucompat.errors import UntestableError
 from gpucompat.history.estimate import estimate_history
 from gpucompat.history.model import History
-from gpucompat.history.rivals import middle_band, rivals_of
+from gpucompat.history.rivals import middle_band, mirrored, rivals_of
 from gpucompat.names import Status
-from gpucompat.neighbourhood import grown
+from gpucompat.neighbourhood import grown, spread_out
 from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.budget import Budget
-from gpucompat.search.cascade import near_miss
+from gpucompat.search.cascade import near_miss, solve
 from gpucompat.search.picture import solve_picture
 from gpucompat.search.tolerant import ALLOWANCE
 from gpucompat.verdict.decision import MOST
@@ -29,6 +29,7 @@ from gpucompat.verdict.trial import Trial, run_trial
 _LEAD = 0.1
 # An exact model refutes no untouched block. So few may be tiny edits; more mean that it is not exact.
 _MOST_STRAY_PROOFS = 3
+_FAILURES_TRIED = 256
 
 
 class Examination(NamedTuple):
@@ -48,6 +49,8 @@ def analyse(observation: Observation, options: Options, backend: Backend | None 
 def examine(backend: Backend, observation: Observation, options: Options) -> Examination:
     """Raises UntestableError."""
     trial = first_trial(backend, observation, options)
+    if mirror := _in_a_mirror(backend, trial, options):
+        trial = run_trial(backend, observation, mirror, options, trial.number + 1)
     history, nearly_exact = trial.history, False
     if history.exact and ((share := _reproduced(trial)) < MOST or _refutes_at_random(trial)):
         nearly_exact = share >= MOST
@@ -90,6 +93,26 @@ def first_trial(backend: Backend, observation: Observation, options: Options) ->
 def find_history(backend: Backend, observation: Observation, options: Options) -> History:
     """The history that a scan ends with. Raises UntestableError."""
     return examine(backend, observation, options).trial.history
+
+
+def _in_a_mirror(backend: Backend, trial: Trial, options: Options) -> History | None:
+    """A mirror changes the rounding of one block in a thousand, which no sample shows: only their failure."""
+    history, link = trial.history, trial.solved.links[-1]
+    first = mirrored(history.compressions[0])
+    if first is None or not history.exact or options.dct_of("idct", 1):
+        return None
+    failed = (link.solution.status == Status.INCOMPATIBLE) & (
+        link.solution.score <= near_miss(link.problem.plan)
+    )
+    problem = link.problem.take(
+        spread_out(np.flatnonzero(failed & trial.luma.testable.ravel()), _FAILURES_TRIED)
+    )
+    if not len(problem):
+        return None
+    solution = solve(backend, replace(problem, plan=replace(problem.plan, first=first)), Budget())
+    # An edited block is not mended so, and another codec's only by the rarest chance.
+    mended = (solution.status == Status.COMPATIBLE).any()
+    return replace(history, compressions=(first, *history.compressions[1:])) if mended else None
 
 
 def _reproduced(trial: Trial) -> float:

@@ -20,7 +20,7 @@ SHAPE = (CLASSES, OUTCOMES, FITS)
 # The simulation counts as this many blocks of each class beside the picture's own.
 _PRIOR_BLOCKS = 20
 # And it keeps this share, since one corner of a picture may be harder than all the rest.
-_PRIOR_SHARE = 0.5
+_PRIOR_SHARE, _PRIOR_SHARE_IF_TRUSTED = 0.5, 0.05
 _ROUNDS = 4
 
 
@@ -39,7 +39,10 @@ class Chances(NamedTuple):
         for _ in range(_ROUNDS):
             counts = expected_counts(own, background) + _PRIOR_BLOCKS * prior
             own = (counts / counts.sum(axis=(1, 2), keepdims=True)).astype(np.float32)
-        return self._replace(untouched=_PRIOR_SHARE * prior + (1 - _PRIOR_SHARE) * own)
+        share = np.where(background.is_trusted, _PRIOR_SHARE_IF_TRUSTED, _PRIOR_SHARE).astype(np.float32)[
+            :, None, None
+        ]
+        return self._replace(untouched=share * prior + (1 - share) * own)
 
 
 @cache

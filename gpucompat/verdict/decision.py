@@ -13,20 +13,22 @@ LEAST_SIGHT = 2.0
 # Shares of the blocks with detail: those that confirm a history, and those in sight before a picture is cleared.
 LEAST_SUPPORT = 0.1
 MOST = 0.5
-# An untouched block has this many nats of evidence at most once in e to that power (Markov's inequality).
-OUTLIER = 4.0
+# The share of single blocks that scattered edits are taken to touch.
+SCATTERED = 0.01
 _LEAST_BLOCKS = 16
+# The sum of e^-length over the outlines that start at one block: one of length 4, two of 6, seven of 8, ...
+_OUTLINES = 0.03
 
 
 class Thresholds(NamedTuple):
-    """A region of strength s arises by chance about `tests` / e^s times in a picture."""
+    """A region of strength s arises by chance about `tests` * _OUTLINES / e^s times in a picture."""
 
     review: float
     finding: float
 
     @classmethod
     def after(cls, tests: int) -> "Thresholds":
-        review = math.log(max(tests, 1))
+        review = math.log(max(tests * _OUTLINES, 1))
         return cls(review, review - math.log(FALSE_ALARM_RATE))
 
 
@@ -57,7 +59,8 @@ class Tally:
     proved: int
     # Outside the regions.
     stray_proofs: int
-    outliers: int
+    # In nats, for edits of single blocks anywhere.
+    scattered: float
     unsolved: int
     # The share of the picture in sight.
     power: float
@@ -106,11 +109,11 @@ def _accuse(tally: Tally) -> Ruling:
 
 
 def _doubt(tally: Tally) -> Ruling | None:
-    if tally.outliers > max(tally.detailed * math.exp(-OUTLIER), _LEAST_BLOCKS):
+    if tally.scattered > tally.thresholds.finding:
         return _for_review(
             "scattered_failures",
-            f"{tally.outliers} blocks do not fit, but they are scattered over the image, "
-            "which points to a wrong history or a change to the whole image rather than to a local edit.",
+            "Some blocks do not fit, but they are scattered over the image, "
+            "as after many small edits, a change to the whole image, or under a wrong history.",
         )
     if proofs := tally.proved + tally.stray_proofs:
         return _for_review(

@@ -30,31 +30,47 @@ def find_inset(trial: Trial) -> tuple[Rectangle, Flags] | None:
     if not confirmed.any():
         return None
     rows, columns = (np.add(np.flatnonzero(confirmed.any(axis=axis))[[0, -1]], (0, 1)) for axis in (1, 0))
-    if failing[slice(*rows), slice(*columns)].sum() == failing.sum():
+    # Misfitting chroma reaches a coding unit into the picture.
+    if failing[rows[0] + 2 : rows[1] - 2, columns[0] + 2 : columns[1] - 2].sum() == failing.sum():
         return None
     luma = join(framed.luma(np.arange(failing.size).reshape(failing.shape)).astype(np.int16))
     luma = luma[: framed.picture.height, : framed.picture.width]
+    contradicting = trial.regions.stronger_than(trial.thresholds.review)
     sides, whole, backgrounds = [], [], []
-    for lines, (start, end) in ((luma[:, slice(*8 * columns)], rows), (luma[slice(*8 * rows)].T, columns)):
+    for lines, blocks, (start, end) in (
+        (luma[:, slice(*8 * columns)], contradicting[:, slice(*columns)], rows),
+        (luma[slice(*8 * rows)].T, contradicting[slice(*rows)].T, columns),
+    ):
         before, after = _edge(lines[8 * start :: -1]), _edge(lines[8 * end - 1 :])
-        sides += [
+        first, last = (
             int(8 * start - before[0]) if before else 0,
             int(8 * end + after[0]) if after else len(lines),
-        ]
-        # The block next to a side may hold the inner line of a frame, unless it is confirmed.
+        )
+        inner = -(-first // 8), last // 8
+        frames = _frame_depth(blocks[inner[0] :]), _frame_depth(blocks[: inner[1]][::-1])
+        # Where a deep band of failures lies inside the edge, the picture with the history does not reach it.
+        sides += [0 if frames[0] is None else first, len(lines) if frames[1] is None else last]
         whole.append(
             slice(
-                min(sides[-2] // 8 + 2, start) if before else 0,
-                max(sides[-1] // 8 - 1, end) if after else None,
+                0 if frames[0] is None else inner[0] + frames[0],
+                None if frames[1] is None else inner[1] - frames[1],
             )
         )
-        backgrounds += [each[1] for each in (before, after) if each]
+        backgrounds += [
+            edge[1] for edge, depth in zip((before, after), frames, strict=True) if edge and depth is not None
+        ]
     if not backgrounds:
         return None
     top, bottom, left, right = sides
     inside = np.zeros_like(failing)
     inside[tuple(whole)] = True
     return (top, bottom, left, right), inside | _photographic(split(luma), backgrounds, ~grown(inside))
+
+
+def _frame_depth(failing: Flags) -> int | None:
+    """Given lines of blocks from an edge inwards: how many belong to the inner lines of a frame."""
+    clear = np.flatnonzero(failing[: _FRAME // 8].mean(axis=1) < _EDGE)
+    return int(clear[0]) if len(clear) else None
 
 
 def _edge(lines: Ints) -> tuple[int, int] | None:

@@ -10,7 +10,7 @@ from gpucompat.history.description import name_of
 from gpucompat.names import Status
 from gpucompat.observation import Observation
 from gpucompat.options import Options
-from gpucompat.verdict.decision import LEAST_SIGHT, MOST, OUTLIER, Tally, Thresholds, rule
+from gpucompat.verdict.decision import LEAST_SIGHT, MOST, SCATTERED, Tally, Thresholds, rule
 from gpucompat.verdict.finding import BlockMaps, Box, Finding
 from gpucompat.verdict.inset import Rectangle, find_inset
 from gpucompat.verdict.regions import find_regions
@@ -52,7 +52,7 @@ def judge(
         flagged=int(mask.sum()),
         proved=int((proved & mask).sum()),
         stray_proofs=int((proved & ~mask).sum()),
-        outliers=int((~mask & (trial.regions.prior_evidence > OUTLIER)).sum()),
+        scattered=float(np.log1p(SCATTERED * np.expm1(trial.regions.prior_evidence)).sum()),
         unsolved=int((detailed & (trial.status == Status.UNSOLVED)).sum()),
         power=float((sight >= LEAST_SIGHT).sum() / max(field.testable.sum(), 1)),
         luma_only=luma_only,
@@ -89,7 +89,10 @@ def judge(
 def _patch(trial: Trial) -> Floats | None:
     """Where only a small part follows the history, that part is what was added. Gives its strengths."""
     host = trial.regions.stronger_than(trial.thresholds.finding)
-    if host.sum() <= MOST * trial.luma.readings.has_detail[trial.luma.counted.ravel()].sum():
+    if (
+        "resaved" in trial.history.changes
+        or host.sum() <= MOST * trial.luma.readings.has_detail[trial.luma.counted.ravel()].sum()
+    ):
         return None
     patches = segment_reversed(trial.luma, trial.regions)
     area = patches.stronger_than(trial.thresholds.finding).sum()

@@ -70,6 +70,17 @@ class Readings:
         """In a grey picture, any block may have clipped while it still had colour."""
         return (self.clipping > 0) | ("grey" in self.kind)
 
+    @property
+    def is_trusted(self) -> Flags:
+        """Per class: whether the codec is known so well that one part of a picture speaks for the others."""
+        if self.kind.startswith("grey"):
+            return np.arange(CLASSES) % (len(_CLIPPING) + 1) == len(_CLIPPING)
+        return np.full(CLASSES, self.kind.startswith("exact"))
+
+    @property
+    def doubted(self) -> Flags:
+        return self.may_clip & ~self.is_trusted[self.classes]
+
     def clipping_as(self, other: "Readings") -> "Readings":
         """These readings, in the classes of blocks that clip as the others do."""
         return replace(self, classes=self.classes - self.clipping + other.clipping)

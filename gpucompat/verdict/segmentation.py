@@ -16,9 +16,9 @@ from gpucompat.verdict.readings import Readings
 BOUNDARY = 1.0
 # Between equal blocks, which one stroke of a brush or one clear sky has made.
 _BOUNDARY_IF_EQUAL = 4.0
-# Where clipping defeats the search it does so over whole areas, so a region must stand even if such failures
+# Clipping that the search cannot undo spoils whole areas, so a region must stand even if such failures
 # are ten times as common there as elsewhere.
-_CLIPPING_DISCOUNT = np.log(10)
+_DISCOUNT = np.log(10)
 _PER_NAT = 32
 _ROUNDS = 2
 _BACKGROUND_SAMPLED = 8192
@@ -32,13 +32,15 @@ class BlockField:
     testable: Flags
     equal_across: Flags
     equal_down: Flags
+    # Regions are made of squares with this many blocks a side, and only their sides count as boundary.
+    scale: int = 1
 
     @classmethod
-    def of(cls, readings: Readings, testable: Flags, digests: Array) -> "BlockField":
+    def of(cls, readings: Readings, testable: Flags, digests: Array, scale: int = 1) -> "BlockField":
         """Blocks are equal if their `digests` are."""
         across, down = np.zeros((2, *testable.shape), np.bool_)
         across[:, :-1], down[:-1] = digests[:, :-1] == digests[:, 1:], digests[:-1] == digests[1:]
-        return cls(readings, testable, across, down)
+        return cls(readings, testable, across, down, scale)
 
     @cached_property
     def counted(self) -> Flags:
@@ -71,62 +73,75 @@ class Segmentation:
         """The blocks with detail that speak for the history."""
         return (
             (self.labels == 0)
-            & (self.evidence < -BOUNDARY / 2)
+            & (self.evidence < -BOUNDARY / (2 * field.scale))
             & field.readings.has_detail.reshape(self.labels.shape)
         )
 
 
 def segment(field: BlockField) -> Segmentation:
     """By turns: the best regions, and the chances of untouched blocks outside them."""
-    prior, counted = simulated(field.readings.kind), field.counted
-    costs = _boundary_costs(field)
-    whole_costs = [(_PER_NAT * each).astype(np.int32) for each in costs]
-
-    def best_set(evidence: Floats) -> Flags:
-        return minimum_cut(np.rint(_PER_NAT * evidence).astype(np.int32), *whole_costs)
-
-    prior_evidence = prior.evidence(field.readings).reshape(counted.shape) * counted
-    mask = best_set(prior_evidence)
+    readings, counted, cutter = field.readings, field.counted, _Cutter(field)
+    prior = simulated(readings.kind)
+    prior_evidence = prior.evidence(readings).reshape(counted.shape) * counted
+    mask = cutter.best_set(prior_evidence)
     for _ in range(_ROUNDS):
-        chances = prior.adapted(
-            field.readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)]
-        )
-        evidence = chances.evidence(field.readings).reshape(counted.shape) * counted
-        previous, mask = mask, best_set(evidence)
+        chances = prior.adapted(readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)])
+        evidence = chances.evidence(readings).reshape(counted.shape) * counted
+        previous, mask = mask, cutter.best_set(evidence)
         if np.array_equal(mask, previous):
             break
-    labels, count = label(mask)
-    strengths = np.zeros(count + 1)
-    if count:
-        firm = evidence - field.readings.may_clip.reshape(mask.shape) * np.clip(
-            evidence, 0, _CLIPPING_DISCOUNT
-        )
-        core = best_set(firm)
-        strengths[1:] = np.bincount(labels[core], (firm - _outline(core, *costs))[core], count + 1)[1:]
-    return Segmentation(labels * field.testable, strengths, evidence, prior_evidence, chances)
+    doubted = readings.doubted.reshape(mask.shape)
+    labels, strengths = cutter.regions(mask, evidence - doubted * np.clip(evidence, 0, _DISCOUNT))
+    prior_evidence -= doubted * np.clip(prior_evidence, 0, _DISCOUNT)
+    return Segmentation(labels, strengths, evidence, prior_evidence, chances)
 
 
 def segment_reversed(field: BlockField, host: Segmentation) -> Segmentation:
     """The regions that follow the history, in a picture that does not."""
-    evidence, costs = -host.prior_evidence, _boundary_costs(field)
-    mask = minimum_cut(*(np.rint(_PER_NAT * each).astype(np.int32) for each in (evidence, *costs)))
-    labels, count = label(mask)
-    strengths = np.bincount(labels[mask], (evidence - _outline(mask, *costs))[mask], count + 1).astype(float)
-    return Segmentation(labels * field.testable, strengths, evidence, evidence, host.chances)
-
-
-def _boundary_costs(field: BlockField) -> tuple[Floats, Floats]:
-    return (
-        np.where(field.equal_across, _BOUNDARY_IF_EQUAL, BOUNDARY),
-        np.where(field.equal_down, _BOUNDARY_IF_EQUAL, BOUNDARY),
+    evidence, cutter = -host.prior_evidence, _Cutter(field)
+    return Segmentation(
+        *cutter.regions(cutter.best_set(evidence), evidence), evidence, evidence, host.chances
     )
 
 
-def _outline(mask: Flags, across: Floats, down: Floats) -> Floats:
-    """The cost of the boundary at each masked block."""
-    costs = np.zeros(mask.shape)
-    for marked, edges, total in ((mask, down, costs), (mask.T, across.T, costs.T)):
-        cut = (marked[:-1] != marked[1:]) * edges[:-1]
-        total[:-1] += cut
-        total[1:] += cut
-    return costs
+class _Cutter:
+    def __init__(self, field: BlockField) -> None:
+        self._field = field
+        self._costs = [
+            np.where(self._pooled(equal) == field.scale**2, _BOUNDARY_IF_EQUAL, BOUNDARY)
+            for equal in (field.equal_across, field.equal_down)
+        ]
+
+    def best_set(self, evidence: Floats) -> Flags:
+        (rows, columns), scale = evidence.shape, self._field.scale
+        return self._cut(self._pooled(evidence)).repeat(scale, 0).repeat(scale, 1)[:rows, :columns]
+
+    def regions(self, mask: Flags, evidence: Floats) -> tuple[Ints, Floats]:
+        """The parts of the mask, each with the strength of its best core under this evidence."""
+        labels, count = label(mask)
+        strengths = np.zeros(count + 1)
+        if count:
+            gains, corners = self._pooled(evidence), np.s_[:: self._field.scale, :: self._field.scale]
+            core = self._cut(gains)
+            strengths[1:] = np.bincount(
+                labels[corners][core], (gains - self._outline(core))[core], count + 1
+            )[1:]
+        return labels * self._field.testable, strengths
+
+    def _cut(self, gains: Floats) -> Flags:
+        return minimum_cut(*(np.rint(_PER_NAT * each).astype(np.int32) for each in (gains, *self._costs)))
+
+    def _pooled(self, values: Array) -> Array:
+        if (scale := self._field.scale) == 1:
+            return values
+        padded = np.pad(values, [(0, -size % scale) for size in values.shape])
+        return padded.reshape(len(padded) // scale, scale, -1, scale).sum(axis=(1, 3))
+
+    def _outline(self, mask: Flags) -> Floats:
+        """The cost of the boundary at each square."""
+        costs, (across, down) = np.zeros(mask.shape), self._costs
+        for marked, edges, total in ((mask, down, costs), (mask.T, across.T, costs.T)):
+            cut = (marked[:-1] != marked[1:]) * edges[:-1]
+            total[:-1] += cut
+            total[1:] += cut
+        return costs

@@ -16,6 +16,8 @@ from gpucompat.observation import JpegObservation, Observation
 _MARGIN = 3
 # A colour that clipped has a grey value this near them, unless it was vivid.
 _MARGIN_IF_GREY = 24
+# Levels that a tone curve piled up cannot be told apart again: an error of one in part of the pixels.
+_NOISE_OF_CURVE = 0.75
 
 
 class Surveyor:
@@ -23,7 +25,9 @@ class Surveyor:
         self._backend, self._ripples = backend, None
         first, *later = (each.tables[0].ravel() for each in history.compressions)
         self._margin = _MARGIN_IF_GREY if history.compressions[0].channels == 1 else _MARGIN * bool(later)
-        if history.is_off_grid or not later:
+        if "tone" in history.changes:
+            self._test = LatticeTest(first, None, _NOISE_OF_CURVE)
+        elif history.is_off_grid or not later:
             self._test = LatticeTest(first, None, carried_noise(observation, history.grid))
         elif isinstance(observation, JpegObservation) and len(later) == 1:
             self._test = LatticeTest(first, later[0])

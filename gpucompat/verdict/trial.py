@@ -26,6 +26,8 @@ from gpucompat.verdict.surveyor import Surveyor
 
 # With more failing neighbours than this, a block lies inside an edit.
 _RIM_NEIGHBOURS = 4
+# A ripple gives a block a fifth of a nat, so only squares of this many a side can pay for their boundary.
+_FAINT_SCALE = 4
 
 
 class ChromaRegions(NamedTuple):
@@ -116,7 +118,10 @@ def run_trial(
     solved = solve_frame(backend, framed, history, options)
     survey = surveyor.survey(solved.links[0].problem)
     field = BlockField.of(
-        read_luma(history, survey, solved.solution), framed.testable, framed.as_map(survey.digests)
+        read_luma(history, survey, solved.solution),
+        framed.testable,
+        framed.as_map(survey.digests),
+        _FAINT_SCALE if "coarser" in history.changes else 1,
     )
     return Trial(history, framed, solved, surveyor, field, number)
 
