@@ -53,6 +53,20 @@ class LatticeTest:
         table[0] = 0
         return table
 
+    def phases(self, scale: float) -> Ints:
+        """As `table`. Summed, the first two entries give how far coefficients lean to the lattice, and could.
+
+        Unlike the ratios, this still shows after a disturbance of a good part of a step.
+        """
+        turns = self.bin_widths[:, None] * np.arange(BINS) / (scale * self.steps[:, None])
+        blur = np.sinc(np.minimum(self.bin_widths / self.steps, 1)) * np.exp(
+            -2 * (np.pi * self.noise / self.steps) ** 2
+        )
+        weights = blur[:, None] * (turns > 0.5)
+        weights[0] = weights[:, -1] = 0
+        entries = weights * np.cos(2 * np.pi * turns), weights**2, 0 * turns, 0 * turns
+        return np.rint(PER_NAT * np.stack(entries, axis=-1)).astype(np.int16)
+
 
 @lru_cache(maxsize=4096)
 def _bin_ratios(step: int, width: float, noise: float, quantised: bool) -> Ints:

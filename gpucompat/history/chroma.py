@@ -64,6 +64,8 @@ class ChromaProbe:
         visible = [layout for layout in candidates if min(np.subtract(layout.factors, self._factors)) >= 0]
         known = np.zeros((2, 8, 8), np.bool_)
         if tables is not None and (layout := self._best_layout(visible, tables)):
+            if self._is_ambiguous(layout, visible, tables):
+                return ChromaFit(self._smoothest(visible), tables, ~known, confirmed=False)
             return ChromaFit(layout, tables, known)
         if not given and (measured := self._measure(visible)):
             if tables is None or self._overrules(measured, tables):
@@ -92,6 +94,15 @@ class ChromaProbe:
             mirrored = leads.sum() < -2 * np.linalg.norm(leads)
         names: tuple[Upsampling, ...] = ("fancy", "mirrored", "turned", "turned-mirrored")
         return replace(fit, layout=replace(layout, upsampling=names[2 * (turned and both) + mirrored]))
+
+    def _is_ambiguous(self, layout: Layout, candidates: list[Layout], tables: Ints) -> bool:
+        """Whether the sample has too little colour to tell the usual subsamplings apart, as on a page of text."""
+        usual = [each for each in candidates if each.subsampling in ("4:4:4", "4:2:2", "4:2:0")]
+        rivals = {each.factors: each for each in reversed(usual) if each.factors != layout.factors}
+        if self._last or not rivals or (tables <= _FINE_STEP).mean() > 0.5:
+            return False
+        least = self._share(layout, tables) - _LEAD
+        return not self._varied or any(self._share(each, tables) > least for each in rivals.values())
 
     def _overrules(self, measured: ChromaFit, tables: Ints) -> bool:
         differs = (measured.tables != tables)[~measured.undetermined].mean() > 0.25

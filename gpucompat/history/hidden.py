@@ -19,7 +19,7 @@ from gpucompat.jpeg.tables import quality_of, standard_tables
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 # In nats: for a ripple under a whole table, and under one step alone. So many steps make a table.
-_CONVINCING_RIPPLE, _CONVINCING_STEP, _LEAST_STEPS = 40.0, 15.0, 6
+_CONVINCING_RIPPLE, _CONVINCING_STEP, _LEAST_STEPS = 40.0, 10.0, 6
 
 
 def cropped(look: Look, given: Ints | None, pinned: Pair | None) -> History | None:
@@ -35,11 +35,17 @@ def under_coarser(look: Look, given: Ints | None) -> History | None:
     assert isinstance(observation, JpegObservation)
     later = observation.compression.tables[0].ravel()
     evidence = coarser.step_evidence(np.rint(look.sample.coefficients / later).astype(np.int32), later)
+    # Where the tables cross, the first one's coarser steps leave gaps as well.
+    gaps = (np.arange(256) > later[:, None]) & (np.arange(64) > 0)[:, None]
+    evidence = np.where(gaps, look.spectrum.lenient_evidence, evidence)
     tables = standard_luma() if given is None else given[None]
     totals = evidence[np.arange(64), np.minimum(tables, 255)].sum(axis=1)
     best = evidence.max(axis=1)
     clear = best > _CONVINCING_STEP
-    if totals.max() > max(_CONVINCING_RIPPLE, best[clear].sum() / 2):
+    if not look.is_closest and (clear.sum() > 1 or totals.max() > _CONVINCING_RIPPLE / 2):
+        return under_coarser(look.closer, given)
+    # Where other steps explain much more, the table is not this one.
+    if totals.max() > max(_CONVINCING_RIPPLE, 0.7 * best[clear].sum()):
         return _history(observation, tables[totals.argmax()], None, (0, 0), "coarser")
     if given is None and clear.sum() >= _LEAST_STEPS:
         return _history(observation, np.where(clear, evidence.argmax(axis=1), 1), ~clear, (0, 0), "coarser")
@@ -71,16 +77,18 @@ def older_than(history: History, luma: TableFit, coefficients: Ints) -> History 
     compressions, coefficients = history.compressions, coefficients[luma.fit.weights > 0.5]
     while True:
         oldest, next_oldest = (each.tables[0].ravel() for each in compressions[:2])
-        # Only where the later step is the finer can its rounding be undone.
-        spectrum = Spectrum.before(coefficients * (oldest > next_oldest), oldest)
+        # Only where the later step is clearly the finer can its rounding be undone.
+        readable = oldest > next_oldest + 1
+        spectrum = Spectrum.before(coefficients * readable, oldest)
         found = find_table(spectrum) if has_trace(spectrum) else None
         if found is None or found.fit.share < MOST_BLOCKS or (found.table > oldest).sum() < _LEAST_STEPS:
             break
+        unknown = ~readable if found.undetermined is None else ~readable | found.undetermined
         older = _compression(found.table, compressions[0].channels)
-        compressions, luma, coefficients = (older, *compressions), found, spectrum.coefficients
+        compressions, coefficients = (older, *compressions), spectrum.coefficients
     if compressions is history.compressions:
         return None
-    undetermined = _undetermined(luma.undetermined, compressions[0].channels)
+    undetermined = _undetermined(unknown, compressions[0].channels)
     return replace(
         history,
         compressions=compressions,

@@ -54,7 +54,7 @@ class Look:
     def __init__(self, observation: Observation, grid: tuple[int, int], count: int) -> None:
         self.observation, self.grid = observation, grid
         self.sample = draw(observation, grid, count).telling()
-        self.complete = count >= np.prod(whole_blocks(observation, grid))
+        self.is_closest = count >= min(np.prod(whole_blocks(observation, grid)), SECOND_LOOK)
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -85,8 +85,9 @@ class Look:
             or self.spectrum.lenient_evidence[1:].max(axis=1).sum() > 2 * TIE
         )
 
+    @cached_property
     def closer(self) -> "Look":
-        return self if self.complete else Look(self.observation, self.grid, SECOND_LOOK)
+        return self if self.is_closest else Look(self.observation, self.grid, SECOND_LOOK)
 
     def history(self, first: TableFit | None, last: TableFit | None = None) -> LumaHistory | None:
         return LumaHistory(self.sample, self.grid, first, last) if first else None
@@ -104,8 +105,8 @@ def stored_history(look: Look, given: Ints | None) -> LumaHistory:
     last = look.spectrum.last
     assert last is not None
     found = table_of(look.spectrum, given)
-    if not look.complete and (not found.settled if found else look.is_promising):
-        look = look.closer()
+    if not look.is_closest and (not found.settled if found else look.is_promising):
+        look = look.closer
         found = table_of(look.spectrum, given)
     if found:
         return LumaHistory(look.sample, look.grid, found)
@@ -127,8 +128,8 @@ def decoded_history(
         and not _hints_at_more(look, found, first)
     ):
         return found
-    if not look.complete and (blind or look.is_promising):
-        look = look.closer()
+    if not look.is_closest and (blind or look.is_promising):
+        look = look.closer
         blind = _blind_history(look)
         found = _reconcile(look, blind, first, last)
     if found:

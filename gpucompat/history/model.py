@@ -40,7 +40,7 @@ class History:
     @property
     def is_searched(self) -> bool:
         """If not, too much has happened since for a search, and only the fit to the lattice counts."""
-        return set(self.changes) <= {"resaved", "grey"}
+        return set(self.changes) <= {"grey"}
 
     @property
     def case(self) -> Literal["D", "E", "F", "chain"]:

@@ -18,7 +18,7 @@ _SHARES = np.array([0.02, 0.05, *np.arange(0.1, 0.96, 0.05), 0.98])[:, None]
 # No value counts more often than this where its frequency says nothing about the lattice.
 _REPEATS = 3
 _QUICK_BLOCKS = 768
-_LOWEST = (1, 2, 3, 4, 8, 9, 10, 11, 16, 17, 18, 24, 25, 32)
+LOWEST = (1, 2, 3, 4, 8, 9, 10, 11, 16, 17, 18, 24, 25, 32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Spectrum:
     def quick_block_evidence(self, tables: Ints) -> Floats:
         """(blocks, tables): as `fit` weighs blocks, but from the first ones and their lowest frequencies."""
         evidence = np.zeros((min(len(self), _QUICK_BLOCKS), len(tables)), np.float32)
-        for frequency in _LOWEST:
+        for frequency in LOWEST:
             ratios = log_ratios(*self._kinds[frequency], STRICT, True)
             bins = self._all_bins[:_QUICK_BLOCKS, frequency]
             evidence += ratios[: bins.max(initial=0) + 1].take(tables[:, frequency], axis=1)[bins]

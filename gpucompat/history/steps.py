@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.history.likelihood import LARGEST_STEP
-from gpucompat.history.spectrum import Fit, Spectrum
+from gpucompat.history.spectrum import LOWEST, Fit, Spectrum
 from gpucompat.history.variants import shows_ifast
 from gpucompat.jpeg.tables import standard_tables
 
@@ -18,7 +18,7 @@ _CONVINCING_STEP = 9.0
 # The share of telling blocks that a table must explain. An edit may hold most of a picture's texture, but
 # a small share is believed only where each block speaks clearly.
 _LEAST_SHARE = 0.4
-_LEAST_CLEAR_SHARE = 0.1
+_LEAST_CLEAR_SHARE = 0.05
 MOST_BLOCKS = 0.6
 # Hypotheses closer than this are not told apart.
 TIE = 6.0
@@ -58,9 +58,9 @@ def find_table(spectrum: Spectrum) -> TableFit | None:
     standard = find_standard(spectrum)
     if standard and standard.fit.share < MOST_BLOCKS:
         # A wrong table fits the smoothest blocks too, and the rest would pass for an edit.
-        custom = _find_custom(spectrum, None)
-        if custom and custom.fit.evidence > standard.fit.evidence + _CONVINCING:
-            return custom
+        free = spectrum.fit(safe_steps(spectrum.lenient_evidence)[0])
+        if free.evidence > standard.fit.evidence + _CONVINCING:
+            return _find_custom(spectrum, None)
     if standard and (not _contradicted(spectrum, standard.fit) or blurred_by_ifast(spectrum, standard.fit)):
         return standard
     custom = _find_custom(spectrum, standard.fit.weights if standard else None)
@@ -142,9 +142,11 @@ def _contradicted(spectrum: Spectrum, fit: Fit) -> bool:
     evidence = spectrum.step_evidence(fit.weights)
     own = evidence[np.arange(64), fit.table]
     beaten = evidence.max(axis=1) > own + _CONTRADICTION
-    # A step that divides a better one refutes no block, and a few such are traces of a still older past.
-    divides = (evidence.argmax(axis=1) % fit.table == 0) & (own >= 0)
-    return bool((beaten & ~divides).any() or beaten.sum() >= _LEAST_CONFIRMED_STEPS)
+    if not beaten.any():
+        return False
+    # Where the step is not missed, a better one at some high frequencies is the trace of a still older past.
+    missed = (own < 0) | spectrum.leaks(fit.table, fit.weights)
+    return bool((beaten & missed).any() or beaten[list(LOWEST)].sum() >= _LEAST_CONFIRMED_STEPS)
 
 
 def _worth_its_freedom(spectrum: Spectrum, custom: TableFit, standard: TableFit) -> bool:

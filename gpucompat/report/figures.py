@@ -15,8 +15,8 @@ from gpucompat.report.pictures import Maps, Views
 Colour = tuple[int, int, int]
 # Okabe and Ito's, as in the report's viewer.
 _VERMILION, _YELLOW, _PURPLE = (213, 94, 0), (240, 228, 66), (204, 121, 167)
-# Of a sight map's levels: under two nats an edit would not show.
-_LEAST_SIGHT = 16
+# Of a sight map's levels: under 1.5 nats an edit would not show.
+_LEAST_SIGHT = 12
 # Pixels along the longer side: 300 per inch at half a page's width, or a little over.
 _SIDE = 1400
 _OPACITY = 0.75

@@ -21,7 +21,7 @@ SHAPE = (CLASSES, OUTCOMES, FITS)
 _PRIOR_BLOCKS = 20
 # And it keeps this share, since one corner of a picture may be harder than all the rest.
 _PRIOR_SHARE, _PRIOR_SHARE_IF_TRUSTED = 0.5, 0.05
-_ROUNDS = 4
+_ROUNDS = 3
 
 
 class Chances(NamedTuple):
@@ -35,14 +35,20 @@ class Chances(NamedTuple):
 
     def adapted(self, background: Readings) -> "Chances":
         """With the chances of untouched blocks estimated again on these."""
-        prior = own = self.untouched
-        for _ in range(_ROUNDS):
-            counts = expected_counts(own, background) + _PRIOR_BLOCKS * prior
-            own = (counts / counts.sum(axis=(1, 2), keepdims=True)).astype(np.float32)
-        share = np.where(background.is_trusted, _PRIOR_SHARE_IF_TRUSTED, _PRIOR_SHARE).astype(np.float32)[
-            :, None, None
-        ]
-        return self._replace(untouched=share * prior + (1 - share) * own)
+        share = np.where(background.trusted_classes, _PRIOR_SHARE_IF_TRUSTED, _PRIOR_SHARE)
+        return self._replace(untouched=_estimated(self.untouched, background, share[:, None, None]))
+
+    def with_edits(self, edited: Readings) -> "Chances":
+        """The same for edited blocks. The simulation keeps its share for the edits that leave more."""
+        return self._replace(edited=_estimated(self.edited, edited, _PRIOR_SHARE))
+
+
+def _estimated(prior: Floats, readings: Readings, share: Floats | float) -> Floats:
+    own = prior
+    for _ in range(_ROUNDS):
+        counts = expected_counts(own, readings) + _PRIOR_BLOCKS * prior
+        own = (counts / counts.sum(axis=(1, 2), keepdims=True)).astype(np.float32)
+    return (share * prior + (1 - share) * own).astype(np.float32)
 
 
 @cache

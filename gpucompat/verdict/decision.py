@@ -8,8 +8,8 @@ from gpucompat.names import Verdict
 
 # Untouched pictures that may be accused, by the model's own reckoning.
 FALSE_ALARM_RATE = 1e-4
-# In nats per block: with less, an edit of five by five blocks does not pay for its boundary and the threshold.
-LEAST_SIGHT = 2.0
+# In nats per block: with less, an edit of six by six blocks does not pay for its boundary and the threshold.
+LEAST_SIGHT = 1.5
 # Shares of the blocks with detail: those that confirm a history, and those in sight before a picture is cleared.
 LEAST_SUPPORT = 0.1
 MOST = 0.5

@@ -1,27 +1,40 @@
 """The picture inside a file that has graphics around it: a border, a caption or a page."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gpucompat.arrays import Flags, Ints
-from gpucompat.jpeg.blocks import join, split
+from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.neighbourhood import grown, neighbours
 from gpucompat.verdict.trial import Trial
 
 # In grey levels: how far compression moves a plain background.
-_PLAIN = 5
+_PLAIN = 8
 # Along a side of the picture, this much is plain outside, and this much less of it just inside.
-_PLAIN_OUTSIDE, _EDGE = 0.6, 0.4
-# A margin up to this wide may be a frame of many shades.
-_FRAME = 24
+_PLAIN_OUTSIDE, _EDGE = 0.5, 0.35
+# In blocks: a margin up to this wide may be a frame of many shades.
+_FRAME = 3
 # A block of graphics has this share of plain pixels.
 _PLAIN_IN_GRAPHICS = 0.25
-
-# Top, bottom, left and right, in pixels of the frame; the ends are exclusive.
-Rectangle = tuple[int, int, int, int]
+_BLOCKS_ALONG_A_SIDE = 64
 
 
-def find_inset(trial: Trial) -> tuple[Rectangle, Flags] | None:
-    """The picture, and the blocks left to test: its own, and photographic ones outside it."""
+class Inset(NamedTuple):
+    # Top, bottom, left and right, in pixels of the frame; the ends are exclusive.
+    rectangle: tuple[int, ...]
+    # What is left to test: the picture's blocks, and photographic ones outside it.
+    blocks: Flags
+
+
+class _Side(NamedTuple):
+    """Counted from the frame's edge: the lines of graphics, and the lines of blocks that they touch."""
+
+    pixels: int
+    blocks: int
+    background: int | None
+
+
+def find_inset(trial: Trial) -> Inset | None:
     failing, framed = trial.strengths > trial.thresholds.review, trial.frame
     if not failing.any():
         return None
@@ -29,69 +42,72 @@ def find_inset(trial: Trial) -> tuple[Rectangle, Flags] | None:
     confirmed &= neighbours(confirmed) > 1
     if not confirmed.any():
         return None
-    rows, columns = (np.add(np.flatnonzero(confirmed.any(axis=axis))[[0, -1]], (0, 1)) for axis in (1, 0))
+    rows, columns = (np.flatnonzero(confirmed.any(axis=axis)) for axis in (1, 0))
     # Misfitting chroma reaches a coding unit into the picture.
-    if failing[rows[0] + 2 : rows[1] - 2, columns[0] + 2 : columns[1] - 2].sum() == failing.sum():
+    if failing[rows[0] + 2 : rows[-1] - 1, columns[0] + 2 : columns[-1] - 1].sum() == failing.sum():
         return None
-    luma = join(framed.luma(np.arange(failing.size).reshape(failing.shape)).astype(np.int16))
-    luma = luma[: framed.picture.height, : framed.picture.width]
-    contradicting = trial.regions.stronger_than(trial.thresholds.review)
-    sides, whole, backgrounds = [], [], []
-    for lines, blocks, (start, end) in (
-        (luma[:, slice(*8 * columns)], contradicting[:, slice(*columns)], rows),
-        (luma[slice(*8 * rows)].T, contradicting[slice(*rows)].T, columns),
-    ):
-        before, after = _edge(lines[8 * start :: -1]), _edge(lines[8 * end - 1 :])
-        first, last = (
-            int(8 * start - before[0]) if before else 0,
-            int(8 * end + after[0]) if after else len(lines),
-        )
-        inner = -(-first // 8), last // 8
-        frames = _frame_depth(blocks[inner[0] :]), _frame_depth(blocks[: inner[1]][::-1])
-        # Where a deep band of failures lies inside the edge, the picture with the history does not reach it.
-        sides += [0 if frames[0] is None else first, len(lines) if frames[1] is None else last]
-        whole.append(
-            slice(
-                0 if frames[0] is None else inner[0] + frames[0],
-                None if frames[1] is None else inner[1] - frames[1],
-            )
-        )
-        backgrounds += [
-            edge[1] for edge, depth in zip((before, after), frames, strict=True) if edge and depth is not None
-        ]
+    sides = [_side(trial, confirmed, across, last) for across in (False, True) for last in (False, True)]
+    backgrounds = {side.background for side in sides if side.background is not None}
     if not backgrounds:
         return None
-    top, bottom, left, right = sides
+    (height, width), (top, bottom, left, right) = failing.shape, sides
     inside = np.zeros_like(failing)
-    inside[tuple(whole)] = True
-    return (top, bottom, left, right), inside | _photographic(split(luma), backgrounds, ~grown(inside))
+    inside[top.blocks : height - bottom.blocks, left.blocks : width - right.blocks] = True
+    outside = ~grown(inside)
+    plain = np.ones_like(inside)
+    plain[outside] = _is_plain(framed.luma(np.flatnonzero(outside)), backgrounds)
+    bottom_edge = min(8 * height - bottom.pixels, framed.picture.height)
+    right_edge = min(8 * width - right.pixels, framed.picture.width)
+    # Three by three blocks with no plain one among them are photographic.
+    return Inset((top.pixels, bottom_edge, left.pixels, right_edge), inside | grown(~grown(plain)))
 
 
-def _frame_depth(failing: Flags) -> int | None:
-    """Given lines of blocks from an edge inwards: how many belong to the inner lines of a frame."""
-    clear = np.flatnonzero(failing[: _FRAME // 8].mean(axis=1) < _EDGE)
-    return int(clear[0]) if len(clear) else None
+def _side(trial: Trial, confirmed: Flags, across: bool, last: bool) -> _Side:
+    def inwards(lines: Array) -> Array:
+        return (lines.swapaxes(0, 1) if across else lines)[:: -1 if last else 1]
+
+    depth, along = (np.flatnonzero(inwards(confirmed).any(axis=axis)) for axis in (1, 0))
+    along = np.arange(along[0], along[-1] + 1, (along[-1] - along[0]) // _BLOCKS_ALONG_A_SIDE + 1)
+    numbers = inwards(np.arange(confirmed.size).reshape(confirmed.shape))[: depth[0] + 1, along]
+    # (line of blocks, line in it, block, pixel, channel)
+    samples = _samples(trial, numbers).transpose(0, 4 if across else 3, 1, 3 if across else 4, 2)
+    lines = samples[:, :: -1 if last else 1].reshape(8 * len(numbers), -1, samples.shape[-1])
+    width, background = _margin(lines[: 8 * depth[0] + 1])
+    whole = -(-width // 8)
+    failing = inwards(trial.regions.stronger_than(trial.thresholds.review))[whole : whole + _FRAME, along]
+    # The first lines may be the inner ones of a frame. Behind a deeper band of failures, no picture ends here.
+    clear = np.flatnonzero(failing.mean(axis=1) < _EDGE)
+    return _Side(width, whole + int(clear[0]), background) if len(clear) else _Side(0, 0, None)
 
 
-def _edge(lines: Ints) -> tuple[int, int] | None:
-    """Given lines from the picture outwards: how many after the first are its own, and the background."""
-    if len(lines) < 2:
-        return None
-    usual = np.median(lines[1:], axis=1, keepdims=True)
-    outside, inside = ((np.abs(each - usual) <= _PLAIN).mean(axis=1) for each in (lines[1:], lines[:-1]))
-    for edge in np.flatnonzero((outside >= _PLAIN_OUTSIDE) & (outside - inside >= _EDGE))[:3].tolist():
+def _samples(trial: Trial, numbers: Ints) -> Ints:
+    """(..., channels, 8, 8): luma, and what there is of colour."""
+    luma, problem = trial.frame.luma(numbers)[..., None, :, :], trial.solved.links[0].problem
+    colour = problem.observed if problem.plan.sees_pixels else problem.side
+    if colour is None:
+        return luma
+    return np.concatenate([luma, colour[numbers].reshape(*numbers.shape, -1, 8, 8)], axis=-3)
+
+
+def _margin(lines: Ints) -> tuple[int, int | None]:
+    """Of (line, pixel, channel) from the edge inwards: how many lines are graphics, and their luma."""
+    usual = np.median(lines[:-1], axis=1, keepdims=True)
+    outside, inside = (
+        (np.abs(each - usual) <= _PLAIN).all(axis=2).mean(axis=1) for each in (lines[:-1], lines[1:])
+    )
+    for last in np.flatnonzero((outside >= _PLAIN_OUTSIDE) & (outside - inside >= _EDGE))[:-4:-1].tolist():
         # A sky above a horizon is plain too, but has many shades.
-        margin = lines[edge + 1 :]
-        if len(margin) <= _FRAME or np.sort(np.bincount(margin.ravel()))[-2:].sum() >= _EDGE * margin.size:
-            return edge, int(usual[edge, 0])
-    return None
+        shades = np.sort(np.bincount(lines[: last + 1, :, 0].ravel()))
+        if last < 8 * _FRAME or shades[-2:].sum() >= _EDGE * shades.sum():
+            return last + 1, int(usual[last, 0, 0])
+    return 0, None
 
 
-def _photographic(blocks: Ints, backgrounds: list[int], candidates: Flags) -> Flags:
-    """Squares of three by three blocks in which none is plain, be it around text or in any one colour."""
-    corner = blocks[..., :-1, :-1]
-    plain = ((corner == blocks[..., 1:, :-1]) & (corner == blocks[..., :-1, 1:])).mean(axis=(2, 3))
-    has_ink = np.ptp(blocks, axis=(2, 3)) > 8 * _PLAIN
-    for level in set(backgrounds):
-        plain = np.maximum(plain, has_ink * (np.abs(blocks - level) <= _PLAIN).mean(axis=(2, 3)))
-    return grown(~grown(~candidates | (plain >= _PLAIN_IN_GRAPHICS)))
+def _is_plain(blocks: Ints, backgrounds: set[int]) -> Flags:
+    """Whether enough of each (8, 8) block is one colour, or the background around ink."""
+    corner = blocks[:, :-1, :-1]
+    plain = ((corner == blocks[:, 1:, :-1]) & (corner == blocks[:, :-1, 1:])).mean(axis=(1, 2))
+    has_ink = np.ptp(blocks, axis=(1, 2)) > 5 * _PLAIN
+    for level in backgrounds:
+        plain = np.maximum(plain, has_ink * (np.abs(blocks - level) <= _PLAIN).mean(axis=(1, 2)))
+    return plain >= _PLAIN_IN_GRAPHICS

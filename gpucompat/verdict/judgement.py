@@ -12,10 +12,9 @@ from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.verdict.decision import LEAST_SIGHT, MOST, SCATTERED, Tally, Thresholds, rule
 from gpucompat.verdict.finding import BlockMaps, Box, Finding
-from gpucompat.verdict.inset import Rectangle, find_inset
+from gpucompat.verdict.inset import find_inset
 from gpucompat.verdict.regions import find_regions
 from gpucompat.verdict.segmentation import segment_reversed
-from gpucompat.verdict.sight import measure_sight
 from gpucompat.verdict.trial import ChromaRegions, Trial
 
 _LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
@@ -28,15 +27,15 @@ def judge(
 ) -> Finding:
     picture = None
     if inset := find_inset(trial):
-        picture, trial = _stored_box(observation, trial, inset[0]), trial.within(inset[1])
-    history, framed, field, thresholds = trial.history, trial.frame, trial.luma, trial.thresholds
+        picture, trial = _stored_box(observation, trial, inset.rectangle), trial.within(inset.blocks)
+    history, framed, field, thresholds = trial.history, trial.frame, trial.field, trial.thresholds
     chroma, strengths, patch = trial.chroma_regions, trial.strengths, _patch(trial)
     if patch is not None:
         history, strengths = replace(history, changes=("patch",)), patch
     elif "patch" in history.changes:
         history = replace(history, changes=("cropped",) * history.is_off_grid)
     luma_only = history.compressions[0].channels > 1 and not framed.picture.joint and not chroma
-    mask, sight = strengths > thresholds.review, measure_sight(backend, trial)
+    mask, sight = strengths > thresholds.review, trial.sight
     detailed = framed.as_map(field.readings.has_detail) & field.counted
     proved = trial.status == Status.INCOMPATIBLE
     tally = Tally(
@@ -52,7 +51,8 @@ def judge(
         flagged=int(mask.sum()),
         proved=int((proved & mask).sum()),
         stray_proofs=int((proved & ~mask).sum()),
-        scattered=float(np.log1p(SCATTERED * np.expm1(trial.regions.prior_evidence)).sum()),
+        scattered=history.is_searched
+        * float(np.log1p(SCATTERED * np.expm1(trial.regions.prior_evidence)).sum()),
         unsolved=int((detailed & (trial.status == Status.UNSOLVED)).sum()),
         power=float((sight >= LEAST_SIGHT).sum() / max(field.testable.sum(), 1)),
         luma_only=luma_only,
@@ -94,7 +94,7 @@ def _patch(trial: Trial) -> Floats | None:
         or host.sum() <= MOST * trial.luma.readings.has_detail[trial.luma.counted.ravel()].sum()
     ):
         return None
-    patches = segment_reversed(trial.luma, trial.regions)
+    patches = segment_reversed(trial.field, trial.regions)
     area = patches.stronger_than(trial.thresholds.finding).sum()
     return (
         patches.strengths[patches.labels] if 0 < area < _LARGEST_PATCH * trial.luma.testable.sum() else None
@@ -113,7 +113,7 @@ def _maps(
     return BlockMaps(cropped(status), cropped(score), cropped(mask), sight=cropped(sight))
 
 
-def _stored_box(observation: Observation, trial: Trial, rectangle: Rectangle) -> Box:
+def _stored_box(observation: Observation, trial: Trial, rectangle: tuple[int, ...]) -> Box:
     padding = trial.frame.picture.height - observation.height, trial.frame.picture.width - observation.width
     top, bottom, left, right = np.maximum(np.subtract(rectangle, np.repeat(padding, 2)), 0).tolist()
     return Box(left, top, right - left, bottom - top)

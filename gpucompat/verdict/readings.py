@@ -25,6 +25,7 @@ OUTCOMES = _UNSOLVED + len(_SCORES) + 1
 FITS = len(DISTURBANCES) + 1
 # Beyond this many nats the tables' own floor decides, and float32 would overflow.
 _SURE = 40
+_KNOWN_KINDS = ("exact pixels", "exact coefficients")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +72,35 @@ class Readings:
         return (self.clipping > 0) | ("grey" in self.kind)
 
     @property
-    def is_trusted(self) -> Flags:
-        """Per class: whether the codec is known so well that one part of a picture speaks for the others."""
-        if self.kind.startswith("grey"):
-            return np.arange(CLASSES) % (len(_CLIPPING) + 1) == len(_CLIPPING)
-        return np.full(CLASSES, self.kind.startswith("exact"))
+    def trusted_classes(self) -> Flags:
+        """Where the codec is known so well that the blocks of one part of a picture speak for all others.
+
+        That needs the colours, unless the block is unclipped, or clips in black or white as ink and paper do.
+        """
+        clipping = np.arange(CLASSES) % (len(_CLIPPING) + 1)
+        known = self.kind in _KNOWN_KINDS
+        return (clipping == 0) & known | (clipping == len(_CLIPPING)) & (
+            known or self.kind.startswith("grey")
+        )
+
+    @property
+    def trusted(self) -> Flags:
+        """The blocks of those classes, but for near misses, which a slightly different codec leaves too."""
+        if "grey" in self.kind:
+            return np.zeros(len(self.classes), np.bool_)
+        near = (self.outcomes >= _UNSOLVED) & (self.outcomes <= _UNSOLVED + _SCORES.index(2))
+        refuted = (self.outcomes >= _REFUTED) & (self.outcomes < _UNSOLVED)
+        known = self.kind in _KNOWN_KINDS
+        return refuted | np.where(near, self.trusted_classes[self.classes] & ~self.unclipped, known)
 
     @property
     def doubted(self) -> Flags:
-        return self.may_clip & ~self.is_trusted[self.classes]
+        """More than lightly clipped under a guessed codec or in a chain, so that no search can undo it."""
+        return (
+            (self.clipping > ("chroma" not in self.kind))
+            & ~self.trusted
+            & (not self.kind.startswith((*_KNOWN_KINDS, "grey")))
+        )
 
     def clipping_as(self, other: "Readings") -> "Readings":
         """These readings, in the classes of blocks that clip as the others do."""
@@ -93,9 +114,7 @@ def kind_of(history: History) -> str:
     seen = {"D": "pixels", "E": "coefficients"}.get(history.case, "chain")
     first, *later = history.compressions
     if first.channels == 1:
-        return (
-            f"{'grey' if history.exact else 'made grey'} {'pixels' if seen == 'pixels' else 'coefficients'}"
-        )
+        return f"{'grey' if history.exact and history.undetermined is None else 'made grey'} {'pixels' if seen == 'pixels' else 'coefficients'}"
     guessed = history.undetermined is not None or any(each.factors != first.factors for each in later)
     return f"{'tolerant' if not history.exact else 'guessed' if guessed else 'exact'} {seen}"
 

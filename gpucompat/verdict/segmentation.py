@@ -1,6 +1,6 @@
 """From the readings of a map of blocks to the regions that were more likely edited than not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.cut import minimum_cut
 from gpucompat.neighbourhood import label, spread_out
-from gpucompat.verdict.chances import Chances, simulated
+from gpucompat.verdict.chances import Chances
 from gpucompat.verdict.readings import Readings
 
 # In nats per side of a block. The outlines of length n number about 2.64^n, and log 2.64 is 0.97: at this
@@ -16,9 +16,6 @@ from gpucompat.verdict.readings import Readings
 BOUNDARY = 1.0
 # Between equal blocks, which one stroke of a brush or one clear sky has made.
 _BOUNDARY_IF_EQUAL = 4.0
-# Clipping that the search cannot undo spoils whole areas, so a region must stand even if such failures
-# are ten times as common there as elsewhere.
-_DISCOUNT = np.log(10)
 _PER_NAT = 32
 _ROUNDS = 2
 _BACKGROUND_SAMPLED = 8192
@@ -36,11 +33,11 @@ class BlockField:
     scale: int = 1
 
     @classmethod
-    def of(cls, readings: Readings, testable: Flags, digests: Array, scale: int = 1) -> "BlockField":
+    def of(cls, readings: Readings, testable: Flags, digests: Array) -> "BlockField":
         """Blocks are equal if their `digests` are."""
         across, down = np.zeros((2, *testable.shape), np.bool_)
         across[:, :-1], down[:-1] = digests[:, :-1] == digests[:, 1:], digests[:-1] == digests[1:]
-        return cls(readings, testable, across, down, scale)
+        return cls(readings, testable, across, down)
 
     @cached_property
     def counted(self) -> Flags:
@@ -66,6 +63,9 @@ class Segmentation:
     def strength(self) -> float:
         return float(self.strengths.max())
 
+    def limited(self, regions: Flags | bool, limit: float) -> "Segmentation":
+        return replace(self, strengths=np.where(regions, np.minimum(self.strengths, limit), self.strengths))
+
     def stronger_than(self, threshold: float) -> Flags:
         return (self.strengths > threshold)[self.labels]
 
@@ -78,10 +78,12 @@ class Segmentation:
         )
 
 
-def segment(field: BlockField) -> Segmentation:
-    """By turns: the best regions, and the chances of untouched blocks outside them."""
+def segment(field: BlockField, prior: Chances, limit: float) -> Segmentation:
+    """By turns: the best regions, and the chances of untouched blocks outside them.
+
+    No region that needs its doubted blocks is stronger than `limit`.
+    """
     readings, counted, cutter = field.readings, field.counted, _Cutter(field)
-    prior = simulated(readings.kind)
     prior_evidence = prior.evidence(readings).reshape(counted.shape) * counted
     mask = cutter.best_set(prior_evidence)
     for _ in range(_ROUNDS):
@@ -90,23 +92,38 @@ def segment(field: BlockField) -> Segmentation:
         previous, mask = mask, cutter.best_set(evidence)
         if np.array_equal(mask, previous):
             break
+    labels, count = label(mask)
     doubted = readings.doubted.reshape(mask.shape)
-    labels, strengths = cutter.regions(mask, evidence - doubted * np.clip(evidence, 0, _DISCOUNT))
-    prior_evidence -= doubted * np.clip(prior_evidence, 0, _DISCOUNT)
-    return Segmentation(labels, strengths, evidence, prior_evidence, chances)
+    strengths = np.zeros(1)
+    if count:
+        # The rival of an edit: that such failures are the rule for such blocks, in this picture.
+        pooled = prior.adapted(readings[spread_out(np.flatnonzero(counted), _BACKGROUND_SAMPLED)])
+        wary = np.where(readings.trusted, evidence.ravel(), pooled.evidence(readings)).reshape(mask.shape)
+        wary = np.minimum(wary * counted, evidence)
+        strengths, firm = (
+            cutter.strengths(labels, count, each)
+            for each in (wary, np.where(doubted, np.minimum(wary, 0), wary))
+        )
+        strengths = np.where(firm > limit, strengths, np.minimum(strengths, limit))
+    prior_evidence = np.where(doubted, np.minimum(prior_evidence, 0), prior_evidence)
+    return Segmentation(labels * field.testable, strengths, evidence, prior_evidence, chances)
 
 
 def segment_reversed(field: BlockField, host: Segmentation) -> Segmentation:
     """The regions that follow the history, in a picture that does not."""
     evidence, cutter = -host.prior_evidence, _Cutter(field)
-    return Segmentation(
-        *cutter.regions(cutter.best_set(evidence), evidence), evidence, evidence, host.chances
-    )
+    labels, count = label(cutter.best_set(evidence))
+    strengths = cutter.strengths(labels, count, evidence)
+    return Segmentation(labels * field.testable, strengths, evidence, evidence, host.chances)
 
 
 class _Cutter:
     def __init__(self, field: BlockField) -> None:
         self._field = field
+        # The picture's edge is boundary too, but not where a plain background runs out to it.
+        outside = np.pad(~field.testable, 1, constant_values=True).astype(np.float32)
+        sides = outside[:-2, 1:-1] + outside[2:, 1:-1] + outside[1:-1, :-2] + outside[1:-1, 2:]
+        self._edge = sides * field.counted * (BOUNDARY / field.scale)
         self._costs = [
             np.where(self._pooled(equal) == field.scale**2, _BOUNDARY_IF_EQUAL, BOUNDARY)
             for equal in (field.equal_across, field.equal_down)
@@ -114,19 +131,18 @@ class _Cutter:
 
     def best_set(self, evidence: Floats) -> Flags:
         (rows, columns), scale = evidence.shape, self._field.scale
-        return self._cut(self._pooled(evidence)).repeat(scale, 0).repeat(scale, 1)[:rows, :columns]
+        return (
+            self._cut(self._pooled(evidence - self._edge)).repeat(scale, 0).repeat(scale, 1)[:rows, :columns]
+        )
 
-    def regions(self, mask: Flags, evidence: Floats) -> tuple[Ints, Floats]:
-        """The parts of the mask, each with the strength of its best core under this evidence."""
-        labels, count = label(mask)
-        strengths = np.zeros(count + 1)
-        if count:
-            gains, corners = self._pooled(evidence), np.s_[:: self._field.scale, :: self._field.scale]
-            core = self._cut(gains)
-            strengths[1:] = np.bincount(
-                labels[corners][core], (gains - self._outline(core))[core], count + 1
-            )[1:]
-        return labels * self._field.testable, strengths
+    def strengths(self, labels: Ints, count: int, evidence: Floats) -> Floats:
+        """Of the best core of each region under this evidence."""
+        gains, owners = (
+            self._pooled(evidence - self._edge),
+            labels[:: self._field.scale, :: self._field.scale],
+        )
+        core = self._cut(gains) & (owners > 0)
+        return np.bincount(owners[core], (gains - self._outline(core))[core], count + 1).astype(float)
 
     def _cut(self, gains: Floats) -> Flags:
         return minimum_cut(*(np.rint(_PER_NAT * each).astype(np.int32) for each in (gains, *self._costs)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpucompat.arrays import Floats
 from gpucompat.backends import calls
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
@@ -34,6 +35,8 @@ class Surveyor:
             if ((first > 1) & (first < later[0]))[FREQUENCIES].any():
                 self._ripples = Ripples(observation.planes[0].reshape(-1, 64), first, later[0])
         else:
+            if len(later) > 1:
+                first = np.where(later[0] > later[1] + 1, first, 1)
             # Steps of 1 are not recovered reliably, which adds a second rounding error.
             self._test = LatticeTest(first, later[0], np.where(later[0] == 1, 1.5, 1) * ROUNDING_NOISE)
 
@@ -44,3 +47,12 @@ class Surveyor:
             logs = PER_NAT * self._ripples.log_ratios(problem.observed[:, 0])
             found.sums[:, :2] += np.rint(logs[:, None] * (1, 0.5)).astype(np.int16)
         return found
+
+    def phases(self, problem: Problem, scale: float) -> Floats:
+        """(n, 2): the sums of LatticeTest.phases."""
+        return (
+            calls.survey(self._backend, problem, 0, self._test.bin_widths, self._test.phases(scale)).sums[
+                :, :2
+            ]
+            / PER_NAT
+        )

@@ -18,6 +18,9 @@ from gpucompat.search.cascade import near_miss
 from gpucompat.search.chain import Peeled
 from gpucompat.search.picture import PictureSolution, solve_picture
 from gpucompat.search.tolerant import solve_tolerantly
+from gpucompat.verdict.chances import Chances, simulated
+from gpucompat.verdict.leaning import still_lean
+from gpucompat.verdict.off_grid import OffGrid, sample_off_grid
 from gpucompat.verdict.decision import LEAST_SUPPORT, MOST, Thresholds
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
 from gpucompat.verdict.readings import read_chroma, read_luma
@@ -26,8 +29,8 @@ from gpucompat.verdict.surveyor import Surveyor
 
 # With more failing neighbours than this, a block lies inside an edit.
 _RIM_NEIGHBOURS = 4
-# A ripple gives a block a fifth of a nat, so only squares of this many a side can pay for their boundary.
-_FAINT_SCALE = 4
+# Where the mean sight is under so many nats, regions are made of squares with so many blocks a side.
+_SCALES = ((1, 4), (2.5, 2))
 
 
 class ChromaRegions(NamedTuple):
@@ -44,6 +47,7 @@ class Trial:
     solved: PictureSolution
     surveyor: Surveyor
     luma: BlockField
+    off_grid: OffGrid
     # How many histories have been tried on the picture, with this one.
     number: int = 1
 
@@ -63,7 +67,37 @@ class Trial:
 
     @cached_property
     def regions(self) -> Segmentation:
-        return segment(self.luma)
+        limit, readings = self.thresholds.finding, self.luma.readings
+        regions = segment(self.field, self.prior, limit)
+        if regions.strength <= limit:
+            return regions
+        return regions.limited(
+            still_lean(regions, readings, self.surveyor, self.solved.links[0].problem, self.off_grid.problem),
+            limit,
+        )
+
+    @cached_property
+    def prior(self) -> Chances:
+        shifted = self.off_grid.readings
+        return simulated(shifted.kind).with_edits(shifted[shifted.unclipped])
+
+    @cached_property
+    def field(self) -> BlockField:
+        """The less an edited block says, the larger the squares that can pay for their boundary."""
+        readings = self.luma.readings
+        sight = self.off_grid.sight(self.prior)[readings.classes[readings.has_detail]]
+        return replace(
+            self.luma,
+            scale=next((scale for most, scale in _SCALES if 0 < sight.sum() < most * len(sight)), 1),
+        )
+
+    @cached_property
+    def sight(self) -> Floats:
+        """In nats: the evidence that an edit of each block would leave."""
+        return (
+            self.frame.as_map(self.off_grid.sight(self.regions.chances)[self.luma.readings.classes])
+            * self.luma.testable
+        )
 
     @cached_property
     def chroma_regions(self) -> ChromaRegions | None:
@@ -71,7 +105,7 @@ class Trial:
         field = self.chroma(apart_from=self.regions.stronger_than(self.thresholds.review))
         if field is None or self.solved.chroma is None or self.solved.chroma_score is None:
             return None
-        regions = segment(field)
+        regions = segment(field, simulated(field.readings.kind), self.thresholds.finding)
         telling = (field.readings.has_detail & field.readings.unclipped).reshape(
             field.testable.shape
         ) & field.counted
@@ -79,7 +113,7 @@ class Trial:
         if support < LEAST_SUPPORT:
             return None
         # Upsamplers differ far more than DCTs do, so only a model that most of the picture bears out may accuse.
-        strengths = np.minimum(regions.strengths, np.inf if support >= MOST else self.thresholds.finding)
+        strengths = regions.limited(bool(support < MOST), self.thresholds.finding).strengths
         maps = strengths[regions.labels], np.nan_to_num(self.solved.chroma_score)
         return ChromaRegions(*(self.frame.as_map(self.solved.chroma.layout.per_block(each)) for each in maps))
 
@@ -117,13 +151,17 @@ def run_trial(
     framed, surveyor = frame(observation, history), Surveyor(backend, observation, history)
     solved = solve_frame(backend, framed, history, options)
     survey = surveyor.survey(solved.links[0].problem)
-    field = BlockField.of(
-        read_luma(history, survey, solved.solution),
-        framed.testable,
-        framed.as_map(survey.digests),
-        _FAINT_SCALE if "coarser" in history.changes else 1,
+    readings = read_luma(history, survey, solved.solution)
+    field = BlockField.of(readings, framed.testable, framed.as_map(survey.digests))
+    return Trial(
+        history,
+        framed,
+        solved,
+        surveyor,
+        field,
+        sample_off_grid(backend, history, framed, surveyor, readings),
+        number,
     )
-    return Trial(history, framed, solved, surveyor, field, number)
 
 
 def solve_frame(backend: Backend, framed: Frame, history: History, options: Options) -> PictureSolution:

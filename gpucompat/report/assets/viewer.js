@@ -12,7 +12,7 @@ const SCORE_STEPS = [
 ];
 const SCORE_SCALE = 8;
 // In the sight map's levels, 8 to a nat: under the first an edit would not show, and under the second only a large one.
-const LEAST_SIGHT = 16, FAIR_SIGHT = 32;
+const LEAST_SIGHT = 12, FAIR_SIGHT = 24;
 const LARGEST_BLOCK = 256; // on screen, in CSS pixels
 
 // From stored to upright coordinates, for each value of the EXIF orientation tag.
