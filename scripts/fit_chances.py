@@ -20,7 +20,7 @@ from gpucompat.neighbourhood import grown
 from gpucompat.options import Options
 from gpucompat.verdict import chances
 from gpucompat.verdict.analysis import first_trial
-from gpucompat.verdict.readings import CLASSES, FITS, Readings
+from gpucompat.verdict.readings import CLASSES, CLIPPINGS, FITS, Readings
 from gpucompat.verdict.trial import Trial, run_trial
 
 _SHAPE = (256, 320)
@@ -30,7 +30,6 @@ _MOST_OF_A_CLASS = 150
 _POOLED_BLOCKS = 30
 # No chance is less: the history may be wrong, and the simulation is not the world.
 _LEAST_CHANCE = 2e-6
-_CLIPPING_CLASSES = 4
 
 
 class Example(NamedTuple):
@@ -85,8 +84,8 @@ def fit(parts: list[Readings]) -> Floats:
     table = np.full(chances.SHAPE, 1 / FITS, np.float32)
     for _ in range(25):
         counts = chances.expected_counts(table, readings) + _LEAST_CHANCE
-        pooled = counts.reshape(-1, _CLIPPING_CLASSES, *counts.shape[1:]).sum(axis=0)
-        counts += _POOLED_BLOCKS * np.tile(_normalised(pooled), (CLASSES // _CLIPPING_CLASSES, 1, 1))
+        pooled = counts.reshape(-1, CLIPPINGS, *counts.shape[1:]).sum(axis=0)
+        counts += _POOLED_BLOCKS * np.tile(_normalised(pooled), (CLASSES // CLIPPINGS, 1, 1))
         table = np.maximum(_normalised(counts), _LEAST_CHANCE).astype(np.float32)
     return table
 

@@ -47,8 +47,6 @@ def under_coarser(look: Look, given: Ints | None) -> History | None:
     # Where other steps explain much more, the table is not this one.
     if totals.max() > max(_CONVINCING_RIPPLE, 0.7 * best[clear].sum()):
         return _history(observation, tables[totals.argmax()], None, (0, 0), "coarser")
-    if given is None and clear.sum() >= _LEAST_STEPS:
-        return _history(observation, np.where(clear, evidence.argmax(axis=1), 1), ~clear, (0, 0), "coarser")
     return None
 
 

@@ -124,11 +124,13 @@ def _reproduced(trial: Trial) -> float:
 
 def _refutes_at_random(trial: Trial) -> bool:
     """Whether blocks away from every region are refuted where other rounding or clipping could be the cause."""
-    strays = (trial.status == Status.INCOMPATIBLE) & trial.luma.counted
+    readings, strays = trial.luma.readings, (trial.status == Status.INCOMPATIBLE) & trial.luma.counted
     if strays.sum() <= _MOST_STRAY_PROOFS:
         return False
     strays &= ~grown(trial.regions.stronger_than(trial.thresholds.review), 2)
-    strays &= trial.frame.as_map(trial.luma.readings.may_clip | (trial.solved.solution.score <= ALLOWANCE))
+    strays &= trial.frame.as_map(
+        readings.is_grey | ~readings.unclipped | (trial.solved.solution.score <= ALLOWANCE)
+    )
     return bool(strays.sum() > _MOST_STRAY_PROOFS)
 
 

@@ -20,7 +20,7 @@ SHAPE = (CLASSES, OUTCOMES, FITS)
 # The simulation counts as this many blocks of each class beside the picture's own.
 _PRIOR_BLOCKS = 20
 # And it keeps this share, since one corner of a picture may be harder than all the rest.
-_PRIOR_SHARE, _PRIOR_SHARE_IF_TRUSTED = 0.5, 0.05
+_PRIOR_SHARE, _PRIOR_SHARE_IF_RELIABLE = 0.5, 0.05
 _ROUNDS = 3
 
 
@@ -35,7 +35,7 @@ class Chances(NamedTuple):
 
     def adapted(self, background: Readings) -> "Chances":
         """With the chances of untouched blocks estimated again on these."""
-        share = np.where(background.trusted_classes, _PRIOR_SHARE_IF_TRUSTED, _PRIOR_SHARE)
+        share = np.where(background.reliable_classes, _PRIOR_SHARE_IF_RELIABLE, _PRIOR_SHARE)
         return self._replace(untouched=_estimated(self.untouched, background, share[:, None, None]))
 
     def with_edits(self, edited: Readings) -> "Chances":
@@ -53,8 +53,8 @@ def _estimated(prior: Floats, readings: Readings, share: Floats | float) -> Floa
 
 @cache
 def simulated(kind: str) -> Chances:
-    tables = np.reshape(_stored()[kind], (2, *SHAPE))
-    return Chances(*np.exp(-tables.astype(np.float32) / PER_NAT))
+    tables = np.exp(-np.reshape(_stored()[kind], (2, *SHAPE)).astype(np.float32) / PER_NAT)
+    return Chances(*tables / tables.sum(axis=(2, 3), keepdims=True))
 
 
 def expected_counts(table: Floats, readings: Readings) -> Floats:

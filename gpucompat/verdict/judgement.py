@@ -13,6 +13,7 @@ from gpucompat.options import Options
 from gpucompat.verdict.decision import LEAST_SIGHT, MOST, SCATTERED, Tally, Thresholds, rule
 from gpucompat.verdict.finding import BlockMaps, Box, Finding
 from gpucompat.verdict.inset import find_inset
+from gpucompat.verdict.objections import DEPENDENT_BLOCKS
 from gpucompat.verdict.regions import find_regions
 from gpucompat.verdict.segmentation import segment_reversed
 from gpucompat.verdict.trial import ChromaRegions, Trial
@@ -37,6 +38,7 @@ def judge(
     luma_only = history.compressions[0].channels > 1 and not framed.picture.joint and not chroma
     mask, sight = strengths > thresholds.review, trial.sight
     detailed = framed.as_map(field.readings.has_detail) & field.counted
+    lightly_clipped = framed.as_map(field.readings.clipping <= 1)
     proved = trial.status == Status.INCOMPATIBLE
     tally = Tally(
         history.exact and patch is None,
@@ -52,7 +54,7 @@ def judge(
         proved=int((proved & mask).sum()),
         stray_proofs=int((proved & ~mask).sum()),
         scattered=history.is_searched
-        * float(np.log1p(SCATTERED * np.expm1(trial.regions.prior_evidence)).sum()),
+        * float(np.log1p(SCATTERED * np.expm1(trial.regions.prior_evidence[lightly_clipped])).sum()),
         unsolved=int((detailed & (trial.status == Status.UNSOLVED)).sum()),
         power=float((sight >= LEAST_SIGHT).sum() / max(field.testable.sum(), 1)),
         luma_only=luma_only,
@@ -95,9 +97,11 @@ def _patch(trial: Trial) -> Floats | None:
     ):
         return None
     patches = segment_reversed(trial.field, trial.regions)
-    area = patches.stronger_than(trial.thresholds.finding).sum()
+    area = patches.stronger_than(DEPENDENT_BLOCKS * trial.thresholds.finding).sum()
     return (
-        patches.strengths[patches.labels] if 0 < area < _LARGEST_PATCH * trial.luma.testable.sum() else None
+        patches.strengths[patches.labels] * trial.luma.testable
+        if 0 < area < _LARGEST_PATCH * trial.luma.testable.sum()
+        else None
     )
 
 

@@ -19,13 +19,13 @@ _FINE_STEP = 2
 _COMPATIBLE, _SKIPPED, _REFUTED, _UNSOLVED = 0, 1, 2, 4
 _WITHIN_ROUNDING = 4.5
 _SCORES = (0.4, 1, 2, 3, 4.5, 7, 12)
-CLASSES = (len(_INFORMATION) + 1) * (len(_CLIPPING) + 1)
+CLIPPINGS = len(_CLIPPING) + 1
+CLASSES = (len(_INFORMATION) + 1) * CLIPPINGS
 OUTCOMES = _UNSOLVED + len(_SCORES) + 1
 # Each disturbance, and no lattice at all.
 FITS = len(DISTURBANCES) + 1
 # Beyond this many nats the tables' own floor decides, and float32 would overflow.
 _SURE = 40
-_KNOWN_KINDS = ("exact pixels", "exact coefficients")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Readings:
 
     @property
     def has_detail(self) -> Flags:
-        return self.classes > len(_CLIPPING)
+        return self.classes >= CLIPPINGS
 
     @property
     def on_lattice(self) -> Flags:
@@ -60,47 +60,27 @@ class Readings:
 
     @property
     def clipping(self) -> Ints:
-        return self.classes % (len(_CLIPPING) + 1)
+        return self.classes % CLIPPINGS
 
     @property
     def unclipped(self) -> Flags:
         return self.clipping == 0
 
     @property
-    def may_clip(self) -> Flags:
-        """In a grey picture, any block may have clipped while it still had colour."""
-        return (self.clipping > 0) | ("grey" in self.kind)
+    def is_grey(self) -> bool:
+        """Then any block may have clipped while it still had colour."""
+        return "grey" in self.kind
 
     @property
-    def trusted_classes(self) -> Flags:
-        """Where the codec is known so well that the blocks of one part of a picture speak for all others.
-
-        That needs the colours, unless the block is unclipped, or clips in black or white as ink and paper do.
-        """
-        clipping = np.arange(CLASSES) % (len(_CLIPPING) + 1)
-        known = self.kind in _KNOWN_KINDS
-        return (clipping == 0) & known | (clipping == len(_CLIPPING)) & (
-            known or self.kind.startswith("grey")
-        )
+    def is_known(self) -> bool:
+        """Whether the search has the whole codec, colours included."""
+        return self.kind in ("exact pixels", "exact coefficients")
 
     @property
-    def trusted(self) -> Flags:
-        """The blocks of those classes, but for near misses, which a slightly different codec leaves too."""
-        if "grey" in self.kind:
-            return np.zeros(len(self.classes), np.bool_)
-        near = (self.outcomes >= _UNSOLVED) & (self.outcomes <= _UNSOLVED + _SCORES.index(2))
-        refuted = (self.outcomes >= _REFUTED) & (self.outcomes < _UNSOLVED)
-        known = self.kind in _KNOWN_KINDS
-        return refuted | np.where(near, self.trusted_classes[self.classes] & ~self.unclipped, known)
-
-    @property
-    def doubted(self) -> Flags:
-        """More than lightly clipped under a guessed codec or in a chain, so that no search can undo it."""
-        return (
-            (self.clipping > ("chroma" not in self.kind))
-            & ~self.trusted
-            & (not self.kind.startswith((*_KNOWN_KINDS, "grey")))
-        )
+    def reliable_classes(self) -> Flags:
+        """Where the blocks of one part of a picture speak for all others: unclipped, or ink and paper."""
+        clipping, exact_grey = np.arange(CLASSES) % CLIPPINGS, self.kind.startswith("grey")
+        return (clipping == 0) & self.is_known | (clipping == CLIPPINGS - 1) & (self.is_known or exact_grey)
 
     def clipping_as(self, other: "Readings") -> "Readings":
         """These readings, in the classes of blocks that clip as the others do."""
@@ -114,7 +94,8 @@ def kind_of(history: History) -> str:
     seen = {"D": "pixels", "E": "coefficients"}.get(history.case, "chain")
     first, *later = history.compressions
     if first.channels == 1:
-        return f"{'grey' if history.exact and history.undetermined is None else 'made grey'} {'pixels' if seen == 'pixels' else 'coefficients'}"
+        known = history.exact and history.undetermined is None
+        return f"{'grey' if known else 'made grey'} {'pixels' if seen == 'pixels' else 'coefficients'}"
     guessed = history.undetermined is not None or any(each.factors != first.factors for each in later)
     return f"{'tolerant' if not history.exact else 'guessed' if guessed else 'exact'} {seen}"
 
@@ -131,15 +112,15 @@ def read_luma(history: History, survey: Survey, solution: Solution) -> Readings:
         outcomes[refuted] = _REFUTED + (score[refuted] > _WITHIN_ROUNDING)
     logs = np.clip(survey.sums * np.float32(1 / PER_NAT), -_SURE, _SURE)
     logs[:, -1] = 0
-    return Readings(kind_of(history), information * (len(_CLIPPING) + 1) + clipping, outcomes, np.exp(logs))
+    return Readings(kind_of(history), information * CLIPPINGS + clipping, outcomes, np.exp(logs))
 
 
 def read_chroma(history: History, score: Floats, clipped: Flags, detail: Ints) -> Readings:
-    """Units of subsampled chroma, whose `score` is NaN where they were not looked at. `detail` counts coefficients."""
+    """Units of subsampled chroma, whose `score` is NaN if not looked at. `detail` counts coefficients."""
     first, *later = history.compressions
     # Rounding shows wherever a table's steps are too fine to absorb it.
     fine = min(int(each.tables[1:].min()) for each in history.compressions) <= _FINE_STEP
-    classes = np.searchsorted(_INFORMATION, detail) * (len(_CLIPPING) + 1) + clipped
+    classes = np.searchsorted(_INFORMATION, detail) * CLIPPINGS + clipped
     outcomes = np.where(np.isnan(score), _SKIPPED, _UNSOLVED + np.searchsorted(_SCORES, score))
     outcomes[score == 0] = _COMPATIBLE
     direct = len(later) == 1 and not history.decoded and later[0].factors == first.factors

@@ -16,9 +16,12 @@ from gpucompat.verdict.readings import Readings
 BOUNDARY = 1.0
 # Between equal blocks, which one stroke of a brush or one clear sky has made.
 _BOUNDARY_IF_EQUAL = 4.0
+# Per square. Most of a picture is untouched, so an area that says nothing is not taken in as a short cut.
+_AREA = 0.05
+LARGEST_SCALE = 4
 _PER_NAT = 32
 _ROUNDS = 2
-_BACKGROUND_SAMPLED = 8192
+BLOCKS_SAMPLED = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,9 @@ class BlockField:
         copies[:, 1:] = self.equal_across[:, :-1]
         copies[1:] |= self.equal_down[:-1]
         return self.testable & ~copies
+
+    def evidence(self, chances: Chances) -> Floats:
+        return chances.evidence(self.readings).reshape(self.testable.shape) * self.counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,52 +84,38 @@ class Segmentation:
         )
 
 
-def segment(field: BlockField, prior: Chances, limit: float) -> Segmentation:
-    """By turns: the best regions, and the chances of untouched blocks outside them.
-
-    No region that needs its doubted blocks is stronger than `limit`.
-    """
-    readings, counted, cutter = field.readings, field.counted, _Cutter(field)
-    prior_evidence = prior.evidence(readings).reshape(counted.shape) * counted
+def segment(field: BlockField, prior: Chances) -> Segmentation:
+    """By turns: the best regions, and the chances of untouched blocks outside them."""
+    cutter, prior_evidence = Cutter(field), field.evidence(prior)
     mask = cutter.best_set(prior_evidence)
     for _ in range(_ROUNDS):
-        chances = prior.adapted(readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)])
-        evidence = chances.evidence(readings).reshape(counted.shape) * counted
+        chances = prior.adapted(
+            field.readings[spread_out(np.flatnonzero(field.counted & ~mask), BLOCKS_SAMPLED)]
+        )
+        evidence = field.evidence(chances)
         previous, mask = mask, cutter.best_set(evidence)
         if np.array_equal(mask, previous):
             break
-    labels, count = label(mask)
-    doubted = readings.doubted.reshape(mask.shape)
-    strengths = np.zeros(1)
-    if count:
-        # The rival of an edit: that such failures are the rule for such blocks, in this picture.
-        pooled = prior.adapted(readings[spread_out(np.flatnonzero(counted), _BACKGROUND_SAMPLED)])
-        wary = np.where(readings.trusted, evidence.ravel(), pooled.evidence(readings)).reshape(mask.shape)
-        wary = np.minimum(wary * counted, evidence)
-        strengths, firm = (
-            cutter.strengths(labels, count, each)
-            for each in (wary, np.where(doubted, np.minimum(wary, 0), wary))
-        )
-        strengths = np.where(firm > limit, strengths, np.minimum(strengths, limit))
-    prior_evidence = np.where(doubted, np.minimum(prior_evidence, 0), prior_evidence)
-    return Segmentation(labels * field.testable, strengths, evidence, prior_evidence, chances)
+    return Segmentation(*cutter.regions(mask, evidence), evidence, prior_evidence, chances)
 
 
 def segment_reversed(field: BlockField, host: Segmentation) -> Segmentation:
     """The regions that follow the history, in a picture that does not."""
-    evidence, cutter = -host.prior_evidence, _Cutter(field)
-    labels, count = label(cutter.best_set(evidence))
-    strengths = cutter.strengths(labels, count, evidence)
-    return Segmentation(labels * field.testable, strengths, evidence, evidence, host.chances)
+    evidence, cutter = -host.prior_evidence, Cutter(field)
+    return Segmentation(
+        *cutter.regions(cutter.best_set(evidence), evidence), evidence, evidence, host.chances
+    )
 
 
-class _Cutter:
+class Cutter:
+    """The spatial model: two labels, and a cost for each boundary between them."""
+
     def __init__(self, field: BlockField) -> None:
         self._field = field
         # The picture's edge is boundary too, but not where a plain background runs out to it.
         outside = np.pad(~field.testable, 1, constant_values=True).astype(np.float32)
         sides = outside[:-2, 1:-1] + outside[2:, 1:-1] + outside[1:-1, :-2] + outside[1:-1, 2:]
-        self._edge = sides * field.counted * (BOUNDARY / field.scale)
+        self._charges = field.counted * (BOUNDARY * sides / field.scale + _AREA / field.scale**2)
         self._costs = [
             np.where(self._pooled(equal) == field.scale**2, _BOUNDARY_IF_EQUAL, BOUNDARY)
             for equal in (field.equal_across, field.equal_down)
@@ -132,17 +124,24 @@ class _Cutter:
     def best_set(self, evidence: Floats) -> Flags:
         (rows, columns), scale = evidence.shape, self._field.scale
         return (
-            self._cut(self._pooled(evidence - self._edge)).repeat(scale, 0).repeat(scale, 1)[:rows, :columns]
+            self._cut(self._pooled(evidence - self._charges))
+            .repeat(scale, 0)
+            .repeat(scale, 1)[:rows, :columns]
         )
 
-    def strengths(self, labels: Ints, count: int, evidence: Floats) -> Floats:
-        """Of the best core of each region under this evidence."""
-        gains, owners = (
-            self._pooled(evidence - self._edge),
-            labels[:: self._field.scale, :: self._field.scale],
+    def regions(self, mask: Flags, evidence: Floats) -> tuple[Ints, Floats]:
+        """The labels of a best set's parts, and their strengths."""
+        labels, count = label(mask)
+        return labels, self.strengths(labels, count + 1, evidence, mask) if count else np.zeros(1)
+
+    def strengths(self, labels: Ints, count: int, evidence: Floats, core: Flags | None = None) -> Floats:
+        """Of each region's best core under this evidence."""
+        gains, corners = (
+            self._pooled(evidence - self._charges),
+            np.s_[:: self._field.scale, :: self._field.scale],
         )
-        core = self._cut(gains) & (owners > 0)
-        return np.bincount(owners[core], (gains - self._outline(core))[core], count + 1).astype(float)
+        core = (self._cut(gains) if core is None else core[corners]) & (labels[corners] > 0)
+        return np.bincount(labels[corners][core], (gains - self._outline(core))[core], count).astype(float)
 
     def _cut(self, gains: Floats) -> Flags:
         return minimum_cut(*(np.rint(_PER_NAT * each).astype(np.int32) for each in (gains, *self._costs)))

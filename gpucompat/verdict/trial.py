@@ -18,19 +18,19 @@ from gpucompat.search.cascade import near_miss
 from gpucompat.search.chain import Peeled
 from gpucompat.search.picture import PictureSolution, solve_picture
 from gpucompat.search.tolerant import solve_tolerantly
+from gpucompat.verdict import objections
 from gpucompat.verdict.chances import Chances, simulated
-from gpucompat.verdict.leaning import still_lean
 from gpucompat.verdict.off_grid import OffGrid, sample_off_grid
 from gpucompat.verdict.decision import LEAST_SUPPORT, MOST, Thresholds
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
 from gpucompat.verdict.readings import read_chroma, read_luma
-from gpucompat.verdict.segmentation import BlockField, Segmentation, segment
+from gpucompat.verdict.segmentation import BOUNDARY, LARGEST_SCALE, BlockField, Segmentation, segment
 from gpucompat.verdict.surveyor import Surveyor
 
 # With more failing neighbours than this, a block lies inside an edit.
 _RIM_NEIGHBOURS = 4
 # Where the mean sight is under so many nats, regions are made of squares with so many blocks a side.
-_SCALES = ((1, 4), (2.5, 2))
+_SCALES = ((1, LARGEST_SCALE), (2.5, 2))
 
 
 class ChromaRegions(NamedTuple):
@@ -67,14 +67,30 @@ class Trial:
 
     @cached_property
     def regions(self) -> Segmentation:
-        limit, readings = self.thresholds.finding, self.luma.readings
-        regions = segment(self.field, self.prior, limit)
-        if regions.strength <= limit:
-            return regions
-        return regions.limited(
-            still_lean(regions, readings, self.surveyor, self.solved.links[0].problem, self.off_grid.problem),
-            limit,
+        """A region that an objection may explain is no stronger than the threshold of a finding."""
+        regions, readings, limit = (
+            segment(self.field, self.prior),
+            self.luma.readings,
+            self.thresholds.finding,
         )
+        if regions.strength <= self.thresholds.review:
+            return regions
+        standing = objections.standing_of(readings, self.solved, regions)
+        regions = objections.against_the_picture(regions, self.field, self.prior, standing, limit)
+        labels, evidence = regions.labels.ravel(), regions.evidence.ravel()
+        failing = (labels > 0) & (evidence > BOUNDARY) & ~standing.doubted
+        # No objection holds against exact failures of unclipped blocks.
+        exact = np.bincount(
+            labels, evidence * (failing & standing.trusted & readings.unclipped), len(regions.strengths)
+        )
+        open_to_doubt = (regions.strengths > limit) & (exact < regions.strengths / 2)
+        if open_to_doubt.any():
+            blocks, problems = (
+                np.flatnonzero(failing & open_to_doubt[labels]),
+                (self.solved.links[0].problem, self.off_grid.problem),
+            )
+            open_to_doubt &= objections.still_lean(regions, blocks, self.surveyor, *problems)
+        return regions.limited(open_to_doubt, limit)
 
     @cached_property
     def prior(self) -> Chances:
@@ -105,7 +121,11 @@ class Trial:
         field = self.chroma(apart_from=self.regions.stronger_than(self.thresholds.review))
         if field is None or self.solved.chroma is None or self.solved.chroma_score is None:
             return None
-        regions = segment(field, simulated(field.readings.kind), self.thresholds.finding)
+        prior, limit = simulated(field.readings.kind), self.thresholds.finding
+        regions = segment(field, prior)
+        if regions.strength > self.thresholds.review:
+            standing = objections.Standing(np.zeros(field.testable.size, np.bool_), ~field.readings.unclipped)
+            regions = objections.against_the_picture(regions, field, prior, standing, limit)
         telling = (field.readings.has_detail & field.readings.unclipped).reshape(
             field.testable.shape
         ) & field.counted
@@ -113,7 +133,7 @@ class Trial:
         if support < LEAST_SUPPORT:
             return None
         # Upsamplers differ far more than DCTs do, so only a model that most of the picture bears out may accuse.
-        strengths = regions.limited(bool(support < MOST), self.thresholds.finding).strengths
+        strengths = regions.limited(bool(support < MOST), limit).strengths
         maps = strengths[regions.labels], np.nan_to_num(self.solved.chroma_score)
         return ChromaRegions(*(self.frame.as_map(self.solved.chroma.layout.per_block(each)) for each in maps))
 
@@ -121,7 +141,9 @@ class Trial:
     def strengths(self) -> Floats:
         """Of each block's region, in luma or in chroma."""
         luma = self.regions.strengths[self.regions.labels]
-        return np.maximum(luma, self.chroma_regions.strengths) if self.chroma_regions else luma
+        return self.luma.testable * (
+            np.maximum(luma, self.chroma_regions.strengths) if self.chroma_regions else luma
+        )
 
     def within(self, blocks: Flags) -> "Trial":
         """The same search, with the other blocks left unchecked."""
