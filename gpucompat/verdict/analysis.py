@@ -127,7 +127,7 @@ def _refutes_at_random(trial: Trial) -> bool:
     readings, strays = trial.luma.readings, (trial.status == Status.INCOMPATIBLE) & trial.luma.counted
     if strays.sum() <= _MOST_STRAY_PROOFS:
         return False
-    strays &= ~grown(trial.regions.stronger_than(trial.thresholds.review), 2)
+    strays &= ~grown(trial.regions.stronger_than(trial.thresholds.review), 4)
     strays &= trial.frame.as_map(
         readings.is_grey | ~readings.unclipped | (trial.solved.solution.score <= ALLOWANCE)
     )

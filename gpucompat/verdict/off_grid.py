@@ -1,4 +1,4 @@
-"""What edited blocks look like under a history: the picture's own blocks, taken off the grid and tested."""
+"""What edited blocks look like under a history: the picture's own blocks, taken off the grid or blurred."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,8 +19,9 @@ from gpucompat.verdict.framing import Frame
 from gpucompat.verdict.readings import CLASSES, Readings, read_luma
 from gpucompat.verdict.surveyor import Surveyor
 
-_WINDOWS_IF_UNCLIPPED, _WINDOWS_IF_CLIPPED = 64, 12
+_WINDOWS_IF_UNCLIPPED, _WINDOWS_IF_CLIPPED = 96, 12
 _SHIFT = (3, 5)
+_BLUR = np.array([np.convolve(np.pad(line, 1, mode="edge"), (0.2, 0.6, 0.2), "valid") for line in np.eye(8)])
 _BUDGET = replace(
     Budget(),
     crowded_sweep=Budget().sweep,
@@ -62,7 +63,10 @@ def sample_off_grid(
         )
     ]
     squares = blocks.join(framed.luma(numbers[:, None, None] + np.array([[0, 1], [columns, columns + 1]])))
-    windows = squares[:, _SHIFT[0] : _SHIFT[0] + 8, _SHIFT[1] : _SHIFT[1] + 8]
+    windows = squares[:, _SHIFT[0] : _SHIFT[0] + 8, _SHIFT[1] : _SHIFT[1] + 8].copy()
+    # An exact test also sees a retouch, which leaves a block near its lattice: one in three stands for that.
+    retouched = (np.arange(len(windows)) % 3 == 2) & history.exact
+    windows[retouched] = np.rint(_BLUR @ squares[retouched, :8, :8] @ _BLUR.T)
     first, *later = framed.picture.compressions
     second = later[0] if later else None
     if second is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.cut import minimum_cut
-from gpucompat.neighbourhood import label, spread_out
+from gpucompat.neighbourhood import grown, label, spread_out
 from gpucompat.verdict.chances import Chances
 from gpucompat.verdict.readings import Readings
 
@@ -20,7 +20,9 @@ _BOUNDARY_IF_EQUAL = 4.0
 _AREA = 0.05
 LARGEST_SCALE = 4
 _PER_NAT = 32
-_ROUNDS = 2
+_ROUNDS = 3
+# The blocks this near a region may be its faint part, so they are no background.
+_FRINGE = 4
 BLOCKS_SAMPLED = 8192
 
 
@@ -90,7 +92,7 @@ def segment(field: BlockField, prior: Chances) -> Segmentation:
     mask = cutter.best_set(prior_evidence)
     for _ in range(_ROUNDS):
         chances = prior.adapted(
-            field.readings[spread_out(np.flatnonzero(field.counted & ~mask), BLOCKS_SAMPLED)]
+            field.readings[spread_out(np.flatnonzero(field.counted & ~grown(mask, _FRINGE)), BLOCKS_SAMPLED)]
         )
         evidence = field.evidence(chances)
         previous, mask = mask, cutter.best_set(evidence)
