@@ -29,7 +29,7 @@ def _photos(folder: Path | None) -> list[Bytes]:
 
 def untouched(folder: Path | None, seed: int, number: int) -> Past:
     # The tables of chances are fitted on stream 0.
-    return random_past(_photos(folder), _SHAPE, False, np.random.default_rng([1 + seed, number]))
+    return random_past(_photos(folder), _SHAPE, None, np.random.default_rng([1 + seed, number]))
 
 
 def scan(folder: Path | None, seed: int, number: int) -> tuple[tuple[str, ...], str]:

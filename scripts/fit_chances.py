@@ -40,17 +40,28 @@ class Example(NamedTuple):
 def simulate(seed: int) -> list[Example]:
     """From the trials of an edited picture, if its history is found."""
     rng, backend = np.random.default_rng([0, seed]), select_backend()
-    past = random_past(bundled_photos(), _SHAPE, True, rng)
-    if past.table is None or past.change in ("surrounded", "resized"):
+    recoloured = seed % 3 == 2
+    past = random_past(bundled_photos(), _SHAPE, "colour" if recoloured else "content", rng)
+    if (
+        past.table is None
+        or past.change in ("surrounded", "resized")
+        or (recoloured and past.change != "none")
+    ):
         return []
     try:
         trial = first_trial(backend, past.observation, Options())
     except UntestableError:
         return []
     history, trials = trial.history, [trial]
-    if history.exact and (past.decoder != "libjpeg" or past.change == "made grey" or rng.random() < 0.1):
+    if recoloured and not (history.exact and trial.solved.chroma):
+        return []
+    if (
+        not recoloured
+        and history.exact
+        and (past.decoder != "libjpeg" or past.change == "made grey" or rng.random() < 0.1)
+    ):
         trials.append(run_trial(backend, past.observation, replace(history, exact=False), Options()))
-    if history.older:
+    if history.older and not recoloured:
         trials.append(run_trial(backend, past.observation, history.older, Options()))
     grid = tuple(np.subtract(past.changed.shape, _SHAPE) % 8) if past.change == "cropped" else (0, 0)
     padding = np.subtract((trial.frame.picture.height, trial.frame.picture.width), past.changed.shape)
@@ -59,15 +70,16 @@ def simulate(seed: int) -> list[Example]:
         example
         for each in trials
         if each.history.grid == grid and not (past.table % each.history.compressions[0].tables[0]).any()
-        for example in _examples(each, changed, rng)
+        for example in _examples(each, np.asarray(changed), recoloured, rng)
     ]
 
 
-def _examples(trial: Trial, changed: Flags, rng: np.random.Generator) -> Iterator[Example]:
-    fields = [(trial.luma, changed, ~changed)]
+def _examples(trial: Trial, changed: Flags, recoloured: bool, rng: np.random.Generator) -> Iterator[Example]:
+    """Edits of content teach the tables of luma, and edits of colour alone those of chroma."""
+    fields = [] if recoloured else [(trial.luma, changed, ~changed)]
     if trial.solved.chroma and (chroma := trial.chroma(np.zeros_like(changed))):
         units = trial.solved.chroma.layout.units_holding(changed).reshape(chroma.testable.shape)
-        fields.append((chroma, units, ~grown(units)))
+        fields.append((chroma, units & recoloured, ~grown(units)))
     for field, *labels in fields:
         for edited, blocks in zip((True, False), labels, strict=True):
             numbers = rng.permutation(np.flatnonzero(blocks & field.counted))
@@ -111,7 +123,7 @@ def write(examples: list[Example]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pictures", type=positive, default=3000)
+    parser.add_argument("--pictures", type=positive, default=6000)
     with Pool() as pool:
         write(
             [each for part in pool.imap(simulate, range(parser.parse_args().pictures), 20) for each in part]

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jpeglib
 import numpy as np
@@ -22,6 +22,7 @@ from gpucompat.lab.edits import random_blob
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 Rng = np.random.Generator
+Edit = Literal["content", "colour"]
 
 # Public domain, CC0 or free of known restrictions, but for Middlebury's motorcycle, which is free to use.
 _PHOTOGRAPHS = ("astronaut", "chelsea", "coffee", "immunohistochemistry", "camera", "brick", "grass")
@@ -71,7 +72,7 @@ def random_picture(photos: Sequence[Bytes], shape: tuple[int, int], rng: Rng) ->
     """A piece of a photograph at any scale, tone and noise, or now and then a page of text."""
     if rng.random() < 0.1:
         return _page(shape, rng)
-    photo = photos[rng.integers(len(photos))]
+    photo = photos[int(rng.integers(len(photos)))]
     photo = photo.swapaxes(0, 1) if rng.random() < 0.5 else photo
     scale = min(np.exp(rng.uniform(-0.8, 0.7)), *np.divide(photo.shape[:2], shape))
     top, left = (rng.random(2) * np.maximum(photo.shape[:2] - scale * np.array(shape) - 1e-6, 0)).tolist()
@@ -178,12 +179,23 @@ def random_edit(host: Bytes, donor: Bytes, rng: Rng) -> Bytes:
     elif kind < 0.9:
         source = np.array(ImageEnhance.Color(image).enhance(rng.choice([0.3, 1.5])))
     else:
-        ink = rng.choice([0, 255, rng.integers(256)], host.shape[2:])
+        ink = rng.choice([0, 255, int(rng.integers(256))], host.shape[2:])
         text = Image.fromarray(np.full_like(host, ink))
         letters = Image.fromarray(255 * (grey(_page(host.shape[:2], rng)) < 150).astype(np.uint8))
         source = np.array(Image.composite(text, image, letters))
     region = random_blob(host.shape[0], host.shape[1], rng.uniform(0.03, 0.25), rng)
     return np.where(region[..., None] if host.ndim == 3 else region, source, host)
+
+
+def random_recolouring(host: Bytes, rng: Rng) -> Bytes:
+    """Hue and saturation change in a region, and luma stays."""
+    if host.ndim == 2:
+        return host
+    ycc, turn = colour.rgb_to_ycc(host), np.radians(rng.uniform(-40, 40))
+    rotation = rng.uniform(0.7, 1.3) * np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+    ycc[..., 1:] = np.clip(np.rint((ycc[..., 1:] - 128) @ rotation) + 128, 0, 255)
+    region = random_blob(host.shape[0], host.shape[1], rng.uniform(0.1, 0.3), rng)
+    return np.where(region[..., None], _bytes(colour.ycc_to_rgb(ycc)), host)
 
 
 class Past(NamedTuple):
@@ -197,7 +209,7 @@ class Past(NamedTuple):
     saves: str
 
 
-def random_past(photos: Sequence[Bytes], shape: tuple[int, int], edit: bool, rng: Rng) -> Past:
+def random_past(photos: Sequence[Bytes], shape: tuple[int, int], edit: Edit | None, rng: Rng) -> Past:
     """A picture that is compressed, decoded, perhaps edited, changed as a whole, and saved."""
     picture, quality = random_picture(photos, shape, rng), int(rng.integers(50, 97))
     subsampling, decoder, change, saves = (
@@ -208,7 +220,9 @@ def random_past(photos: Sequence[Bytes], shape: tuple[int, int], edit: bool, rng
         picture = decode(
             encode(grey(picture) if change == "grey before" else picture, tables, subsampling), decoder, rng
         )
-    pixels = random_edit(picture, random_picture(photos, shape, rng), rng) if edit else picture
+    pixels = random_recolouring(picture, rng) if edit == "colour" else picture
+    if edit == "content":
+        pixels = random_edit(picture, random_picture(photos, shape, rng), rng)
     changed = (pixels != picture).reshape(*shape, -1).any(axis=2)
     move = _move(change, rng)
     pixels, changed = _whole_change(np.ascontiguousarray(move(pixels)), change, rng), move(changed)
@@ -242,7 +256,8 @@ def _steps(saves: str, rng: Rng) -> list[int]:
 
 
 def _move(change: str, rng: Rng) -> Callable[[Array], Array]:
-    top, left, turns = *rng.integers(0, 20, 2).tolist(), int(rng.choice([1, 3]))
+    top, left = (int(each) for each in rng.integers(0, 20, 2))
+    turns = int(rng.choice([1, 3]))
     moves: dict[str, Callable[[Array], Array]] = {
         "cropped": lambda array: array[top:, left:],
         "turned": lambda array: np.rot90(array, turns),

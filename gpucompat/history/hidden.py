@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Ints
+from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.errors import UntestableError
 from gpucompat.history import coarser
 from gpucompat.history.cropping import Pair, likely_offsets, shifted_spectrum
@@ -70,7 +70,7 @@ def of_patch(observation: Observation) -> History | None:
     return None
 
 
-def older_than(history: History, luma: TableFit, coefficients: Ints) -> History | None:
+def older_than(history: History, luma: TableFit, coefficients: Floats) -> History | None:
     """The oldest compression that shows behind the first of two or more. `luma` is the first's fit."""
     compressions, coefficients = history.compressions, coefficients[luma.fit.weights > 0.5]
     while True:
@@ -100,10 +100,10 @@ def older_than(history: History, luma: TableFit, coefficients: Ints) -> History 
 def _history(
     observation: Observation, table: Ints, undetermined: Flags | None, grid: Pair, change: Change
 ) -> History:
-    stored = (observation.compression,) if isinstance(observation, JpegObservation) else ()
-    channels = (
-        observation.pixels.shape[2] if isinstance(observation, PixelObservation) else stored[0].channels
-    )
+    if isinstance(observation, JpegObservation):
+        stored, channels = [observation.compression], observation.compression.channels
+    else:
+        stored, channels = [], observation.pixels.shape[2]
     compressions = (_compression(table, channels), *stored)
     return History(
         compressions, not stored, grid, grid, False, _undetermined(undetermined, channels), changes=(change,)

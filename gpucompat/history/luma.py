@@ -54,7 +54,7 @@ class Look:
     def __init__(self, observation: Observation, grid: tuple[int, int], count: int) -> None:
         self.observation, self.grid = observation, grid
         self.sample = draw(observation, grid, count).telling()
-        self.is_closest = count >= min(np.prod(whole_blocks(observation, grid)), SECOND_LOOK)
+        self.is_closest = count >= min(int(np.prod(whole_blocks(observation, grid))), SECOND_LOOK)
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -80,10 +80,8 @@ class Look:
     @property
     def is_promising(self) -> bool:
         """Whether a larger sample might show what this one does not."""
-        return (
-            len(self.sample) < FIRST_LOOK // 4
-            or self.spectrum.lenient_evidence[1:].max(axis=1).sum() > 2 * TIE
-        )
+        steps = self.spectrum.lenient_evidence[1:].max(axis=1).sum()
+        return len(self.sample) < FIRST_LOOK // 4 or steps > 2 * TIE or has_trace(self.spectrum, TIE / 4)
 
     @cached_property
     def closer(self) -> "Look":

@@ -1,6 +1,7 @@
 """Where a piece of a JPEG might lie in a picture with no history: its blocks meet in small steps."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Floats, Ints
 from gpucompat.history import basis
@@ -27,8 +28,7 @@ def likeliest_patch(observation: Observation) -> Ints | None:
     steps -= np.median(steps, axis=(1, 2), keepdims=True)
     # The median deviation of a normal variable is 0.675 of its standard one.
     scores = np.clip(steps * (0.675 / (np.median(np.abs(steps)) + 1e-6)), -_MOST_PER_TILE, _MOST_PER_TILE)
-    scores = sum(scores[:, each : rows - _TILES + 1 + each] for each in range(_TILES))
-    scores = sum(scores[:, :, each : columns - _TILES + 1 + each] for each in range(_TILES)) / _TILES
+    scores = sliding_window_view(scores, (_TILES, _TILES), axis=(1, 2)).sum(axis=(-2, -1)) / _TILES
     if isinstance(observation, JpegObservation):
         scores[..., 0] = -np.inf
     totals = scores.max(axis=-1).sum(axis=0)

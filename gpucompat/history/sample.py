@@ -90,8 +90,8 @@ def blocks_at(observation: Observation, corners: Ints) -> Sample:
     ycc = to_ycc(pixels)
     room = np.minimum(pixels, 255 - pixels).astype(np.float32)
     sample = _sample(corners, basis.forward(ycc[:, 0]), room, list(ycc.swapaxes(0, 1)[1:]))
-    touched = (room < 1).any(axis=(2, 3))
-    for channel in (0, 2) if pixels.shape[1] == 3 and touched.any(axis=1).mean() > 1 / 2 else ():
+    touched = np.asarray((room < 1).any(axis=(2, 3)))
+    for channel in (0, 2) if pixels.shape[1] == 3 and 2 * (sample.clipped > 0).sum() > len(sample) else ():
         alone = np.flatnonzero(touched[:, channel] & (touched.sum(axis=1) == 1))
         sample.coefficients[alone] = basis.forward(_luma_despite(pixels[alone].reshape(-1, 3, 64), channel))
     return sample

@@ -93,9 +93,9 @@ def _best_standard(spectrum: Spectrum, totals: Floats) -> TableFit | None:
     return TableFit(fits[best], int(qualities[best]), ties=tuple(sorted(ties - {qualities[best]})))
 
 
-def has_trace(spectrum: Spectrum) -> bool:
+def has_trace(spectrum: Spectrum, least: float = _TRACE) -> bool:
     """Whether some standard quality has any support at all, convincing or not."""
-    return bool(_lenient_totals(spectrum).max() > _TRACE)
+    return bool(_lenient_totals(spectrum).max() > least)
 
 
 def confirm_table(spectrum: Spectrum, table: Ints) -> Fit | None:

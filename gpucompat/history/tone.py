@@ -1,4 +1,4 @@
-"""A tone curve over a decoded picture: where it stretches it skips levels, and where it squeezes it piles them."""
+"""A tone curve over a decoded picture: it skips levels where it stretches, and piles them where not."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -29,10 +29,11 @@ def inverse_curves(observation: PixelObservation) -> Bytes | None:
     if (sources != 1).sum(axis=1).max() < _LEAST_MARKS:
         return None
     levels = np.cumsum(sources, axis=1) - (sources + 1) // 2
-    levels += (255 - levels[:, -1:]) // 2
-    # What was clipped stays so, and nothing else becomes so.
+    darkest, brightest = int(pixels.min()), int(pixels.max())
+    levels += (255 - levels[:, [darkest]] - levels[:, [brightest]]) // 2
+    # The ends are taken for what was clipped, and nothing else becomes so.
     curves = np.clip(levels, 1, 254).astype(np.uint8)
-    curves[:, 0], curves[:, 255] = 0, 255
+    curves[:, : darkest + 1], curves[:, brightest:] = 0, 255
     return curves
 
 
@@ -43,13 +44,11 @@ def without_curve(observation: PixelObservation, curves: Bytes) -> PixelObservat
 
 def _sources(counts: Floats) -> Ints:
     """How many levels went to each one."""
-    around = sliding_window_view(np.pad(counts[1:-1], 3, mode="reflect"), 7)
-    usual = np.median(around, axis=1)
-    filled = np.where(around > 0, around, np.nan)
-    # Beside piles the lower neighbours are the single ones, and beside gaps the filled ones.
-    filled = np.sort(filled, axis=1)
-    single = filled[np.arange(254), np.maximum((around > 0).sum(axis=1) - 1, 0) // 2]
-    readable = np.nan_to_num(np.maximum(single, usual)) >= _LEAST_COUNT / 5
-    ratios = np.where(readable, counts[1:-1] / np.where(readable, single, 1), 1)
-    piled = (ratios > 1.5) & (usual >= _LEAST_COUNT)
-    return np.pad(np.where(piled, 2, ratios > 0.02), 1, constant_values=1)
+    around = np.sort(sliding_window_view(np.pad(counts[1:-1], 3, mode="reflect"), 7), axis=1)
+    filled = np.count_nonzero(around, axis=1)
+    # The median of the filled neighbours is what a single level holds.
+    single = around[np.arange(len(around)), np.minimum(7 - filled + (filled - 1) // 2, 6)]
+    readable = (filled > 3) & (single >= _LEAST_COUNT / 5)
+    skipped = readable & (counts[1:-1] <= single / 50)
+    piled = readable & (single >= _LEAST_COUNT) & (counts[1:-1] > 1.5 * single)
+    return np.pad(1 + piled - skipped, 1, constant_values=1)

@@ -54,7 +54,9 @@ def examine(backend: Backend, observation: Observation, options: Options) -> Exa
     history, nearly_exact = trial.history, False
     if history.exact and ((share := _reproduced(trial)) < MOST or _refutes_at_random(trial)):
         nearly_exact = share >= MOST
-        history = replace(history, exact=False, changes=("grey",) * (history.compressions[0].channels == 1))
+        history = replace(
+            history, exact=False, changes=("grey",) if history.compressions[0].channels == 1 else ()
+        )
         trial = run_trial(backend, observation, history, options, trial.number + 1)
     finding = judge(backend, observation, trial, options, nearly_exact)
     if history.older and finding.verdict != "tampered":

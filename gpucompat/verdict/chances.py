@@ -63,7 +63,7 @@ def expected_counts(table: Floats, readings: Readings) -> Floats:
     shares /= (shares @ np.ones(FITS, np.float32))[:, None]
     cells = readings.cells
     counts = [np.bincount(cells, share, CLASSES * OUTCOMES) for share in shares.T]
-    return np.stack(counts, axis=1).reshape(SHAPE)
+    return np.stack(counts, axis=1).reshape(SHAPE).astype(np.float64)
 
 
 def _joint(table: Floats, readings: Readings) -> Floats:

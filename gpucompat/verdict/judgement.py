@@ -34,7 +34,7 @@ def judge(
     if patch is not None:
         history, strengths = replace(history, changes=("patch",)), patch
     elif "patch" in history.changes:
-        history = replace(history, changes=("cropped",) * history.is_off_grid)
+        history = replace(history, changes=("cropped",) if history.is_off_grid else ())
     luma_only = history.compressions[0].channels > 1 and not framed.picture.joint and not chroma
     mask, sight = strengths > thresholds.review, trial.sight
     detailed = framed.as_map(field.readings.has_detail) & field.counted

@@ -11,18 +11,18 @@ import numpy as np
 from gpucompat.arrays import Flags, Ints
 from gpucompat.backends.plan import Problem
 from gpucompat.names import Status
-from gpucompat.neighbourhood import spread_out
+from gpucompat.neighbourhood import grown, spread_out
 from gpucompat.search.cascade import near_miss
 from gpucompat.search.picture import PictureSolution
+from gpucompat.search.tolerant import ALLOWANCE
 from gpucompat.verdict.chances import Chances
+from gpucompat.verdict.framing import Frame
 from gpucompat.verdict.readings import Readings
 from gpucompat.verdict.segmentation import BLOCKS_SAMPLED, LARGEST_SCALE, BlockField, Cutter, Segmentation
 from gpucompat.verdict.surveyor import Surveyor
 
 # Chroma this far from neutral, in levels, clips before luma does.
 _VIVID = 32
-# In grey levels: a decoder that truncates moves a block by this, even through a later compression.
-_LEAST_MISS = 2.0
 # Evidence that is not trusted may err alike over an area by this many nats a block, unless it was fitted to the
 # picture, and so many neighbours count as one. In a grey picture twice as many, since clipping does not show.
 _BIAS, DEPENDENT_BLOCKS = 0.15, 2
@@ -31,6 +31,8 @@ _BIAS, DEPENDENT_BLOCKS = 0.15, 2
 _LEAN_OF_EDITS, _LEAN_BEYOND_DOUBT = 0.1, 0.25
 # A tone curve before a later compression scales the lattice by its slope.
 _SLOPES = (0.85, 0.92, 1.08, 1.17)
+# Of the variance of the mask.
+_EXPLAINED = 0.25
 
 
 class Standing(NamedTuple):
@@ -44,20 +46,21 @@ class Standing(NamedTuple):
 
 def standing_of(readings: Readings, solved: PictureSolution, regions: Segmentation) -> Standing:
     solution, problem = solved.solution, solved.links[0].problem
-    refuted = (solution.status == Status.INCOMPATIBLE) & (not readings.is_grey)
-    far = solution.score > max(near_miss(problem.plan), _LEAST_MISS)
+    # Another decoder may move a whole flat block by a level. Less than that counts only off the lattice.
+    far = (solution.score > near_miss(problem.plan)) & (readings.has_strays | (solution.score > ALLOWANCE))
     # A later compression magnifies other rounding into whole steps, and so into proofs.
-    refuted &= far | problem.plan.sees_pixels
+    refuted = (solution.status == Status.INCOMPATIBLE) & (far | problem.plan.sees_pixels)
+    refuted &= not readings.is_grey
     clipped = (readings.clipping > 1) & ~refuted
+    ink = clipped & readings.reliable_classes[readings.classes]
     if not readings.is_known:
-        ink = readings.reliable_classes[readings.classes]
         return Standing(refuted | ink & far & (readings.kind == "grey pixels"), clipped & ~ink)
     blocks = np.flatnonzero(clipped & (regions.labels.ravel() > 0))
-    doubted = np.zeros_like(clipped)
-    doubted[blocks] = _is_vivid(problem.take(blocks))
+    vivid = np.zeros(regions.labels.shape, np.bool_)
+    vivid.flat[blocks] = _is_vivid(problem.take(blocks))
+    doubted = clipped & grown(vivid).ravel()
     # Ink and paper clip without colour, so there even a near miss is rare.
-    far |= readings.reliable_classes[readings.classes] & clipped
-    return Standing(refuted | far & ~doubted, doubted)
+    return Standing(refuted | (far | ink) & ~doubted, doubted)
 
 
 def against_the_picture(
@@ -102,6 +105,22 @@ def still_lean(
         # Each coefficient's lean has a variance of a half.
         leans |= lean > usual * full + np.sqrt(full / 2)
     return leans
+
+
+def follows_brightness(regions: Segmentation, field: BlockField, framed: Frame) -> bool:
+    """That a tone curve has blurred the lattice everywhere, and erased it at some levels of brightness."""
+    readings = field.readings
+    blocks = spread_out(
+        np.flatnonzero(field.counted.ravel() & readings.unclipped & readings.has_detail), BLOCKS_SAMPLED // 4
+    )
+    inside = regions.labels.flat[blocks] > 0
+    ratios = readings.ratios[blocks[~inside]]
+    ratios = ratios[ratios.max(axis=1) > np.e]
+    if 2 * (ratios[:, 1] > ratios[:, 0]).sum() <= len(ratios) or inside.all():
+        return False
+    bands = framed.luma(blocks).mean(axis=(1, 2)).astype(np.intp) // 16
+    shares = np.bincount(bands, inside) / np.maximum(np.bincount(bands), 1)
+    return bool(shares[bands].var() > _EXPLAINED * inside.var())
 
 
 def _is_vivid(problem: Problem) -> Flags:

@@ -77,5 +77,7 @@ def sample_off_grid(
     solution = (solve if history.exact else measure_distances)(backend, problem, _BUDGET)
     sources = readings[numbers]
     return OffGrid(
-        read_luma(history, surveyor.survey(problem), solution).clipping_as(sources), sources.classes, problem
+        read_luma(history, surveyor.survey(problem), solution).clipping_as(sources),
+        sources.classes,
+        problem.take(np.flatnonzero(~retouched)),
     )

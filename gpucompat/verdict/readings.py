@@ -55,6 +55,11 @@ class Readings:
         return self.ratios[:, 0] > np.exp(_INFORMATION[1])
 
     @property
+    def has_strays(self) -> Flags:
+        """Whether the block keeps to the lattice worse than rounding alone leaves it."""
+        return self.ratios[:, 0] < np.exp(-_INFORMATION[1]) * np.maximum(self.ratios[:, 1], 1)
+
+    @property
     def off_lattice(self) -> Flags:
         return self.ratios[:, :-1].max(axis=1) < np.exp(-1)
 
@@ -80,7 +85,8 @@ class Readings:
     def reliable_classes(self) -> Flags:
         """Where the blocks of one part of a picture speak for all others: unclipped, or ink and paper."""
         clipping, exact_grey = np.arange(CLASSES) % CLIPPINGS, self.kind.startswith("grey")
-        return (clipping == 0) & self.is_known | (clipping == CLIPPINGS - 1) & (self.is_known or exact_grey)
+        known = self.is_known or "chroma" in self.kind
+        return (clipping == 0) & known | (clipping == CLIPPINGS - 1) & (self.is_known or exact_grey)
 
     def clipping_as(self, other: "Readings") -> "Readings":
         """These readings, in the classes of blocks that clip as the others do."""

@@ -20,9 +20,9 @@ from gpucompat.search.picture import PictureSolution, solve_picture
 from gpucompat.search.tolerant import solve_tolerantly
 from gpucompat.verdict import objections
 from gpucompat.verdict.chances import Chances, simulated
-from gpucompat.verdict.off_grid import OffGrid, sample_off_grid
 from gpucompat.verdict.decision import LEAST_SUPPORT, MOST, Thresholds
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
+from gpucompat.verdict.off_grid import OffGrid, sample_off_grid
 from gpucompat.verdict.readings import read_chroma, read_luma
 from gpucompat.verdict.segmentation import BOUNDARY, LARGEST_SCALE, BlockField, Segmentation, segment
 from gpucompat.verdict.surveyor import Surveyor
@@ -84,7 +84,7 @@ class Trial:
             labels, evidence * (failing & standing.trusted & readings.unclipped), len(regions.strengths)
         )
         open_to_doubt = (regions.strengths > limit) & (exact < regions.strengths / 2)
-        if open_to_doubt.any():
+        if open_to_doubt.any() and not objections.follows_brightness(regions, self.field, self.frame):
             blocks, problems = (
                 np.flatnonzero(failing & open_to_doubt[labels]),
                 (self.solved.links[0].problem, self.off_grid.problem),
@@ -161,7 +161,8 @@ class Trial:
         coefficients = planes.coefficients
         detail = np.count_nonzero(coefficients[:, :, 1:], axis=(1, 2))
         digests = (
-            coefficients.reshape(*layout.units, -1).view(np.uint64) @ np.arange(1, 64, 2, np.uint64) ** 7
+            coefficients.reshape(*layout.units, -1).view(np.uint64)
+            @ np.arange(1, 64, 2, dtype=np.uint64) ** 7
         )
         readings = read_chroma(self.history, score, clipped, detail)
         return BlockField.of(readings, testable & ~np.isnan(score).reshape(layout.units), digests)

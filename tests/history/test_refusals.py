@@ -53,7 +53,7 @@ def test_a_last_compression_that_is_no_finer_has_no_power(last, save):
 def test_a_hidden_compression_is_named_as_a_possibility():
     error = refusal(jpeg(round_trip(photo(), 90), 75))
     assert error.reason == "compressed_once"
-    assert "hidden by a coarser or equal" in error.message
+    assert "hidden by an equal or much coarser" in error.message
 
 
 @pytest.mark.parametrize(
