@@ -13,8 +13,10 @@ from gpucompat.observation import JpegObservation, Observation
 Pair = tuple[int, int]
 
 _WINDOWS_RANKED = 256
-# In standard deviations: of 63 offsets, one in ten pictures has one that stands out so far by chance.
-_STANDS_OUT = 3.0
+# In standard deviations: of 63 offsets, one in four pictures has one that stands out so far by chance.
+_STANDS_OUT = 2.6
+# What the file's own grid may add to an offset on one of its axes.
+_AXIS_BIAS = 1.5
 # The error of a coefficient stored as zero is the coefficient itself, which is mostly less than half a step.
 _VARIANCE_OF_ZEROS = 0.6
 _BLOCKS_SAMPLED = 512
@@ -24,8 +26,9 @@ def carried_noise(observation: Observation, grid: Pair) -> Floats:
     """(64,): the deviation that the file's own compression adds to each coefficient on this grid."""
     if not isinstance(observation, JpegObservation):
         return np.full(64, ROUNDING_NOISE)
-    stored = observation.planes[0].reshape(-1, 8, 8)
-    stored = stored[:: len(stored) // _BLOCKS_SAMPLED + 1] != 0
+    plane = observation.planes[0]
+    stride = int(np.sqrt(plane.size / 64 / _BLOCKS_SAMPLED)) + 1
+    stored = plane[::stride, ::stride].reshape(-1, 8, 8) != 0
     non_zero = stored.sum(axis=0) / max(stored.reshape(-1, 64)[:, 1:].any(axis=1).sum(), 1)
     variances = observation.compression.tables[0] ** 2 / 12 * np.minimum(_VARIANCE_OF_ZEROS + non_zero, 1)
     down, across = (_shares(offset) for offset in grid)
@@ -38,10 +41,13 @@ def likely_offsets(observation: Observation, corners: Ints) -> list[Pair]:
     corners = _with_room(observation, corners)[:_WINDOWS_RANKED]
     if not len(corners):
         return []
-    spectra = _sliding_dct() @ (luma_windows(observation, corners) - 128) @ _sliding_dct().T
+    rows = (luma_windows(observation, corners) - 128).reshape(-1, 16) @ _sliding_dct().T
+    spectra = np.abs(_sliding_dct() @ rows.reshape(-1, 16, 64))
     floor = np.float32(np.median(carried_noise(observation, (4, 4)).reshape(8, 8)[:4, :4]))
     ones = np.kron(np.eye(8, dtype=np.float32), np.ones(8, np.float32))
-    sparsity = ones @ -np.log(np.abs(spectra) + floor) @ ones.T
+    # One logarithm serves the product of a column, which stays well within float32.
+    columns = np.multiply.reduce(np.add(spectra, floor, out=spectra).reshape(-1, 8, 8, 64), axis=2)
+    sparsity = -np.log(columns) @ ones.T
     # A grid also raises the offsets that share only its row or its column.
     own_grid = int(isinstance(observation, JpegObservation))
     contrast, inner = np.zeros_like(sparsity), sparsity[:, own_grid:, own_grid:]
@@ -50,9 +56,17 @@ def likely_offsets(observation: Observation, corners: Ints) -> list[Pair]:
     # The file's own grid raises those on its axes too, but alike on both sides.
     for own, line in ((contrast[:, 0], sparsity[:, 0]), (contrast[:, :, 0], sparsity[:, :, 0])) * own_grid:
         own[:, 1:] = line[:, 1:] - line[:, :0:-1]
-        own[:, 4] = line[:, 4] - (line[:, 3] + line[:, 5] + line[:, 2] + line[:, 6]) / 4
+        own[:, 4] = line[:, 4] - line[:, 2:7].mean(axis=1)
+    if own_grid:
+        # Half a block has no other side, so the two axes are held against each other.
+        contrast[:, 0, 4], contrast[:, 4, 0] = np.multiply.outer(
+            (1, -1), contrast[:, 0, 4] - contrast[:, 4, 0]
+        )
     contrast = contrast.reshape(-1, 64) / (contrast.std(axis=(1, 2))[:, None] + 0.3)
     scores = contrast.sum(axis=0) / (np.linalg.norm(contrast, axis=0) + 1e-6)
+    if own_grid:
+        scores[:8] -= _AXIS_BIAS
+        scores[8::8] -= _AXIS_BIAS
     return [
         divmod(each, 8)
         for each in np.argsort(-scores, kind="stable")[:2].tolist()

@@ -20,12 +20,17 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 # In nats: for a ripple under a whole table, and under one step alone. So many steps make a table.
 _CONVINCING_RIPPLE, _CONVINCING_STEP, _LEAST_STEPS = 40.0, 10.0, 6
+_WORTH_A_TEST = 20.0
 
 
 def cropped(look: Look, given: Ints | None, pinned: Pair | None) -> History | None:
-    observation, corners = look.observation, look.sample.corners
-    for grid in [pinned] if pinned else likely_offsets(observation, corners):
-        if found := table_of(shifted_spectrum(observation, corners, grid), given):
+    observation = look.observation
+    for grid in [pinned] if pinned else likely_offsets(observation, look.sample.corners):
+        spectrum = shifted_spectrum(observation, look.sample.corners, grid)
+        if not has_trace(spectrum, _WORTH_A_TEST):
+            continue
+        found = table_of(spectrum, given)
+        if found := found or table_of(shifted_spectrum(observation, look.closer.sample.corners, grid), given):
             return _history(observation, found.table, found.undetermined, grid, "cropped")
     return None
 
@@ -42,7 +47,7 @@ def under_coarser(look: Look, given: Ints | None) -> History | None:
     totals = evidence[np.arange(64), np.minimum(tables, 255)].sum(axis=1)
     best = evidence.max(axis=1)
     clear = best > _CONVINCING_STEP
-    if not look.is_closest and (clear.sum() > 1 or totals.max() > _CONVINCING_RIPPLE / 2):
+    if not look.is_closest and (clear.sum() > 1 or totals.max() > _WORTH_A_TEST):
         return under_coarser(look.closer, given)
     # Where other steps explain much more, the table is not this one.
     if totals.max() > max(_CONVINCING_RIPPLE, 0.7 * best[clear].sum()):
@@ -65,7 +70,8 @@ def of_patch(observation: Observation) -> History | None:
     if (corners := likeliest_patch(observation)) is None:
         return None
     for grid in likely_offsets(observation, corners):
-        if found := find_standard(shifted_spectrum(observation, corners, grid)):
+        spectrum = shifted_spectrum(observation, corners, grid)
+        if has_trace(spectrum, _WORTH_A_TEST) and (found := find_standard(spectrum)):
             return _history(observation, found.table, None, grid, "patch")
     return None
 

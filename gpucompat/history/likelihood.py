@@ -19,8 +19,8 @@ _TAIL_SHARE = 0.02
 _TAIL_WIDTH = 3.0
 
 
-def last_bin(width: float) -> int:
-    return int(_LARGEST_MAGNITUDE / width) + 1
+def last_bin(width: Floats | float) -> Ints:
+    return np.divide(_LARGEST_MAGNITUDE, width).astype(np.int32) + 1
 
 
 @lru_cache(maxsize=384)
@@ -36,7 +36,7 @@ def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Fl
 
 @lru_cache(maxsize=128)
 def _ratios(width: float, noise: float, falling: bool) -> Floats:
-    bins = last_bin(width) + 1
+    bins = int(last_bin(width)) + 1
     ratios = np.ones((bins, LARGEST_STEP + 1), np.float32)
     # A step no coarser than a bin leaves no gaps. The bin of zero says nothing either.
     finest = int(width) + 1
@@ -48,7 +48,7 @@ def _ratios(width: float, noise: float, falling: bool) -> Floats:
 
 def _histograms(width: float, noise: float, finest: int, falling: bool) -> Array:
     """(steps from `finest`, bins): the magnitudes that each step leaves, up to a factor."""
-    bins = last_bin(width) + 1
+    bins = int(last_bin(width)) + 1
     steps, multiples = (column[_lattice_points()[0] >= finest, None] for column in _lattice_points())
     # As in photographs: most coefficients are zero, the more so the coarser the step, and the rest fall off.
     frequency = np.where(multiples == 0, 3.0 * steps, 1 / np.maximum(multiples, 1) ** 2)

@@ -17,7 +17,7 @@ _FINE_BIN = 0.25
 _SHARES = np.array([0.02, 0.05, *np.arange(0.1, 0.96, 0.05), 0.98])[:, None]
 # No value counts more often than this where its frequency says nothing about the lattice.
 _REPEATS = 3
-_QUICK_BLOCKS = 768
+_QUICK_BLOCKS = 512
 LOWEST = (1, 2, 3, 4, 8, 9, 10, 11, 16, 17, 18, 24, 25, 32)
 
 
@@ -48,18 +48,19 @@ class Spectrum:
         self._kinds = list(zip(widths.tolist(), np.broadcast_to(noise, 64).tolist(), strict=True))
         # Some coefficients are exact eighths: the offset keeps them off the edges of fine bins.
         bins = (np.abs(coefficients) / widths.astype(np.float32) + 0.51).astype(np.int32)
-        bins = np.minimum(bins, np.array([last_bin(width) for width in widths], np.int32))
+        bins = np.minimum(bins, last_bin(widths))
         self._all_bins, self._noise = bins, noise
-        self._blocks, frequencies = np.nonzero(bins)
-        size = last_bin(widths.min()) + 1
-        keys = frequencies * size + bins[self._blocks, frequencies]
+        places = np.flatnonzero(bins > 0)
+        self._blocks, frequencies = places >> 6, places & 63
+        size = int(last_bin(widths.min())) + 1
+        keys = frequencies * size + bins.ravel()[places]
         # A cell is a frequency and a bin that some block occupies; cells are sorted by frequency.
         counts = np.bincount(keys)
         occupied = counts > 0
         self._plain_counts = counts[occupied]
         self._cell_of = (np.cumsum(occupied, dtype=np.int32) - 1)[keys]
         self._frequencies, self._bins = np.divmod(np.flatnonzero(occupied), size)
-        starts = np.searchsorted(self._frequencies, np.arange(65))
+        starts = np.searchsorted(self._frequencies, np.arange(65)).tolist()
         self._spans = [(k, slice(starts[k], starts[k + 1])) for k in range(64) if starts[k] < starts[k + 1]]
         self._magnitudes = self._bins * widths[self._frequencies]
 
@@ -84,7 +85,7 @@ class Spectrum:
         evidence = np.zeros((64, LARGEST_STEP + 1), np.float32)
         for frequency, span in self._spans:
             ratios = log_ratios(*self._kinds[frequency], outliers, frequency > 0)
-            evidence[frequency] = counts[span] @ ratios[self._bins[span]]
+            evidence[frequency] = counts[span] @ ratios.take(self._bins[span], axis=0)
         return evidence
 
     @cached_property
@@ -137,16 +138,24 @@ class Spectrum:
         )
         return misses > 2 + np.minimum(0.005 * weights.sum(), non_zero / 4) + 0.03 * non_zero
 
+    @cached_property
+    def _cells_by_kind(self) -> list[tuple[tuple[float, float], Ints]]:
+        """The AC cells of each width and noise."""
+        kinds = list(dict.fromkeys(self._kinds[1:]))
+        numbers = np.array([-1, *map(kinds.index, self._kinds[1:])])[self._frequencies]
+        return [(kind, np.flatnonzero(numbers == number)) for number, kind in enumerate(kinds)]
+
     def _counts(self, weights: Floats | None) -> Array:
         return self._plain_counts if weights is None else np.bincount(self._cell_of, weights[self._blocks])
 
     def _cell_evidence(self, table: Ints) -> Floats:
         """Of AC coefficients only, whose histograms fall."""
-        evidence = np.zeros(len(self._bins))
-        for frequency, span in self._spans:
-            if frequency and table[frequency] <= LARGEST_STEP:
-                ratios = log_ratios(*self._kinds[frequency], STRICT, True)
-                evidence[span] = ratios[self._bins[span], table[frequency]]
+        evidence, steps = (
+            np.zeros(len(self._bins)),
+            np.where(table <= LARGEST_STEP, table, 0)[self._frequencies],
+        )
+        for kind, cells in self._cells_by_kind:
+            evidence[cells] = log_ratios(*kind, STRICT, True)[self._bins[cells], steps[cells]]
         return np.minimum(evidence, evidence * self._credit(table))
 
     def _credit(self, table: Ints) -> Floats:

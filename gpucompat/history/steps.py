@@ -84,7 +84,7 @@ def _best_standard(spectrum: Spectrum, totals: Floats) -> TableFit | None:
     bonus = _USUAL_BONUS * ((qualities % 5 == 0).astype(int) + (np.arange(len(totals)) < 100))
     shortlist = [int(index) for index in np.argsort(-totals - bonus, kind="stable")[:_SHORTLIST]]
     # A quality far behind under the quick weighing does not catch up under the strict one.
-    shortlist = [index for index in shortlist if totals[index] >= 0.7 * totals.max() - 20]
+    shortlist = [index for index in shortlist if totals[index] >= 0.85 * totals.max() - 20]
     fits = {index: spectrum.fit(standard_luma()[index]) for index in shortlist}
     best = max(fits, key=lambda index: fits[index].evidence + bonus[index])
     if not _convincing(spectrum, fits[best], _CONVINCING):
