@@ -36,7 +36,12 @@ class _Side(NamedTuple):
 
 def find_inset(trial: Trial) -> Inset | None:
     failing, framed = trial.strengths > trial.thresholds.review, trial.frame
-    if not failing.any():
+    detail = framed.as_map(trial.luma.readings.has_detail) & trial.luma.testable
+    detail = detail[np.ix_(*(trial.luma.testable.any(axis=axis) for axis in (1, 0)))]
+    if not detail.any():
+        return None
+    has_margin = not all(line.any() for line in (detail[0], detail[-1], detail[:, 0], detail[:, -1]))
+    if not (failing.any() or has_margin):
         return None
     confirmed = trial.regions.confirming(trial.luma) & framed.as_map(trial.luma.readings.on_lattice)
     confirmed &= neighbours(confirmed) > 1
@@ -44,7 +49,8 @@ def find_inset(trial: Trial) -> Inset | None:
         return None
     rows, columns = (np.flatnonzero(confirmed.any(axis=axis)) for axis in (1, 0))
     # Misfitting chroma reaches a coding unit into the picture.
-    if failing[rows[0] + 2 : rows[-1] - 1, columns[0] + 2 : columns[-1] - 1].sum() == failing.sum():
+    well_inside = failing[rows[0] + 2 : rows[-1] - 1, columns[0] + 2 : columns[-1] - 1]
+    if not has_margin and well_inside.sum() == failing.sum():
         return None
     sides = [_side(trial, confirmed, across, last) for across in (False, True) for last in (False, True)]
     backgrounds = {side.background for side in sides if side.background is not None}
@@ -91,15 +97,18 @@ def _samples(trial: Trial, numbers: Ints) -> Ints:
 
 def _margin(lines: Ints) -> tuple[int, int | None]:
     """Of (line, pixel, channel) from the edge inwards: how many lines are graphics, and their luma."""
-    usual = np.median(lines[:-1], axis=1, keepdims=True)
+    # A line's background is its own usual colour, or that of the whole margin where text is dense.
+    own = np.median(lines[:-1], axis=1, keepdims=True)
+    usual = np.stack([own, np.broadcast_to(np.median(own, axis=0) if len(own) else own, own.shape)])
     outside, inside = (
-        (np.abs(each - usual) <= _PLAIN).all(axis=2).mean(axis=1) for each in (lines[:-1], lines[1:])
+        (np.abs(each - usual) <= _PLAIN).all(axis=3).mean(axis=2) for each in (lines[:-1], lines[1:])
     )
-    for last in np.flatnonzero((outside >= _PLAIN_OUTSIDE) & (outside - inside >= _EDGE))[:-4:-1].tolist():
+    edges = (outside >= np.array([[_PLAIN_OUTSIDE], [_EDGE]])) & (outside - inside >= _EDGE)
+    for last in np.flatnonzero(edges.any(axis=0))[:-4:-1].tolist():
         # A sky above a horizon is plain too, but has many shades.
         shades = np.sort(np.bincount(lines[: last + 1, :, 0].ravel()))
         if last < 8 * _FRAME or shades[-2:].sum() >= _EDGE * shades.sum():
-            return last + 1, int(usual[last, 0, 0])
+            return last + 1, int(usual[edges[:, last].argmax(), last, 0, 0])
     return 0, None
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Ints
 from gpucompat.backends.plan import Problem
+from gpucompat.backends.target import decode
+from gpucompat.jpeg import colour
 from gpucompat.names import Status
 from gpucompat.neighbourhood import grown, spread_out
 from gpucompat.search.cascade import near_miss
@@ -18,10 +20,17 @@ from gpucompat.search.tolerant import ALLOWANCE
 from gpucompat.verdict.chances import Chances
 from gpucompat.verdict.framing import Frame
 from gpucompat.verdict.readings import Readings
-from gpucompat.verdict.segmentation import BLOCKS_SAMPLED, LARGEST_SCALE, BlockField, Cutter, Segmentation
+from gpucompat.verdict.segmentation import (
+    BLOCKS_SAMPLED,
+    BOUNDARY,
+    LARGEST_SCALE,
+    BlockField,
+    Cutter,
+    Segmentation,
+)
 from gpucompat.verdict.surveyor import Surveyor
 
-# Chroma this far from neutral, in levels, clips before luma does.
+# In grey levels: what clips with a luma this far from black and white is a colour, not ink or paper.
 _VIVID = 32
 # Evidence that is not trusted may err alike over an area by this many nats a block, unless it was fitted to the
 # picture, and so many neighbours count as one. In a grey picture twice as many, since clipping does not show.
@@ -44,7 +53,9 @@ class Standing(NamedTuple):
     doubted: Flags
 
 
-def standing_of(readings: Readings, solved: PictureSolution, regions: Segmentation) -> Standing:
+def standing_of(
+    readings: Readings, framed: Frame, solved: PictureSolution, regions: Segmentation
+) -> Standing:
     solution, problem = solved.solution, solved.links[0].problem
     # Another decoder may move a whole flat block by a level. Less than that counts only off the lattice.
     far = (solution.score > near_miss(problem.plan)) & (readings.has_strays | (solution.score > ALLOWANCE))
@@ -57,7 +68,7 @@ def standing_of(readings: Readings, solved: PictureSolution, regions: Segmentati
         return Standing(refuted | ink & far & (readings.kind == "grey pixels"), clipped & ~ink)
     blocks = np.flatnonzero(clipped & (regions.labels.ravel() > 0))
     vivid = np.zeros(regions.labels.shape, np.bool_)
-    vivid.flat[blocks] = _is_vivid(problem.take(blocks))
+    vivid.flat[blocks] = _is_vivid(framed.luma(blocks).reshape(-1, 1, 64), problem.take(blocks))
     doubted = clipped & grown(vivid).ravel()
     # Ink and paper clip without colour, so there even a near miss is rare.
     return Standing(refuted | (far | ink) & ~doubted, doubted)
@@ -82,6 +93,17 @@ def against_the_picture(
     total, sure = (np.bincount(labels, each, len(strengths)) for each in (gains, gains * standing.trusted))
     needed = limit * np.where(2 * sure > total, 1, DEPENDENT_BLOCKS * (1 + field.readings.is_grey))
     return regions.limited(cutter.strengths(regions.labels, len(strengths), firm) <= needed, limit)
+
+
+def open_to_doubt(regions: Segmentation, readings: Readings, standing: Standing, limit: float) -> Ints:
+    """The failing blocks of the findings that exact failures of unclipped blocks do not carry."""
+    labels, evidence = regions.labels.ravel(), regions.evidence.ravel()
+    failing = (labels > 0) & (evidence > BOUNDARY) & ~standing.doubted
+    exact = np.bincount(
+        labels, evidence * (failing & standing.trusted & readings.unclipped), len(regions.strengths)
+    )
+    doubtful = (regions.strengths > limit) & (exact < regions.strengths / 2)
+    return np.flatnonzero(failing & doubtful[labels])
 
 
 def still_lean(
@@ -123,12 +145,14 @@ def follows_brightness(regions: Segmentation, field: BlockField, framed: Frame) 
     return bool(shares[bands].var() > _EXPLAINED * inside.var())
 
 
-def _is_vivid(problem: Problem) -> Flags:
-    plan, observed = problem.plan, problem.observed
-    if plan.sees_pixels:
-        return np.ptp(observed, axis=1).max(axis=1) > 2 * _VIVID
-    if problem.side is not None:
-        return np.abs(problem.side - 128).max(axis=(1, 2)) > _VIVID
-    # A block's mean is an eighth of its first coefficient, and its peak some twice its root mean square.
-    chroma = observed[:, 1:] * plan.last_step[1:] / 8
-    return (np.abs(chroma[..., 0]) + 2 * np.linalg.norm(chroma[..., 1:], axis=2)).max(axis=1) > _VIVID
+def _is_vivid(luma: Ints, problem: Problem) -> Flags:
+    """Whether a colour clips in each block where its luma is well clear of black and white."""
+    pixels = problem.observed
+    if not problem.plan.sees_pixels:
+        chroma = problem.side
+        if chroma is None:
+            chroma = decode(pixels[:, 1:], problem.plan.last_step[1:], "islow")
+        pixels = colour.ycc_to_rgb(np.concatenate([luma, chroma], axis=1), axis=1)
+    return np.asarray(
+        (((pixels == 0) | (pixels == 255)) & (np.minimum(luma, 255 - luma) > _VIVID)).any(axis=(1, 2))
+    )

@@ -20,7 +20,8 @@ _BOUNDARY_IF_EQUAL = 4.0
 _AREA = 0.05
 LARGEST_SCALE = 4
 _PER_NAT = 32
-_ROUNDS = 3
+# Rounds end when no more than this share of the mask changes.
+_ROUNDS, _SETTLED = 3, 0.02
 # The blocks this near a region may be its faint part, so they are no background.
 _FRINGE = 4
 BLOCKS_SAMPLED = 8192
@@ -86,27 +87,25 @@ class Segmentation:
         )
 
 
-def segment(field: BlockField, prior: Chances) -> Segmentation:
-    """By turns: the best regions, and the chances of untouched blocks outside them."""
+def segment(field: BlockField, prior: Chances, least: float) -> Segmentation:
+    """By turns: the best regions, and the chances of untouched blocks outside those stronger than `least`."""
     cutter, prior_evidence = Cutter(field), field.evidence(prior)
-    mask = cutter.best_set(prior_evidence)
+    found = Segmentation(*cutter.regions(prior_evidence), prior_evidence, prior_evidence, prior)
     for _ in range(_ROUNDS):
-        chances = prior.adapted(
-            field.readings[spread_out(np.flatnonzero(field.counted & ~grown(mask, _FRINGE)), BLOCKS_SAMPLED)]
-        )
+        mask = found.stronger_than(least)
+        background = spread_out(np.flatnonzero(field.counted & ~grown(mask, _FRINGE)), BLOCKS_SAMPLED)
+        chances = prior.adapted(field.readings[background])
         evidence = field.evidence(chances)
-        previous, mask = mask, cutter.best_set(evidence)
-        if np.array_equal(mask, previous):
+        found = Segmentation(*cutter.regions(evidence), evidence, prior_evidence, chances)
+        if np.count_nonzero(found.stronger_than(least) ^ mask) <= _SETTLED * np.count_nonzero(mask):
             break
-    return Segmentation(*cutter.regions(mask, evidence), evidence, prior_evidence, chances)
+    return found
 
 
 def segment_reversed(field: BlockField, host: Segmentation) -> Segmentation:
     """The regions that follow the history, in a picture that does not."""
-    evidence, cutter = -host.prior_evidence, Cutter(field)
-    return Segmentation(
-        *cutter.regions(cutter.best_set(evidence), evidence), evidence, evidence, host.chances
-    )
+    evidence = -host.prior_evidence
+    return Segmentation(*Cutter(field).regions(evidence), evidence, evidence, host.chances)
 
 
 class Cutter:
@@ -123,26 +122,27 @@ class Cutter:
             for equal in (field.equal_across, field.equal_down)
         ]
 
-    def best_set(self, evidence: Floats) -> Flags:
-        (rows, columns), scale = evidence.shape, self._field.scale
-        return (
-            self._cut(self._pooled(evidence - self._charges))
-            .repeat(scale, 0)
-            .repeat(scale, 1)[:rows, :columns]
+    def regions(self, evidence: Floats) -> tuple[Ints, Floats]:
+        """The labels of the best set's parts, and their strengths."""
+        gains, (rows, columns), scale = (
+            self._pooled(evidence - self._charges),
+            evidence.shape,
+            self._field.scale,
         )
+        best = self._cut(gains)
+        if not best.any():
+            return np.zeros(evidence.shape, np.int32), np.zeros(1)
+        labels, count = label(best)
+        strengths = np.bincount(labels[best], (gains - self._outline(best))[best], count + 1).astype(float)
+        return labels.repeat(scale, 0).repeat(scale, 1)[:rows, :columns], strengths
 
-    def regions(self, mask: Flags, evidence: Floats) -> tuple[Ints, Floats]:
-        """The labels of a best set's parts, and their strengths."""
-        labels, count = label(mask)
-        return labels, self.strengths(labels, count + 1, evidence, mask) if count else np.zeros(1)
-
-    def strengths(self, labels: Ints, count: int, evidence: Floats, core: Flags | None = None) -> Floats:
+    def strengths(self, labels: Ints, count: int, evidence: Floats) -> Floats:
         """Of each region's best core under this evidence."""
         gains, corners = (
             self._pooled(evidence - self._charges),
             np.s_[:: self._field.scale, :: self._field.scale],
         )
-        core = (self._cut(gains) if core is None else core[corners]) & (labels[corners] > 0)
+        core = self._cut(gains) & (labels[corners] > 0)
         return np.bincount(labels[corners][core], (gains - self._outline(core))[core], count).astype(float)
 
     def _cut(self, gains: Floats) -> Flags:

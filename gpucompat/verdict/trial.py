@@ -24,7 +24,7 @@ from gpucompat.verdict.decision import LEAST_SUPPORT, MOST, Thresholds
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
 from gpucompat.verdict.off_grid import OffGrid, sample_off_grid
 from gpucompat.verdict.readings import read_chroma, read_luma
-from gpucompat.verdict.segmentation import BOUNDARY, LARGEST_SCALE, BlockField, Segmentation, segment
+from gpucompat.verdict.segmentation import LARGEST_SCALE, BlockField, Segmentation, segment
 from gpucompat.verdict.surveyor import Surveyor
 
 # With more failing neighbours than this, a block lies inside an edit.
@@ -68,29 +68,20 @@ class Trial:
     @cached_property
     def regions(self) -> Segmentation:
         """A region that an objection may explain is no stronger than the threshold of a finding."""
-        regions, readings, limit = (
-            segment(self.field, self.prior),
-            self.luma.readings,
-            self.thresholds.finding,
-        )
-        if regions.strength <= self.thresholds.review:
+        regions, (review, limit) = segment(self.field, self.prior, self.thresholds.review), self.thresholds
+        if regions.strength <= review:
             return regions
-        standing = objections.standing_of(readings, self.solved, regions)
+        standing = objections.standing_of(self.luma.readings, self.frame, self.solved, regions)
         regions = objections.against_the_picture(regions, self.field, self.prior, standing, limit)
-        labels, evidence = regions.labels.ravel(), regions.evidence.ravel()
-        failing = (labels > 0) & (evidence > BOUNDARY) & ~standing.doubted
-        # No objection holds against exact failures of unclipped blocks.
-        exact = np.bincount(
-            labels, evidence * (failing & standing.trusted & readings.unclipped), len(regions.strengths)
-        )
-        open_to_doubt = (regions.strengths > limit) & (exact < regions.strengths / 2)
-        if open_to_doubt.any() and not objections.follows_brightness(regions, self.field, self.frame):
-            blocks, problems = (
-                np.flatnonzero(failing & open_to_doubt[labels]),
-                (self.solved.links[0].problem, self.off_grid.problem),
+        blocks = objections.open_to_doubt(regions, self.luma.readings, standing, limit)
+        if not len(blocks):
+            return regions
+        if objections.follows_brightness(regions, self.field, self.frame):
+            return regions.limited(
+                np.isin(np.arange(len(regions.strengths)), regions.labels.flat[blocks]), limit
             )
-            open_to_doubt &= objections.still_lean(regions, blocks, self.surveyor, *problems)
-        return regions.limited(open_to_doubt, limit)
+        problem, shifted = self.solved.links[0].problem, self.off_grid.problem
+        return regions.limited(objections.still_lean(regions, blocks, self.surveyor, problem, shifted), limit)
 
     @cached_property
     def prior(self) -> Chances:
@@ -122,7 +113,7 @@ class Trial:
         if field is None or self.solved.chroma is None or self.solved.chroma_score is None:
             return None
         prior, limit = simulated(field.readings.kind), self.thresholds.finding
-        regions = segment(field, prior)
+        regions = segment(field, prior, self.thresholds.review)
         if regions.strength > self.thresholds.review:
             standing = objections.Standing(np.zeros(field.testable.size, np.bool_), ~field.readings.unclipped)
             regions = objections.against_the_picture(regions, field, prior, standing, limit)

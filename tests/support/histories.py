@@ -108,6 +108,14 @@ def pasted(host, source, box=BOX):
     return edited
 
 
+def shares(finding, truth=BOX):
+    """How much is masked of the truth, a slice or flags, and how much of the rest."""
+    assert finding.verdict == "tampered", finding.message
+    inside = np.zeros_like(finding.mask)
+    inside[truth] = True
+    return finding.mask[inside].mean(), finding.mask[~inside].mean()
+
+
 def _page(background, ink):
     rng = np.random.default_rng(0)
     image = Image.new("RGB", (384, 256), background)

@@ -4,7 +4,7 @@ import jpeglib
 import numpy as np
 import pytest
 from PIL import Image
-from support.histories import BOX, jpeg, mozjpeg, pasted, photo, round_trip, saturated, scan
+from support.histories import BOX, jpeg, mozjpeg, pasted, photo, round_trip, saturated, scan, shares
 
 from gpucompat import Status, UsageError, scan_image
 from gpucompat.jpeg import colour
@@ -19,13 +19,6 @@ def finish(pixels, case, subsampling, **options):
     return scan(pixels, qf1=qf1, qf2=qf2, **options)
 
 
-def box_shares(finding):
-    """Of the box and of the rest, how much is masked."""
-    inside = np.zeros_like(finding.mask)
-    inside[BOX] = True
-    return finding.mask[inside].mean(), finding.mask[~inside].mean()
-
-
 @pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:2", "4:2:0"])
 @pytest.mark.parametrize("case", CASES)
 def test_an_edit_is_found_and_its_absence_too(case, subsampling):
@@ -37,7 +30,7 @@ def test_an_edit_is_found_and_its_absence_too(case, subsampling):
 
     forged = finish(pasted(host, np.roll(host, (43, 21), (0, 1))), case, subsampling)
     assert forged.verdict == "tampered"
-    found, false = box_shares(forged)
+    found, false = shares(forged)
     assert found > 0.93 and false < 0.003
     assert forged.exact_channels == (("Y", "Cb", "Cr") if subsampling == "4:4:4" else ("Y",))
 
@@ -84,7 +77,7 @@ def test_an_edit_of_hue_alone_is_found_in_subsampled_chroma(case):
     host = round_trip(photo("chelsea"), CASES[case][0])
     finding = finish(pasted(host, with_hue_turned(host, 30)), case, "4:2:0")
     assert finding.verdict == "tampered" and finding.channels == ("Y", "Cb", "Cr")
-    assert box_shares(finding)[0] > 0.7
+    assert shares(finding)[0] > 0.7
     # Upsampling spreads the misfit by one coding unit.
     assert finding.mask[80:240, 144:336].sum() == finding.mask.sum()
 
@@ -103,7 +96,7 @@ def test_a_few_proofs_inside_an_edit_of_hue_do_not_hide_it():
     for left in (240, 280):
         edited[147, [left, left + 8]] += 20
     finding = scan(edited, qf1=85)
-    assert finding.verdict == "tampered" and box_shares(finding)[0] > 0.7
+    assert finding.verdict == "tampered" and shares(finding)[0] > 0.7
 
 
 @pytest.mark.parametrize(("qf1", "qf2"), [(65, 85), (60, 80), (75, 80)])
@@ -220,4 +213,4 @@ def test_sampled_chroma_finds_edits_in_a_large_picture():
     unsampled = scan(jpeg(edited, 90), qf1=75, thorough=True)
     assert hue.reason == unsampled.reason == "chroma_mismatch"
     assert (hue.mask ^ unsampled.mask).sum() < 0.05 * unsampled.mask.sum()
-    assert box_shares(scan(jpeg(pasted(host, np.roll(host, 3, 0)), 90), qf1=75))[0] > 0.93
+    assert shares(scan(jpeg(pasted(host, np.roll(host, 3, 0)), 90), qf1=75))[0] > 0.93

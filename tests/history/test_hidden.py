@@ -1,0 +1,133 @@
+"""Histories behind what was done to the whole picture after the edit."""
+
+import numpy as np
+import pytest
+from support.histories import BOX, jpeg, observed, pasted, photo, round_trip, scan, shares
+
+from gpucompat import Options, Status
+from gpucompat.evidence.explanation import explain_block
+from gpucompat.history.description import changes_of, summarise
+from gpucompat.history.tone import inverse_curves
+from gpucompat.jpeg.tables import quality_of
+
+ORIENTATIONS = [(turns, flip) for turns in range(4) for flip in (False, True)][1:]
+
+
+def pair(quality, subsampling="4:2:0"):
+    """An untouched picture, an edited one, and where they differ."""
+    host, truth = round_trip(photo(), quality, subsampling), np.zeros(photo().shape[:2], bool)
+    truth[BOX] = True
+    return host, pasted(host, np.roll(host, (43, 21), (0, 1))), truth
+
+
+def told(finding):
+    return quality_of(finding.history.compressions[0].tables[0]), changes_of(finding.history)
+
+
+@pytest.mark.parametrize(("top", "left"), [(19, 37), (5, 0), (0, 12)])
+def test_a_crop_between_two_compressions(top, left):
+    host, edited, truth = (each[top:, left:] for each in pair(75))
+    untouched, forged = (scan(jpeg(np.ascontiguousarray(each), 93)) for each in (host, edited))
+    assert (untouched.verdict, untouched.evidence, told(untouched)) == (
+        "consistent",
+        "tolerant",
+        (75, ("cropped",)),
+    )
+    assert untouched.history.grid == (-top % 8, -left % 8) and "cropped" in summarise(untouched.history)
+    found, false = shares(forged, truth)
+    assert found > 0.9 and false < 0.02
+
+
+def test_the_grid_of_a_crop_can_be_pinned():
+    content = jpeg(np.ascontiguousarray(pair(75)[1][19:, 37:]), 93)
+    pinned = scan(content, grid=(5, 3), qf1=75)
+    assert (pinned.verdict, pinned.history.given) == ("tampered", ("qf1", "grid"))
+    assert scan(content, grid=(2, 2)).reason == "shifted_grid"
+    assert "cropped" in explain_block(observed(content), Options(), 14, 22)
+
+
+@pytest.mark.parametrize(("turns", "flip"), ORIENTATIONS)
+def test_every_orientation_is_tested_exactly_at_any_size(turns, flip):
+    source = round_trip(photo()[:395, :589], 83)
+    finding = scan(np.rot90(source[:, ::-1] if flip else source, turns))
+    assert (finding.verdict, finding.evidence) == ("consistent", "exact")
+    assert not (finding.maps.status == Status.INCOMPATIBLE).any()
+    # Upside down alone leaves no trace.
+    expected = ("turned",) if turns % 2 else ("mirrored",) if flip != (turns == 2) else ()
+    assert told(finding) == (83, expected)
+
+
+@pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:0"])
+@pytest.mark.parametrize("move", [np.fliplr, np.rot90, np.transpose])
+def test_a_turn_or_mirror_between_two_compressions(move, subsampling):
+    move = (lambda array: array.swapaxes(0, 1)) if move is np.transpose else move
+    host, edited, truth = (np.ascontiguousarray(move(each)) for each in pair(80, subsampling))
+    untouched = scan(jpeg(host, 94, subsampling), qf1=80)
+    assert (untouched.verdict, untouched.evidence) == ("consistent", "exact")
+    assert shares(scan(jpeg(edited, 94, subsampling)), truth)[0] > 0.93
+
+
+def test_a_coarser_second_compression_can_accuse_but_not_clear():
+    host, edited, truth = pair(92)
+    untouched, forged = (scan(jpeg(each, 88)) for each in (host, edited))
+    assert (untouched.reason, told(untouched)) == ("low_power", (92, ("coarser",)))
+    found, false = shares(forged, truth)
+    assert found > 0.5 and false < 0.03
+
+
+def test_an_edit_before_two_more_saves():
+    host, edited, truth = pair(75)
+    untouched, forged = (scan(jpeg(round_trip(each, 85), 95)) for each in (host, edited))
+    assert (untouched.verdict, told(untouched)) == ("consistent", (75, ("resaved",)))
+    assert "quality 75" in untouched.message and shares(forged, truth)[0] > 0.9
+
+
+def test_an_edit_between_the_two_later_saves_is_still_found_exactly():
+    host = round_trip(round_trip(photo(), 75), 85)
+    finding = scan(jpeg(pasted(host, np.roll(host, (43, 21), (0, 1))), 95))
+    assert (finding.verdict, finding.evidence) == ("tampered", "exact")
+
+
+CURVES = {
+    "gamma": 255 * np.linspace(0, 1, 256) ** 0.85,
+    "darker": 0.9 * np.arange(256),
+    "levels": (np.arange(256) - 10) * 1.12,
+}
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_a_tone_curve_over_the_whole_picture(name):
+    curve, (host, edited, truth) = CURVES[name].round().clip(0, 255).astype(np.uint8), pair(75)
+    untouched = scan(curve[host])
+    assert (untouched.verdict, told(untouched)) == ("consistent", (75, ("tone",)))
+    found, false = shares(scan(curve[edited]), truth)
+    assert found > 0.9 and false < 0.03
+
+
+def test_a_picture_without_a_curve_shows_none():
+    assert inverse_curves(observed(round_trip(photo(), 75))) is None
+
+
+@pytest.mark.parametrize("name", ["coffee", "astronaut"])
+def test_a_tone_curve_before_a_second_compression_accuses_nobody(name):
+    assert (
+        scan(jpeg(CURVES["gamma"].round().astype(np.uint8)[round_trip(photo(name), 78)], 90)).verdict
+        != "tampered"
+    )
+
+
+@pytest.mark.parametrize("saved_as_jpeg", [False, True])
+def test_a_patch_of_a_jpeg_in_a_picture_with_no_history(saved_as_jpeg):
+    pixels, box = photo().copy(), np.s_[131:251, 205:349]
+    pixels[box] = round_trip(photo("chelsea"), 70)[96:216, 128:272]
+    finding = scan(jpeg(pixels, 95) if saved_as_jpeg else pixels)
+    assert (finding.reason, told(finding)) == ("pasted_patch", (70, ("patch",)))
+    assert (finding.regions[0].origin.quality, finding.regions[0].origin.grid) == (70, (3, 5))
+    found, false = shares(finding, box)
+    assert found > 0.8 and false < 0.01
+
+
+def test_a_collage_has_a_region_with_its_own_history():
+    finding = scan(np.hstack([round_trip(photo()[:288], 85), round_trip(photo("chelsea"), 65)[:, 3:259]]))
+    (region,) = finding.regions
+    assert (told(finding)[0], region.x, region.origin.quality, region.origin.grid) == (85, 592, 65, (0, 5))
