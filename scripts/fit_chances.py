@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from multiprocessing import Pool
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +107,7 @@ def _normalised(counts: Floats) -> Floats:
     return counts / counts.sum(axis=(1, 2), keepdims=True)
 
 
-def write(examples: list[Example]) -> None:
+def write(examples: list[Example], out: Path) -> None:
     groups: dict[str, dict[bool, list[Readings]]] = defaultdict(lambda: defaultdict(list))
     for edited, readings in examples:
         groups[readings.kind][edited].append(readings)
@@ -118,16 +119,16 @@ def write(examples: list[Example]) -> None:
         ]
         lines.append(f'"{kind}":{json.dumps(tables, separators=(",", ":"))}')
         print(f"{kind}: {len(group[True])} pictures")
-    chances.TABLES.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="ascii")
+    out.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="ascii")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pictures", type=positive, default=6000)
+    parser.add_argument("--out", type=Path, default=chances.TABLES)
+    args = parser.parse_args()
     with Pool() as pool:
-        write(
-            [each for part in pool.imap(simulate, range(parser.parse_args().pictures), 20) for each in part]
-        )
+        write([each for part in pool.imap(simulate, range(args.pictures), 20) for each in part], args.out)
 
 
 if __name__ == "__main__":

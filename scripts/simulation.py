@@ -46,9 +46,9 @@ _CHANGES = {
     "never compressed": 4,
 }
 _SAVES = {
-    "lossless": 28,
-    "finer": 42,
-    "finer, decoded": 10,
+    "lossless": 26,
+    "finer": 38,
+    "finer, decoded": 16,
     "finer, repeated": 6,
     "twice finer": 7,
     "coarser": 7,

@@ -36,7 +36,9 @@ def explain_block(observation: Observation, options: Options, row: int, column: 
     )
     place = "in the mask" if finding.maps.flagged[row, column] else "not in the mask"
     if status == Status.UNCHECKED:
-        why = ["It is cut by the image's edge or has transparent pixels, so it cannot be tested."]
+        why = ["It is cut by the image's edge, has transparent pixels or lies outside the picture."]
+    elif not history.is_searched:
+        why = ["Only its fit to the first compression's lattice was tested: this is statistical evidence."]
     elif history.exact:
         why = _why(backend, solved, int(numbers[row, column]), status, score)
     else:
@@ -44,6 +46,11 @@ def explain_block(observation: Observation, options: Options, row: int, column: 
             f"Its luma lies {score:.2f} grey levels from the lattice, and up to {ALLOWANCE} is allowed.",
             "This is statistical evidence: no modelled codec reproduces this image bit for bit.",
         ]
+    if status != Status.UNCHECKED and finding.maps.sight is not None:
+        evidence, sight = framed.cropped(trial.regions.evidence)[row, column], finding.maps.sight[row, column]
+        why.insert(
+            0, f"Its evidence for an edit is {evidence:+.1f} nats, where an edit leaves about {sight:.1f}."
+        )
     heading = f"Block {row} {column} (from pixel x {x}, y {y}) is {status.name.lower()}, and {place}."
     return "\n".join(
         [summarise(history), f"The image is {finding.verdict}. {finding.message}", "", heading, *why]

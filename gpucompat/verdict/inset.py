@@ -40,8 +40,8 @@ def find_inset(trial: Trial) -> Inset | None:
     detail = detail[np.ix_(*(trial.luma.testable.any(axis=axis) for axis in (1, 0)))]
     if not detail.any():
         return None
-    has_margin = not all(line.any() for line in (detail[0], detail[-1], detail[:, 0], detail[:, -1]))
-    if not (failing.any() or has_margin):
+    has_border = not any(line.any() for line in (detail[0], detail[-1], detail[:, 0], detail[:, -1]))
+    if not (failing.any() or has_border):
         return None
     confirmed = trial.regions.confirming(trial.luma) & framed.as_map(trial.luma.readings.on_lattice)
     confirmed &= neighbours(confirmed) > 1
@@ -50,7 +50,7 @@ def find_inset(trial: Trial) -> Inset | None:
     rows, columns = (np.flatnonzero(confirmed.any(axis=axis)) for axis in (1, 0))
     # Misfitting chroma reaches a coding unit into the picture.
     well_inside = failing[rows[0] + 2 : rows[-1] - 1, columns[0] + 2 : columns[-1] - 1]
-    if not has_margin and well_inside.sum() == failing.sum():
+    if not has_border and well_inside.sum() == failing.sum():
         return None
     sides = [_side(trial, confirmed, across, last) for across in (False, True) for last in (False, True)]
     backgrounds = {side.background for side in sides if side.background is not None}

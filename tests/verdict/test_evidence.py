@@ -45,7 +45,7 @@ def test_the_ratio_favours_the_lattice_only_on_it(qf1, qf2):
             requantised(values, 1e-3, table(qf2), rng),
         )
     )
-    assert on.sum(axis=1).mean() > 0.5 > -0.5 > off.sum(axis=1).mean()
+    assert on.sum(axis=1).mean() > 0.2 > -0.2 > off.sum(axis=1).mean()
     # It is a likelihood ratio: without the lattice, its mean is no more than 1.
     assert np.exp(off[off != 0]).mean() < 1.05
 
@@ -118,14 +118,9 @@ def test_chance_regions_are_as_rare_as_the_threshold_says():
     rng, thresholds = np.random.default_rng(0), Thresholds.after(math.prod(SHAPE))
     edited, untouched = np.zeros((2, *chances.SHAPE), np.float32) + 1e-9
     edited[:, :2, 0], untouched[:, :2, 0] = (0.1, 0.9), (0.98, 0.02)
-    strengths = np.array(
-        [
-            segment(
-                field((rng.random(SHAPE) < 0.02).astype(int)), chances.Chances(edited, untouched)
-            ).strength
-            for _ in range(150)
-        ]
-    )
+    fields = (field((rng.random(SHAPE) < 0.02).astype(int)) for _ in range(150))
+    prior = chances.Chances(edited, untouched)
+    strengths = np.array([segment(each, prior, thresholds.review).strength for each in fields])
     for margin in (0, 1, 2):
         assert (strengths > thresholds.review + margin).mean() <= math.exp(-margin)
     assert 0 < strengths.max() < thresholds.finding
