@@ -7,6 +7,8 @@ import typer
 from gpucompat.errors import BackendUnavailableError
 from gpucompat.version import VERSION
 
+from .notices import say
+
 
 def doctor() -> None:
     """Show which back ends work here, and why the others do not.
@@ -17,12 +19,14 @@ def doctor() -> None:
     from importlib import metadata
 
     from gpucompat.backends.comparison import first_difference, self_check_plans
-    from gpucompat.backends.selection import CHOICES, select_backend
+    from gpucompat.backends.selection import CHOICES, compilation_notice, select_backend
 
     libraries = ", ".join(
         f"{name} {metadata.version(name)}" for name in ("numpy", "pillow", "jpeglib", "pypdf")
     )
     typer.echo(f"gpucompat {VERSION}, Python {platform.python_version()}, {libraries}")
+    if notice := compilation_notice():
+        say(notice)
     faulty = False
     for name in CHOICES:
         try:
@@ -30,7 +34,8 @@ def doctor() -> None:
         except BackendUnavailableError as error:
             typer.echo(f"{name:<7}unavailable  {error}")
             continue
-        if kernel := first_difference(backend, self_check_plans()):
+        # Choosing `cuda` has checked it, before calls as small as these were left to the CPU.
+        if name != "cuda" and (kernel := first_difference(backend, self_check_plans())):
             faulty = True
             typer.echo(f"{name:<7}FAULTY       Its kernel {kernel} differs from NumPy: do not use it.")
         else:

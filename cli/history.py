@@ -24,8 +24,8 @@ def history(
     from gpucompat.backends.selection import select_backend
     from gpucompat.errors import UntestableError
     from gpucompat.history.description import describe, summarise
-    from gpucompat.verdict.analysis import find_history
     from gpucompat.history.stored import history_to_json
+    from gpucompat.verdict.analysis import find_history
 
     fields: dict[str, object]
     try:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 import numpy as np
 
 from gpucompat.arrays import Bytes, Floats, Ints
-from gpucompat.backends.selection import select_backend
+from gpucompat.backends.protocol import Backend
+from gpucompat.backends.selection import run_with_fallback
 from gpucompat.batch.single import examine_image
 from gpucompat.errors import UsageError
 from gpucompat.jpeg.blocks import as_integer_blocks
@@ -64,17 +65,21 @@ def solve_blocks(
     """
     options = Options(backend=backend, search=search, max_iter=max_iter, thorough=thorough)
     blocks = _checked(blocks, compressions, decoded)
-    engine, budget = select_backend(options.backend), budget_for(search, options.max_iter, thorough)
+    budget = budget_for(search, options.max_iter, thorough)
     result = SolvedBlocks(
         np.empty(len(blocks), np.uint8), np.empty(len(blocks), np.float32), np.empty_like(blocks)
     )
-    for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
-        part = slice(first, first + _BLOCKS_AT_ONCE)
-        solution = solve_chain(
-            engine, blocks[part].reshape(-1, blocks.shape[1], 64), compressions, decoded, budget
-        )
-        result.status[part], result.score[part] = solution.status, solution.score
-        result.antecedents[part] = solution.candidates.reshape(blocks[part].shape)
+
+    def solve_all(engine: Backend) -> None:
+        for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
+            part = slice(first, first + _BLOCKS_AT_ONCE)
+            solution = solve_chain(
+                engine, blocks[part].reshape(-1, blocks.shape[1], 64), compressions, decoded, budget
+            )
+            result.status[part], result.score[part] = solution.status, solution.score
+            result.antecedents[part] = solution.candidates.reshape(blocks[part].shape)
+
+    run_with_fallback(options.backend, solve_all)
     return result
 
 

@@ -13,6 +13,14 @@ class BackendUnavailableError(GpucompatError):
     """The back end that was asked for cannot run here."""
 
 
+class DeviceError(GpucompatError):
+    """A GPU failed, or ran out of memory, in the middle of its work."""
+
+
+class BackendWarning(RuntimeWarning):
+    """The work goes on, on a slower back end."""
+
+
 class ImageError(GpucompatError):
     """A fault of one image. `reason` is the short code that its record carries."""
 

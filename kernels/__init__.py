@@ -13,6 +13,12 @@ def source_digest() -> str:
     return "h" + hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+def threads_per_item() -> dict[str, int]:
+    """Every kernel, with the threads that a device gives each of its items."""
+    listing = (FOLDER / "dispatch.h").read_text(encoding="utf-8")
+    return {name: int(threads) for name, threads in re.findall(r"\bX\((\w+), (\d+)\)", listing)}
+
+
 def cuda_source() -> str:
     """The entry points with their headers pasted in, since CuPy's cache misses changes in included files."""
     pasted: set[str] = set()

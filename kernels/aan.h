@@ -12,7 +12,7 @@ constexpr int CONSTANT_BITS = 8;
 INLINE Line times(Line a, double constant) {
     return (a * int(constant * (1 << CONSTANT_BITS) + (constant < 0 ? -0.5 : 0.5))) >> CONSTANT_BITS;
 }
-INLINE Lanes<float> times(Lanes<float> a, double constant) { return a * float(constant); }
+INLINE Floats times(Floats a, double constant) { return a * float(constant); }
 
 // In the comments ck = cos(k pi / 16).
 template <class L> INLINE void forward_pass(L* x) {

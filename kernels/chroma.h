@@ -20,19 +20,36 @@ constexpr int PLANE_MARGIN = 8;
 
 enum Source { RGB_PIXELS, FULL_CHROMA, REREAD };
 
-INLINE void decode_chroma(Index unit, const Plan* plan, const short* coefficients, Byte* samples) {
+// Decodes one channel of a unit into its plane.
+OUTLINE void paint(const Plan& plan, const Layout& layout, int unit, int c, const Block& coefficients, Byte* planes) {
+    const int across = (layout.plane_columns - 2 * PLANE_MARGIN) / 8;
+    const Index row = Index(c) * layout.plane_rows + unit / across * 8;
+    Block decoded;
+    decode(plan, c + 1, coefficients, decoded);
+    store_columns(planes + row * layout.plane_columns + PLANE_MARGIN + unit % across * 8, layout.plane_columns, decoded);
+}
+
+INLINE void decode_chroma(Index item, const Plan* plan, const Layout* layout, const int* units, Rows<const short> coefficients,
+                          Rows<Byte> planes) {
     ROLLED for (int c = 0; c < 2; ++c) {
-        Block block, decoded;
-        load_rows(block, coefficients + (2 * unit + c) * 64);
-        decode(*plan, c + 1, block, decoded);
-        store_columns(samples + (2 * unit + c) * 64, decoded);
+        Block block;
+        load_rows(block, coefficients.at(item, 128) + 64 * c);
+        paint(*plan, *layout, units[item], c, block, planes.whole());
     }
 }
 
-// The chroma under one luma block. Past the picture's edge it repeats, as an encoder would pad it.
-INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const int* blocks, short* side) {
-    const Layout at = *layout;
-    const int top = blocks[item] / at.block_columns * 8, left = blocks[item] % at.block_columns * 8;
+INLINE void encode_chroma(Index item, const Plan* plan, Rows<const Byte> samples, Rows<short> coefficients) {
+    ROLLED for (int c = 0; c < 2; ++c) {
+        Block encoded;
+        encode(*plan, c + 1, load_columns(samples.at(item, 128) + 64 * c), encoded);
+        store_rows(coefficients.at(item, 128) + 64 * c, encoded);
+    }
+}
+
+// The rows of Cb and Cr under one luma block. Past the picture's edge they repeat, as an encoder would pad them.
+OUTLINE void enlarge(const Layout& layout, const Byte* planes, int block, Block* chroma) {
+    const Layout at = layout;
+    const int top = block / at.block_columns * 8, left = block % at.block_columns * 8;
     const int row_shift = at.vertical >> 1, column_shift = at.horizontal >> 1;
     const int last_row = (at.height - 1) >> row_shift, last_column = (at.width - 1) >> column_shift;
     const Line inside = least(lane_numbers() + left, splat(at.width - 1));
@@ -40,8 +57,8 @@ INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const
     // At 4:2:2, stb_image repeats the column before the last but one.
     const bool repeats = at.as_stb && at.fancy_horizontal && !at.fancy_vertical && last_column > 0;
     const Line x = inside + (inside == (repeats ? 2 * last_column : -1)), odd = x & splat(1);
-    const Line near = (x >> column_shift) - first;
-    const Line far = clamp((x >> column_shift) + (odd * 2 - 1) * at.fancy_horizontal, 0, last_column) - first;
+    const Line nearer = (x >> column_shift) - first;
+    const Line further = clamp((x >> column_shift) + (odd * 2 - 1) * at.fancy_horizontal, 0, last_column) - first;
     // The filter is separable, so each source row is spread once: at most six of them, or eight unmixed.
     const int first_row = smaller(top, at.height - 1) >> row_shift, rows = at.fancy_vertical ? 6 : 8 >> row_shift;
     // The rounding term alternates along one axis.
@@ -52,7 +69,7 @@ INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const
         const int row = smaller(larger(first_row + r - at.fancy_vertical, 0), last_row);
         UNROLL for (int c = 0; c < 2; ++c) {
             const Line samples = widen(planes + (Index(c) * at.plane_rows + row) * at.plane_columns + PLANE_MARGIN + first);
-            spread[r][c] = pick(samples, near) * 3 + pick(samples, far);
+            spread[r][c] = pick(samples, nearer) * 3 + pick(samples, further);
         }
     }
     ROLLED for (int i = 0; i < 8; ++i) {
@@ -61,37 +78,43 @@ INLINE void upsample(Index item, const Layout* layout, const Byte* planes, const
         const int other = r + (2 * (y & 1) - 1) * at.fancy_vertical;
         const Line parity = (by_rows ? splat(y & 1) : odd) ^ splat(at.mirrored);
         const Line rounding = at.as_stb ? splat(8) : parity * odd_change + even_bias;
-        UNROLL for (int c = 0; c < 2; ++c)
-            narrow(side + (2 * item + c) * 64 + 8 * i, (spread[r][c] * 3 + spread[other][c] + rounding) >> 4);
+        UNROLL for (int c = 0; c < 2; ++c) chroma[c][i] = (spread[r][c] * 3 + spread[other][c] + rounding) >> 4;
     }
 }
 
-INLINE bool touches_limit(Triple rgb) {
-    return any((least(least(rgb.a, rgb.b), rgb.c) < 1) | (splat(254) < most(most(rgb.a, rgb.b), rgb.c)));
+INLINE void upsample(Index item, const Layout* layout, Rows<const Byte> planes, const int* blocks, Rows<Byte> side) {
+    Block chroma[2];
+    enlarge(*layout, planes.whole(), blocks[item], chroma);
+    UNROLL for (int c = 0; c < 2; ++c) store_rows(side.at(item, 128) + 64 * c, chroma[c]);
 }
 
-// One luma block's full-resolution Cb and Cr, row by row. Tells whether a pixel is at 0 or 255.
-OUTLINE bool read_chroma(const Plan& plan, int source, const short* first, const short* side, Block* chroma) {
-    bool clipped = false;
-    if (source == RGB_PIXELS) {
-        ROLLED for (int i = 0; i < 8; ++i) {
-            const Triple rgb = {widen(first + 8 * i), widen(first + 64 + 8 * i), widen(first + 128 + 8 * i)};
-            const Triple ycc = reread(plan, rgb);
-            clipped = clipped || touches_limit(rgb);
-            chroma[0][i] = ycc.b;
-            chroma[1][i] = ycc.c;
-        }
-        return clipped;
+INLINE Line touches_limit(Triple rgb) {
+    return (least(least(rgb.a, rgb.b), rgb.c) < 1) | (splat(254) < most(most(rgb.a, rgb.b), rgb.c));
+}
+
+// The rows of Cb and Cr of one block of pixels. Tells whether one is at 0 or 255.
+OUTLINE bool read_chroma(const Plan& plan, const Byte* pixels, Block* chroma) {
+    Line clipped = splat(0);
+    ROLLED for (int i = 0; i < 8; ++i) {
+        const Triple rgb = {widen(pixels + 8 * i), widen(pixels + 64 + 8 * i), widen(pixels + 128 + 8 * i)};
+        const Triple ycc = reread(plan, rgb);
+        clipped = clipped | touches_limit(rgb);
+        chroma[0][i] = ycc.b;
+        chroma[1][i] = ycc.c;
     }
-    ROLLED for (int c = 0; c < 2; ++c) load_rows(chroma[c], side + 64 * c);
-    if (source == FULL_CHROMA) return false;
+    return any(clipped);
+}
+
+// The same for the pixels that this chroma and these luma coefficients decode to.
+OUTLINE bool reread_chroma(const Plan& plan, const short* stored, Block* chroma) {
     Block coefficients, luma;
-    load_rows(coefficients, first);
+    load_rows(coefficients, stored);
     decode(plan, 0, coefficients, luma);
     transpose(luma.line);
+    bool clipped = false;
     ROLLED for (int i = 0; i < 8; ++i) {
         const Triple rgb = to_rgb(plan, {to_byte(luma[i]), chroma[0][i], chroma[1][i]});
-        if (touches_limit(rgb)) clipped = true;
+        if (any(touches_limit(rgb))) clipped = true;
         else if (!plan.other_colours) continue;  // libjpeg's unclipped colours convert back exactly
         const Triple ycc = reread(plan, to_byte(rgb));
         chroma[0][i] = ycc.b;
@@ -100,19 +123,20 @@ OUTLINE bool read_chroma(const Plan& plan, int source, const short* first, const
     return clipped;
 }
 
-// The encoder's downsampled chroma of one coding unit, whose luma blocks are consecutive.
-// `first` holds their pixels (RGB_PIXELS) or luma coefficients (REREAD), and `side` their chroma.
-INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int horizontal, const short* first,
-                   const short* side, short* samples, Byte* clipped) {
+// The encoder's downsampled chroma of one coding unit, whose luma `blocks` are consecutive in that list.
+// `given` holds their pixels (RGB_PIXELS) or luma coefficients (REREAD). `layout` is that of the planes.
+INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int horizontal, const Layout* layout,
+                   Rows<const Byte> planes, const int* blocks, Rows<const Byte> given, Rows<Byte> samples, Byte* clipped) {
     const int cell = vertical * horizontal, row_shift = vertical >> 1;
     const Line spread = lane_numbers() * horizontal;
     Block sums[2], chroma[2];
-    clipped[unit] = false;
+    bool clips = false;
     FOR8(i) sums[0][i] = sums[1][i] = splat(0);
     ROLLED for (int b = 0; b < cell; ++b) {
-        const Index block = unit * cell + b;
-        clipped[unit] |= read_chroma(*plan, source, source == FULL_CHROMA ? first : first + block * (source == REREAD ? 64 : 192),
-                    source == RGB_PIXELS ? side : side + block * 128, chroma);
+        const Index item = unit * cell + b;
+        if (source == RGB_PIXELS) clips |= read_chroma(*plan, given.at(item, 192), chroma);
+        else enlarge(*layout, planes.whole(), blocks[item], chroma);
+        if (source == REREAD) clips |= reread_chroma(*plan, reinterpret_cast<const short*>(given.at(item, 128)), chroma);
         const Line here = (spread >> 3) == b % horizontal;
         const int top = b / horizontal * 8;
         ROLLED for (int c = 0; c < 2; ++c) {
@@ -126,42 +150,8 @@ INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int h
     // Where pairs of columns merge, the rounding term alternates.
     const Line bias = horizontal == 2 ? (lane_numbers() & splat(1)) + row_shift : splat(cell / 2);
     ROLLED for (int c = 0; c < 2; ++c)
-        FOR8(i) narrow(samples + (2 * unit + c) * 64 + 8 * i, (sums[c][i] + bias) >> (cell >> 1));
-}
-
-constexpr float PULL_KEPT = 0.625f;
-
-// How one unit's chroma coefficients should change, given the samples that they now lead to.
-// `reach` is the steps per UNIT of error, allowing for the blur of resampling. Costs are before the move.
-INLINE void refine_chroma(Index unit, const Plan* plan, const float* reach, const short* observed,
-                          const short* samples, float* pulls, short* changes, int* costs, Byte* moved) {
-    Target target;
-    Line changed = splat(0);
-    int cost = 0;
-    ROLLED for (int c = 1; c < 3; ++c) {
-        const Index offset = (2 * unit + c - 1) * 64;
-        Block block, spectrum;
-        if (plan->sees_pixels) {
-            load_columns(target.seen[c], observed + offset);
-            measure_box(*plan, c, target);
-        } else {
-            load_box(*plan, c, observed + offset, target);
-        }
-        load_columns(block, samples + offset);
-        measure(block, spectrum);
-        cost += box_cost(target, c, spectrum);
-        ROLLED for (int i = 0; i < 8; ++i) {
-            const Line gap = target.centre[c][i] - spectrum[i];
-            const Lanes<float> felt = convert<float>((target.half[c][i] < magnitude(gap)) & gap);
-            const Lanes<float> total = load(pulls + offset + 8 * i) * PULL_KEPT + felt * load(reach + 64 * (c - 1) + 8 * i);
-            const Line change = nearest(total);
-            store(pulls + offset + 8 * i, total * convert<float>(-(change == 0)));
-            narrow(changes + offset + 8 * i, change);
-            changed = changed | change;
-        }
-    }
-    costs[unit] = cost;
-    moved[unit] = any(changed);
+        FOR8(i) narrow(samples.at(unit, 128) + 64 * c + 8 * i, (sums[c][i] + bias) >> (cell >> 1));
+    if (leads_tile()) clipped[unit] = clips;
 }
 
 }  // namespace

@@ -76,12 +76,12 @@ template <bool ANY_DECODER = true> INLINE Triple reread(const Plan& plan, Triple
     return colours;
 }
 
-INLINE Triple line_of(const Block* planes, int i) { return {planes[0][i], planes[1][i], planes[2][i]}; }
+template <class Plane> INLINE Triple line_of(const Plane* planes, int i) { return {planes[0][i], planes[1][i], planes[2][i]}; }
 
-INLINE void set_line(Block* planes, int i, Triple t) {
-    planes[0][i] = t.a;
-    planes[1][i] = t.b;
-    planes[2][i] = t.c;
+template <class Plane> INLINE void set_line(Plane* planes, int i, Triple t) {
+    planes[0].set(i, t.a);
+    planes[1].set(i, t.b);
+    planes[2].set(i, t.c);
 }
 
 }  // namespace

@@ -4,9 +4,11 @@
 
 namespace {
 
-template <auto Body> void run_alone(long long count, const Word* words) { Entry<Body>::run(count, words, 0, 1); }
+template <auto Body> void run_items(long long count, const Word* words) {
+    for (Index item = 0; item < count; ++item) Entry<Body>::call(item, words);
+}
 
 }  // namespace
 
-#define TABLE_ROW(name) {#name, Entry<name>::ARITY, run_alone<name>},
+#define TABLE_ROW(name, threads) {#name, Entry<name>::WORDS, run_items<name>},
 extern const Kernel KERNEL_TABLE[] = {FOR_EACH_KERNEL(TABLE_ROW){nullptr, 0, nullptr}};

@@ -2,7 +2,9 @@
 //
 // It trusts the shapes, which backends/calls.py checks.
 #include <Python.h>
-#include <string.h>
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
 
 #include "cpu_table.h"
 #include "mincut.h"
@@ -12,7 +14,7 @@
 
 namespace {
 
-constexpr int LEADING_ARGUMENTS = 3, MOST_ARGUMENTS = 16;
+constexpr int LEADING_ARGUMENTS = 3, MOST_ARGUMENTS = 23;
 
 // Holds the buffers until the kernel has run.
 class Arguments {
@@ -38,26 +40,68 @@ class Arguments {
     int held = 0;
 };
 
-const Kernel* avx2_kernels() {
-#ifdef HAS_AVX2_BUILD
-    if (__builtin_cpu_supports("avx2")) return AVX2_KERNELS;
+#if defined(HAS_X86_BUILDS) && defined(_MSC_VER)
+bool cpu_reports(int leaf, int word, int bit) {
+    int words[4];
+    __cpuid(words, 0);
+    if (words[0] < leaf) return false;
+    __cpuidex(words, leaf, 0);
+    return words[word] >> bit & 1;
+}
+bool has_sse41() { return cpu_reports(1, 2, 19); }
+// The system must also save the wide registers.
+bool has_avx2() { return cpu_reports(1, 2, 27) && (_xgetbv(0) & 6) == 6 && cpu_reports(7, 1, 5); }
+#elif defined(HAS_X86_BUILDS)
+bool has_sse41() { return __builtin_cpu_supports("sse4.1"); }
+bool has_avx2() { return __builtin_cpu_supports("avx2"); }
 #endif
+
+struct InstructionSet {
+    const char* name;
+    const Kernel* kernels;
+    bool runs_here;
+};
+
+// Fastest first.
+const InstructionSet INSTRUCTION_SETS[] = {
+#ifdef HAS_X86_BUILDS
+    {"AVX2", AVX2_KERNELS, has_avx2()},
+    {"SSE4.1", SSE41_KERNELS, has_sse41()},
+#endif
+    {"portable code", PORTABLE_KERNELS, true},
+};
+
+const Kernel* kernels_for(const char* name) {
+    for (const InstructionSet& each : INSTRUCTION_SETS)
+        if (each.runs_here && !strcmp(each.name, name)) return each.kernels;
     return nullptr;
 }
 
+PyObject* instruction_sets(PyObject*, PyObject*) {
+    PyObject* names = PyList_New(0);
+    for (const InstructionSet& each : INSTRUCTION_SETS) {
+        if (!names || !each.runs_here) continue;
+        PyObject* name = PyUnicode_FromString(each.name);
+        if (!name || PyList_Append(names, name) < 0) Py_CLEAR(names);
+        Py_XDECREF(name);
+    }
+    return names;
+}
+
 PyObject* launch(PyObject*, PyObject* const* values, Py_ssize_t given) {
-    if (given < LEADING_ARGUMENTS) return PyErr_Format(PyExc_TypeError, "launch(name, avx2, count, *arguments)");
+    if (given < LEADING_ARGUMENTS) return PyErr_Format(PyExc_TypeError, "launch(name, instruction_set, count, *words)");
     const char* name = PyUnicode_AsUTF8AndSize(values[0], nullptr);
-    if (!name) return nullptr;
+    const char* instruction_set = name ? PyUnicode_AsUTF8AndSize(values[1], nullptr) : nullptr;
+    if (!instruction_set) return nullptr;
     const long long count = PyLong_AsLongLong(values[2]);
     if (PyErr_Occurred()) return nullptr;
-    const Kernel* kernel = values[1] == Py_True ? avx2_kernels() : PORTABLE_KERNELS;
-    if (!kernel) return PyErr_Format(PyExc_ValueError, "this processor or build has no AVX2");
+    const Kernel* kernel = kernels_for(instruction_set);
+    if (!kernel) return PyErr_Format(PyExc_ValueError, "this processor or build has no %s", instruction_set);
     while (kernel->name && strcmp(kernel->name, name)) ++kernel;
-    if (!kernel->name || kernel->arity != given - LEADING_ARGUMENTS)
-        return PyErr_Format(PyExc_TypeError, "no kernel %s of %zd arguments", name, given - LEADING_ARGUMENTS);
+    if (!kernel->name || kernel->words != given - LEADING_ARGUMENTS)
+        return PyErr_Format(PyExc_TypeError, "no kernel %s of %zd words", name, given - LEADING_ARGUMENTS);
     Arguments arguments;
-    for (int i = 0; i < kernel->arity; ++i)
+    for (int i = 0; i < kernel->words; ++i)
         if (!arguments.set(i, values[LEADING_ARGUMENTS + i])) return nullptr;
     Py_BEGIN_ALLOW_THREADS
     kernel->run(count, arguments.words);
@@ -80,14 +124,12 @@ PyObject* cut(PyObject*, PyObject* const* values, Py_ssize_t given) {
     Py_RETURN_NONE;
 }
 
-int add_constants(PyObject* module) {
-    if (PyModule_AddObjectRef(module, "HAS_AVX2", avx2_kernels() ? Py_True : Py_False) < 0) return -1;
-    return PyModule_AddStringConstant(module, "SOURCE_DIGEST", TEXT_OF(SOURCE_DIGEST));
-}
+int add_constants(PyObject* module) { return PyModule_AddStringConstant(module, "SOURCE_DIGEST", TEXT_OF(SOURCE_DIGEST)); }
 
 PyMethodDef methods[] = {
     {"launch", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(launch)), METH_FASTCALL,
      "Run a kernel on items 0 to count - 1."},
+    {"instruction_sets", instruction_sets, METH_NOARGS, "Those that run here, fastest first."},
     {"cut", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(cut)), METH_FASTCALL, "Mark a minimum cut."},
     {nullptr, nullptr, 0, nullptr},
 };

@@ -3,15 +3,16 @@
 
 // Mirrors CALL_WORDS in backends/parcel.py.
 struct Call {
-    long long count, workers, words[14];
+    long long count, words[23];
 };
 
-// The launch bounds let a thread have all the registers it wants: held to 168, cost_moves spills.
-#define CUDA_ENTRY(name)                                                                               \
-    extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK, 1) run_##name(const Call* calls) { \
+// Sixteen warps on a multiprocessor leave each thread 128 registers.
+#define CUDA_ENTRY(name, THREADS)                                                                      \
+    extern "C" __global__ void __launch_bounds__(32, 16) run_##name(const Call* calls) {               \
+        static_assert(Entry<name>::WORDS <= 23, "the arguments must fit a Call");                      \
         const Call& call = calls[blockIdx.y];                                                          \
-        const Index worker = Index(blockIdx.x) * blockDim.x + threadIdx.x;                             \
-        if (worker < call.workers) Entry<name>::run(call.count, call.words, worker, call.workers);     \
+        const Index item = Index(blockIdx.x) * (32 / THREADS) + (THREADS == 32 ? 0 : threadIdx.x / THREADS); \
+        if (item < call.count) Entry<name>::call(item, call.words);                                    \
     }
 
 FOR_EACH_KERNEL(CUDA_ENTRY)

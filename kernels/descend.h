@@ -5,36 +5,37 @@
 
 namespace {
 
-// The steps that would close the gap between a trial's spectrum and the target, not yet rounded.
-INLINE Lanes<float> pull(const Plan& plan, const Target& target, const Trial& trial, int c, int i) {
-    return convert<float>(target.centre[c][i] - trial.spectrum[c][i]) * load(plan.inverse_pitch[c] + 8 * i);
-}
+// Clipping hides part of each move, so the residual understates it.
+constexpr float OVERSHOOT = 1.2f;
 
 // Replaces each candidate by the best one met.
-INLINE void descend(Index block, const Plan* plan, const short* observed, const short* side, int steps,
-                    short* candidates, int* costs) {
-    Target target;
+INLINE void descend(Index item, Problem problem, int steps, Rows<short> candidates, int* costs) {
+    SHARED Target targets[TILES];
+    const Plan& plan = *problem.plan;
+    Target& target = targets[tile()];
+    short* candidate = candidates.at(item, 64 * plan.channels);
     Trial trial;
-    load_target({*plan, observed, side}, block, target);
-    load_candidate(*plan, candidates, block, trial.coefficients);
-    int best = evaluate(*plan, target, trial);
+    load_target(problem, item, target);
+    load_candidate(plan, candidate, trial.coefficients);
+    int best = evaluate(plan, target, trial);
     for (int step = 0; step < steps && best > 0; ++step) {
         Line moved = splat(0);
-        ROLLED for (int c = 0; c < plan->channels; ++c) {
+        ROLLED for (int c = 0; c < plan.channels; ++c) {
             FOR8(i) {
-                const Line outside = target.half[c][i] < magnitude(target.centre[c][i] - trial.spectrum[c][i]);
-                const Line change = outside & nearest(pull(*plan, target, trial, c, i) * 1.2f);
+                const Line gap = target.centre[c][i] - trial.spectrum[c][i];
+                const Floats pull = to_floats(gap) * load(plan.inverse_pitch[c] + 8 * i);
+                const Line change = (target.half[c][i] < magnitude(gap)) & nearest(pull * OVERSHOOT);
                 trial.coefficients[c][i] = trial.coefficients[c][i] + change;
                 moved = moved | change;
             }
         }
         if (!any(moved)) break;
-        const int cost = evaluate(*plan, target, trial);
+        const int cost = evaluate(plan, target, trial);
         if (cost >= best) continue;
         best = cost;
-        store_candidate(*plan, candidates, block, trial.coefficients);
+        store_candidate(plan, candidate, trial.coefficients);
     }
-    costs[block] = best;
+    if (leads_tile()) costs[item] = best;
 }
 
 }  // namespace

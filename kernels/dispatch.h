@@ -1,48 +1,78 @@
 // The list of kernels, and how one is called with its arguments packed as 64-bit words.
 #pragma once
-#include "chroma.h"
 #include "declip.h"
 #include "descend.h"
 #include "expand.h"
+#include "refine.h"
 #include "survey.h"
 #include "sweep.h"
 
+// Each with the threads that a device gives one item: a thread, a tile or a thread block.
 #define FOR_EACH_KERNEL(X)                                                                             \
-    X(screen) X(sweep) X(descend) X(declip) X(cost_moves) X(keep_best)                                 \
-    X(decode_chroma) X(upsample) X(shrink) X(refine_chroma) X(survey)
+    X(screen, 8) X(survey, 8) X(descend, 8) X(sweep, 32) X(declip, 32) X(cost_moves, 32) X(keep_best, 1) \
+    X(decode_chroma, 8) X(encode_chroma, 8) X(upsample, 8) X(shrink, 8) X(weigh_chroma, 8) X(move_chroma, 8) \
+    X(copy_rows, 8) X(compare_rows, 8) X(hash_rows, 8) X(scale_rows, 8)
+
+#ifdef __CUDACC__
+extern __shared__ int4 lent_shared_memory[];
+#endif
 
 namespace {
 
+// How many words a parameter takes, and how it is made of them.
 template <class T> struct Argument {
-    static INLINE T from(long long word, Index) { return T(word); }
+    static constexpr int WORDS = 1;
+    static INLINE T from(const long long* words, Index) { return T(*words); }
 };
+template <class T> INLINE T read(const long long* words) { return Argument<T>::from(words, 0); }
+
 template <class T> struct Argument<T*> {
-    static INLINE T* from(long long word, Index) { return reinterpret_cast<T*>(word); }
+    static constexpr int WORDS = 1;
+    static INLINE T* from(const long long* words, Index) { return in_global_memory<T>(*words); }
 };
+template <class T> struct Argument<Rows<T>> {
+    static constexpr int WORDS = 2;
+    static INLINE Rows<T> from(const long long* words, Index) { return {words[0], words[1]}; }
+};
+template <> struct Argument<Problem> {
+    static constexpr int WORDS = 9;
+    static INLINE Problem from(const long long* words, Index) {
+        return {read<const Plan*>(words), read<Rows<const Byte>>(words + 1), read<Rows<const short>>(words + 3),
+                read<Rows<const short>>(words + 5), read<Rows<const Byte>>(words + 7)};
+    }
+};
+template <> struct Argument<ChromaFit> {
+    static constexpr int WORDS = 8;
+    static INLINE ChromaFit from(const long long* words, Index) {
+        return {read<const Plan*>(words), read<const float*>(words + 1), read<Rows<const Byte>>(words + 2),
+                read<Rows<const Byte>>(words + 4), read<Rows<const float>>(words + 6)};
+    }
+};
+// An address, and the bytes of global memory for each item. A CPU's items take turns with one loan.
 template <> struct Argument<Loan> {
-    static INLINE Loan from(long long word, Index worker) { return {reinterpret_cast<Byte*>(word), worker}; }
+    static constexpr int WORDS = 2;
+    static INLINE Loan from(const long long* words, [[maybe_unused]] Index item) {
+#ifdef __CUDACC__
+        return {read<Byte*>(words) + item * words[1], reinterpret_cast<Byte*>(lent_shared_memory)};
+#else
+        return {read<Byte*>(words), read<Byte*>(words) + words[1]};
+#endif
+    }
 };
 
-// NVRTC has no std::index_sequence.
-template <int... I> struct Positions {};
-template <int N, int... I> struct Count : Count<N - 1, N - 1, I...> {};
-template <int... I> struct Count<0, I...> : Positions<I...> {};
+// Reads the parameters one after another, then calls the kernel with them.
+template <auto Body, class... Waiting> struct Caller {
+    template <class... Ready> static INLINE void call(Index item, const long long*, Ready... ready) { Body(item, ready...); }
+};
+template <auto Body, class Next, class... Waiting> struct Caller<Body, Next, Waiting...> {
+    template <class... Ready> static INLINE void call(Index item, const long long* words, Ready... ready) {
+        Caller<Body, Waiting...>::call(item, words + Argument<Next>::WORDS, ready..., Argument<Next>::from(words, item));
+    }
+};
 
 template <auto Body> struct Entry;
-
-template <class... Parameters, void (*Body)(Index, Parameters...)> struct Entry<Body> {
-    static constexpr int ARITY = sizeof...(Parameters);
-
-    // Worker `worker` of `workers` takes every so-manyth item.
-    static INLINE void run(Index count, const long long* words, Index worker, Index workers) {
-        over(count, words, worker, workers, Count<ARITY>());
-    }
-
-    template <int... I>
-    static INLINE void over(Index count, const long long* words, Index worker, Index workers, Positions<I...>) {
-        for (Index item = worker; item < count; item += workers)
-            Body(item, Argument<Parameters>::from(words[I], worker)...);
-    }
+template <class... Parameters, void (*Body)(Index, Parameters...)> struct Entry<Body> : Caller<Body, Parameters...> {
+    static constexpr int WORDS = (Argument<Parameters>::WORDS + ...);
 };
 
 }  // namespace

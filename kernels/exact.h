@@ -1,6 +1,6 @@
 // The mathematical DCT in double precision, in the order of operations of jpeg/exact.py.
 //
-// A block of doubles would fill a CUDA thread's registers, so this works on one line at a time.
+// Doubles have no lines of their own: each thread makes a pass over each lane that it holds.
 #pragma once
 #include "lanes.h"
 
@@ -25,42 +25,62 @@ INLINE void rotate_odd(double* x) {
     x[3] = (a * C7 - b * C5) + (c * C3 - d * C1);
 }
 
-INLINE void forward_pass(double* x, int stride) {
+typedef double Square[8][LANES_PER_THREAD];
+
+INLINE void forward_pass(Square x, int j) {
     double sum[4], odd[4];
     UNROLL for (int i = 0; i < 4; ++i) {
-        sum[i] = x[i * stride] + x[(7 - i) * stride];
-        odd[i] = x[i * stride] - x[(7 - i) * stride];
+        sum[i] = x[i][j] + x[7 - i][j];
+        odd[i] = x[i][j] - x[7 - i][j];
     }
     const double ends = sum[0] + sum[3], middle = sum[1] + sum[2];
     double wide = sum[0] - sum[3], narrow = sum[1] - sum[2];
     rotate_even(wide, narrow);
     rotate_odd(odd);
     const double y[8] = {ends + middle, odd[0], wide, odd[1], ends - middle, odd[2], narrow, odd[3]};
-    FOR8(i) x[i * stride] = y[i];
+    FOR8(i) x[i][j] = y[i];
 }
 
-INLINE void inverse_pass(double* y, int stride) {
-    const double ends = y[0] + y[4 * stride], middle = y[0] - y[4 * stride];
-    double wide = y[2 * stride], narrow = y[6 * stride];
-    double odd[4] = {y[stride], y[3 * stride], y[5 * stride], y[7 * stride]};
+INLINE void inverse_pass(Square y, int j) {
+    const double ends = y[0][j] + y[4][j], middle = y[0][j] - y[4][j];
+    double wide = y[2][j], narrow = y[6][j];
+    double odd[4] = {y[1][j], y[3][j], y[5][j], y[7][j]};
     rotate_even(wide, narrow);
     rotate_odd(odd);
     const double even[4] = {ends + wide, middle + narrow, middle - narrow, ends - wide};
     UNROLL for (int i = 0; i < 4; ++i) {
-        y[i * stride] = even[i] + odd[i];
-        y[(7 - i) * stride] = even[i] - odd[i];
+        y[i][j] = even[i] + odd[i];
+        y[7 - i][j] = even[i] - odd[i];
     }
 }
 
-// Both work in place on 64 values in natural order, and gain 8.
-INLINE void forward(double* x) {
-    ROLLED for (int row = 0; row < 8; ++row) forward_pass(x + 8 * row, 1);
-    ROLLED for (int column = 0; column < 8; ++column) forward_pass(x + column, 8);
+// Columns of samples to rows of coefficients, and back. Both gain 8.
+INLINE void forward(Square x) {
+    for (int j = 0; j < LANES_PER_THREAD; ++j) forward_pass(x, j);
+    transpose(x);
+    for (int j = 0; j < LANES_PER_THREAD; ++j) forward_pass(x, j);
 }
 
-INLINE void inverse(double* y) {
-    ROLLED for (int column = 0; column < 8; ++column) inverse_pass(y + column, 8);
-    ROLLED for (int row = 0; row < 8; ++row) inverse_pass(y + 8 * row, 1);
+INLINE void inverse(Square y) {
+    for (int j = 0; j < LANES_PER_THREAD; ++j) inverse_pass(y, j);
+    transpose(y);
+    for (int j = 0; j < LANES_PER_THREAD; ++j) inverse_pass(y, j);
+}
+
+INLINE void spread(const Line* lines, Square to) {
+    int own[8][LANES_PER_THREAD];
+    FOR8(i) store_own(own[i], lines[i]);
+    FOR8(i) for (int j = 0; j < LANES_PER_THREAD; ++j) to[i][j] = own[i][j];
+}
+
+INLINE void scale(Square x, const double* table) {
+    FOR8(i) for (int j = 0; j < LANES_PER_THREAD; ++j) x[i][j] *= table[8 * i + first_lane() + j];
+}
+
+INLINE void round(const Square x, double gain, Line* to) {
+    int own[8][LANES_PER_THREAD];
+    FOR8(i) for (int j = 0; j < LANES_PER_THREAD; ++j) own[i][j] = nearest(x[i][j] * gain);
+    FOR8(i) to[i] = load_own(own[i]);
 }
 
 }  // namespace exact

@@ -7,7 +7,7 @@ namespace {
 
 // The paper's cost: the L1 distance between the pipeline's output and the observation.
 OUTLINE int paper_cost(const Plan& plan, const Target& target, Trial& trial) {
-    render(plan, target, trial.decoded, trial.samples);
+    render(plan, target, trial.decoded, trial.spectrum);
     Line sum = splat(0);
     if (plan.sees_pixels && plan.link == JOINT) {
         ROLLED for (int i = 0; i < 8; ++i) {
@@ -18,54 +18,77 @@ OUTLINE int paper_cost(const Plan& plan, const Target& target, Trial& trial) {
         return total(sum);
     }
     ROLLED for (int c = 0; c < plan.channels; ++c) {
-        if (!plan.sees_pixels) encode(plan, c, trial.samples[c], trial.spectrum[c]);
-        const Block& output = plan.sees_pixels ? trial.samples[c] : trial.spectrum[c];
+        Block& output = trial.spectrum[c];
+        if (!plan.sees_pixels) encode(plan, c, output, output);
         ROLLED for (int i = 0; i < 8; ++i) sum = sum + magnitude(output[i] - target.seen[c][i]);
     }
     return total(sum);
 }
 
-INLINE int squared_excess(int gap, int half) {
-    const int over = smaller(larger((gap < 0 ? -gap : gap) - half, 0), LARGEST_EXCESS);
-    return over * over;
+// What a step up, and a step down, of each coefficient adds to the node's squared distance. Gives that distance.
+// The paper's sphere is about the box's centre.
+INLINE int find_growth(const Plan& plan, const Target& target, int c, const Block& node, bool as_paper,
+                       SharedBlock<int>* growth) {
+    Line sum = splat(0);
+    ROLLED for (int i = 0; i < 8; ++i) {
+        const Line pitch = load(plan.pitch[c] + 8 * i), gap = target.centre[c][i] - node[i] * pitch;
+        const Line half = as_paper ? splat(0) : target.half[c][i];
+        const Line here = excess(gap, half), up = excess(gap - pitch, half), down = excess(gap + pitch, half);
+        growth[0].set(i, up * up - here * here);
+        growth[1].set(i, down * down - here * here);
+        sum = sum + here * here;
+    }
+    return total(sum);
 }
 
-// One item is one row of one channel of one node: 16 moves that share the other channels' samples.
-// `radii` holds each block's squared radius per channel; the paper's sphere is about the box's centre.
-INLINE void cost_moves(Index item, const Plan* plan, const short* observed, const short* side, const int* blocks,
-                       const short* nodes, const int* radii, int as_paper, int* costs) {
-    const Index node = item / (8 * plan->channels), block = blocks[node];
-    const int c = int(item / 8 % plan->channels), row = int(item % 8);
-    Target target;
-    Trial trial;
-    load_target({*plan, observed, side}, block, target);
-    load_candidate(*plan, nodes, node, trial.coefficients);
-    if (as_paper) FOR8(i) target.half[c][i] = splat(0);
-    const int room = radii[block * plan->channels + c] - lattice_cost(*plan, target, c, trial.coefficients[c]);
-    ROLLED for (int other = 0; other < plan->channels; ++other)
-        if (other != c) decode(*plan, other, trial.coefficients[other], trial.decoded[other]);
+INLINE Bits without_lowest(Bits bits, int count) {
+    UNROLL for (int n = 0; n < TILES; ++n) bits &= bits - (n < count);
+    return bits;
+}
 
-    const bool is_fused = !as_paper && plan->link == GREY && is_islow_twice(*plan);
-    const Line kept = trial.coefficients[c][row];
-    ROLLED for (int move = 0; move < 16; ++move) {
-        const int k = 8 * row + move / 2, change = move & 1 ? -1 : 1;
-        const int pitch = plan->pitch[c][k], half = target.half[c].at(k);
-        const int gap = target.centre[c].at(k) - kept.v[move / 2] * pitch;
-        int& cost = costs[16 * item + move];
-        cost = OUTSIDE;
-        if (squared_excess(gap - change * pitch, half) - squared_excess(gap, half) > room) continue;
-        trial.coefficients[c][row] = kept + ((lane_numbers() == move / 2) & splat(change));
-        if (is_fused) {
-            cost = islow_cost(*plan, target, c, trial.coefficients[c]);
-            continue;
+// One item is one channel of one node: 128 moves that share the other channels' samples, dealt out among the tiles.
+// The problem has one block for each node, and `radii` its squared radius per channel.
+INLINE void cost_moves(Index item, Problem problem, const short* nodes, const int* radii, int as_paper, Rows<int> table) {
+    SHARED Target target;
+    SHARED SharedBlock<int> growth[2];
+    const Plan& plan = *problem.plan;
+    const int node = int(item) / plan.channels, c = int(item) % plan.channels;
+    int* costs = table.at(node, 128 * plan.channels) + 128 * c;
+    Trial trial;
+    load_candidate(plan, nodes + Index(node) * 64 * plan.channels, trial.coefficients);
+    int distance = 0;
+    if (tile() == 0) {
+        load_target(problem, node, target);
+        distance = find_growth(plan, target, c, trial.coefficients[c], as_paper, growth);
+    }
+    DEALT(i, 0, 16) store(costs + 8 * i, splat(OUTSIDE));
+    sync_block();
+    const int room = radii[item] - from_tile(distance, 0);
+    ROLLED for (int other = 0; other < plan.channels; ++other)
+        if (other != c) decode(plan, other, trial.coefficients[other], trial.decoded[other]);
+
+    const bool is_fused = !as_paper && plan.link == GREY && is_islow_twice(plan);
+    ROLLED for (int down = 0; down < 2; ++down) {
+        for (Bits left = without_lowest(at_most(growth[down], room), tile()); left; left = without_lowest(left, TILES)) {
+            const int k = highest_bit(left & (0 - left));
+            trial.coefficients[c].add(k, 1 - 2 * down);
+            int cost;
+            if (is_fused) {
+                cost = islow_cost(plan, target, c, trial.coefficients[c]);
+            } else {
+                decode(plan, c, trial.coefficients[c], trial.decoded[c]);
+                cost = as_paper ? paper_cost(plan, target, trial) : judge(plan, target, trial);
+            }
+            trial.coefficients[c].add(k, 2 * down - 1);
+            if (leads_tile()) costs[2 * k + down] = cost;
         }
-        decode(*plan, c, trial.coefficients[c], trial.decoded[c]);
-        cost = as_paper ? paper_cost(*plan, target, trial) : judge(*plan, target, trial);
     }
 }
 
 // Picks one node's `keep` cheapest moves by insertion; ties go to the earlier move, and -1 pads.
-INLINE void keep_best(Index node, const int* costs, int count, int keep, int* best_moves, int* best_costs, int* inside) {
+INLINE void keep_best(Index node, Rows<const int> table, int count, int keep, int* best_moves, int* best_costs,
+                      int* inside) {
+    const int* costs = table.at(node, count);
     int* moves = best_moves + node * keep;
     int* kept = best_costs + node * keep;
     for (int slot = 0; slot < keep; ++slot) {
@@ -74,7 +97,7 @@ INLINE void keep_best(Index node, const int* costs, int count, int keep, int* be
     }
     int within = 0;
     for (int move = 0; move < count; ++move) {
-        const int cost = costs[node * count + move];
+        const int cost = costs[move];
         within += cost != OUTSIDE;
         if (cost >= kept[keep - 1]) continue;
         int slot = smaller(within, keep) - 1;

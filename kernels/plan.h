@@ -1,6 +1,6 @@
 // What is the same for every block of a launch. Mirrors PLAN_DTYPE in backends/plan.py.
 #pragma once
-#include "lanes.h"
+#include "rows.h"
 
 namespace {
 
@@ -19,9 +19,16 @@ struct Decoding {
     int rounding, rounding_per_luma, green_mask;
 };
 
+// A quantisation table with the gains of a DCT folded in, in that DCT's arithmetic.
+union ScaledTable {
+    int ifast[64];
+    float floating[64];
+    double exact[64];
+};
+
 struct Plan {
-    double multipliers[3][64];  // of the decoder, for the DCTs other than islow
-    double divisors[3][64];     // of the encoder, likewise
+    ScaledTable multipliers[3];  // of the decoder
+    ScaledTable divisors[3];     // of the encoder
     int step[3][64];            // the table whose coefficients are sought
     int last_step[3][64];       // the table of the observed coefficients
     int pitch[3][64];           // what one step moves a coefficient by, in UNITs
@@ -38,10 +45,24 @@ struct Plan {
     float noise, stiffness;
 };
 
-// Scratch memory for all of a launch's workers, and which of them this is.
+// A set of blocks: (blocks, channels, 64) in natural order. Mirrors Problem in backends/plan.py.
+struct Problem {
+    const Plan* plan;
+    Rows<const Byte> observed;  // pixels, or the bytes of short coefficients
+    Rows<const short> cb, cr;   // if the coefficients of these channels are not in `observed`
+    Rows<const Byte> side;      // upsampled chroma, for the SIDE link
+
+    INLINE int observed_channels() const { return plan->sees_pixels && plan->link != GREY ? 3 : plan->channels; }
+    INLINE const Byte* pixels(Index item) const { return observed.at(item, 64 * observed_channels()); }
+    INLINE const short* coefficients(Index item, int c) const {
+        if (cb.exist() && c) return c == 1 ? cb.at(item, 64) : cr.at(item, 64);
+        return reinterpret_cast<const short*>(observed.at(item, cb.exist() ? 128 : 128 * plan->channels)) + 64 * c;
+    }
+};
+
+// Scratch memory that is lent to one item. On a device, `shared` is its thread block's shared memory.
 struct Loan {
-    Byte* memory;
-    Index worker;
+    Byte *global, *shared;
 };
 
 }  // namespace

@@ -10,7 +10,7 @@ constexpr int MARGIN_SIGMAS_SQUARED = 12;
 constexpr int WIDEST_STEP = 255;
 
 INLINE void nearest_point(const Plan& plan, const Target& target, int c, Block& point) {
-    FOR8(i) point[i] = nearest(convert<float>(target.centre[c][i]) * load(plan.inverse_pitch[c] + 8 * i));
+    FOR8(i) point[i] = nearest(to_floats(target.centre[c][i]) * load(plan.inverse_pitch[c] + 8 * i));
 }
 
 // The bound on one channel's lattice_cost. The DCT constants' error grows with the block's contrast.
@@ -56,7 +56,7 @@ INLINE int quantisation_noise(const Plan& plan, const Target& target, int c) {
     return total(sum);
 }
 
-INLINE int span(const Block& samples) {
+INLINE int span(const SharedBlock<Byte>& samples) {
     Line low = samples[0], high = samples[0];
     FOR8(i) {
         low = least(low, samples[i]);
@@ -65,14 +65,15 @@ INLINE int span(const Block& samples) {
     return highest(high) - lowest(low);
 }
 
+// Overwrites the trial's spectrum with the samples of the observed coefficients.
 OUTLINE bool keeps_margin(const Plan& plan, const Target& target, Trial& start) {
     int depths[4] = {255, 255, 255, 255}, noise[3] = {0, 0, 0};
     lower_depths(plan, target, start.decoded, depths);
     ROLLED for (int c = 0; c < plan.channels; ++c) {
-        decode_islow(plan.last_step[c], target.seen[c], start.samples[c]);
+        decode_islow(plan.last_step[c], target.seen[c], start.spectrum[c]);
         noise[c] = quantisation_noise(plan, target, c);
     }
-    lower_depths(plan, target, start.samples, depths);
+    lower_depths(plan, target, start.spectrum, depths);
     if (plan.link == SIDE) {
         ROLLED for (int c = 1; c < 3; ++c) {
             const int range = span(target.side[c - 1]);
@@ -109,26 +110,31 @@ OUTLINE bool inspect_pixels(const Plan& plan, const Target& target, bool& imposs
 }
 
 // `unclipped` is worked out only for blocks that are not compatible at once.
-INLINE void screen(Index block, const Plan* plan, const short* observed, const short* side, short* candidates,
-                   Byte* status, int* costs, Byte* unclipped) {
-    Target target;
+INLINE void screen(Index item, Problem problem, Rows<short> candidates, Byte* status, int* costs, Byte* unclipped) {
+    SHARED Target targets[TILES];
+    const Plan& plan = *problem.plan;
+    Target& target = targets[tile()];
     Trial start;
-    load_target({*plan, observed, side}, block, target);
-    ROLLED for (int c = 0; c < plan->channels; ++c) nearest_point(*plan, target, c, start.coefficients[c]);
-    store_candidate(*plan, candidates, block, start.coefficients);
-    status[block] = COMPATIBLE;
-    costs[block] = unclipped[block] = 0;
-    if (evaluate(*plan, target, start) == 0) return;
-
-    bool beyond_bound = false;
-    ROLLED for (int c = 0; c < plan->channels; ++c) {
-        const int cost = lattice_cost(*plan, target, c, start.coefficients[c]);
-        costs[block] += cost;
-        beyond_bound = beyond_bound || (plan->radius > 0 && cost > radius_squared(*plan, target, c));
+    load_target(problem, item, target);
+    ROLLED for (int c = 0; c < plan.channels; ++c) nearest_point(plan, target, c, start.coefficients[c]);
+    store_candidate(plan, candidates.at(item, 64 * plan.channels), start.coefficients);
+    Status outcome = COMPATIBLE;
+    int cost = 0;
+    bool is_unclipped = false;
+    if (evaluate(plan, target, start) != 0) {
+        bool beyond_bound = false, impossible = false;
+        ROLLED for (int c = 0; c < plan.channels; ++c) {
+            const int distance = lattice_cost(plan, target, c, start.coefficients[c]);
+            cost += distance;
+            beyond_bound = beyond_bound || (plan.radius > 0 && distance > radius_squared(plan, target, c));
+        }
+        is_unclipped = plan.sees_pixels ? inspect_pixels(plan, target, impossible) : keeps_margin(plan, target, start);
+        outcome = impossible || (is_unclipped && beyond_bound) ? INCOMPATIBLE : UNSOLVED;
     }
-    bool impossible = false;
-    unclipped[block] = plan->sees_pixels ? inspect_pixels(*plan, target, impossible) : keeps_margin(*plan, target, start);
-    status[block] = impossible || (unclipped[block] && beyond_bound) ? INCOMPATIBLE : UNSOLVED;
+    if (!leads_tile()) return;
+    status[item] = outcome;
+    costs[item] = cost;
+    unclipped[item] = is_unclipped;
 }
 
 }  // namespace

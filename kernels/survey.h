@@ -8,23 +8,22 @@ constexpr int SURVEY_BINS = 256;
 
 INLINE Line near_limit(Line samples, int margin) { return (samples < margin + 1) | (splat(254 - margin) < samples); }
 
-INLINE void survey(Index item, const Plan* plan_, const short* observed, const short* side, int margin,
-                   const float* bins_per_unit, const short* ratios, short* sums, int* clipping, int* digests) {
-    const Plan& plan = *plan_;
-    const int channels = Problem{plan, observed, side}.observed_channels();
+INLINE void survey(Index item, Problem problem, int margin, const float* bins_per_unit, const short* ratios, short* sums,
+                   int* clipping, int* digests) {
+    const Plan& plan = *problem.plan;
+    const int channels = problem.observed_channels();
     Block planes[3], luma, spectrum;
     ROLLED for (int c = 0; c < channels; ++c) {
-        const short* from = observed + (item * channels + c) * 64;
         if (plan.sees_pixels) {
-            load_columns(planes[c], from);
+            planes[c] = load_columns(problem.pixels(item) + 64 * c);
         } else {
-            load_rows(luma, from);
+            load_rows(luma, problem.coefficients(item, c));
             if (c == 0) FOR8(i) spectrum[i] = luma[i] * load(plan.last_step[0] + 8 * i) * UNIT;
             decode_islow(plan.last_step[c], luma, planes[c]);
         }
     }
     const bool beside = !plan.sees_pixels && plan.link == SIDE;
-    if (beside) ROLLED for (int c = 0; c < 2; ++c) load_columns(planes[c + 1], side + (2 * item + c) * 64);
+    if (beside) ROLLED for (int c = 0; c < 2; ++c) planes[c + 1] = load_columns(problem.side.at(item, 128) + 64 * c);
     Line squares = splat(0);
     ROLLED for (int i = 0; i < 8; ++i) {
         luma[i] = planes[0][i];
@@ -37,20 +36,24 @@ INLINE void survey(Index item, const Plan* plan_, const short* observed, const s
         }
         squares = squares + share * share;
     }
-    clipping[item] = total(squares);
     if (plan.sees_pixels) measure(luma, spectrum);
     Line digest = splat(0);
-    Block bins;
+    int bins[8 * LANES_PER_THREAD];
     FOR8(i) {
         digest = digest * 1000003 + spectrum[i];
-        const Lanes<float> place = convert<float>(magnitude(spectrum[i])) * load(bins_per_unit + 8 * i);
-        bins[i] = least(nearest(place), splat(SURVEY_BINS - 1)) + (lane_numbers() + 8 * i) * SURVEY_BINS;
+        const Floats place = to_floats(magnitude(spectrum[i])) * load(bins_per_unit + 8 * i);
+        store_own(bins + LANES_PER_THREAD * i,
+                  least(nearest(place), splat(SURVEY_BINS - 1)) + (lane_numbers() + 8 * i) * SURVEY_BINS);
     }
-    const Line odd = lane_numbers() * 2 + 40503;
-    digests[item] = total(digest * odd * odd * odd);
     short found[4] = {0, 0, 0, 0};
-    ROLLED for (int k = 0; k < 64; ++k) UNROLL for (int j = 0; j < 4; ++j) found[j] += ratios[4 * bins.at(k) + j];
+    UNROLL for (int k = 0; k < 8 * LANES_PER_THREAD; ++k) UNROLL for (int j = 0; j < 4; ++j) found[j] += ratios[4 * bins[k] + j];
+    UNROLL for (int j = 0; j < 4; ++j) found[j] = short(tile_total(found[j]));
+    const Line odd = lane_numbers() * 2 + 40503;
+    const int clipped = total(squares), mixed = total(digest * odd * odd * odd);
+    if (!leads_tile()) return;
     UNROLL for (int j = 0; j < 4; ++j) sums[4 * item + j] = found[j];
+    clipping[item] = clipped;
+    digests[item] = mixed;
 }
 
 }  // namespace

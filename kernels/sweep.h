@@ -13,20 +13,53 @@ constexpr int UNBOUNDED_REACH = 36 * UNIT * UNIT;
 // Chroma's coarser lattice can often be exhausted, which refutes a block, so it gets several budgets.
 constexpr int CHROMA_BUDGETS = 6;
 
-enum Outcome { FOUND, EXHAUSTED, GAVE_UP };
+// A point with d coefficients moved comes after 2^d - 1 others, so no budget reaches further than this.
+constexpr int DEEPEST = 32;
+// The status of a block whose sweep goes on in the next launch. Mirrors PAUSED in backends/calls.py.
+constexpr int PAUSED_STATUS = 255;
+
+enum Outcome { FOUND, EXHAUSTED, GAVE_UP, PAUSED, GOING };
 
 // A coefficient's values in order of distance from its box: rank 0 is the nearest, then the sides alternate.
 struct Axis {
-    int index, gap, pitch, half, rank, cost, next_cost, first_cost;
+    int gap, pitch, half;
 
-    INLINE int offset(int at) const { return ((at & 1) == (gap >= 0) ? 1 : -1) * ((at + 1) >> 1); }
-    INLINE int cost_at(int at) const {
-        const int distance = gap - offset(at) * pitch, nearest = gap < 0 ? -gap : gap;
+    INLINE int offset(int rank) const { return ((rank & 1) == (gap >= 0) ? 1 : -1) * ((rank + 1) >> 1); }
+    INLINE int cost_at(int rank) const {
+        const int distance = gap - offset(rank) * pitch, nearest = gap < 0 ? -gap : gap;
         const int over = smaller(larger((distance < 0 ? -distance : distance) - half, 0), LARGEST_EXCESS);
         const int least = smaller(larger(nearest - half, 0), LARGEST_EXCESS);
         return larger(over * over - least * least, 0);
     }
 };
+
+// A point is a stack of moved coefficients, in rising order.
+struct Level {
+    Bits untried;  // later coefficients that can move too, within the reach
+    int k, rank;
+    int spent, spent_below;  // what the point costs more than the nearest, with and without this move
+};
+
+// Every thread follows the same walk.
+struct Walk {
+    Level top;
+    int depth, covered, reach, slack, visits_left;
+};
+
+// All that a paused sweep keeps. PROGRESS_WORDS in backends/calls.py mirrors its size.
+struct alignas(32) Progress {
+    SharedBlock<int> coefficients[3];  // each channel's match, or else its nearest point
+    SharedBlock<int> point, gaps, first_costs;
+    Level below[DEEPEST];
+    Walk walk;
+    int channel, outcome;
+};
+constexpr int PROGRESS_WORDS = 592;
+static_assert(sizeof(Progress) == 4 * PROGRESS_WORDS, "calls.py allocates this much");
+
+INLINE void copy_progress(int* to, const int* from) {
+    DEALT(i, 0, PROGRESS_WORDS / 8) memcpy(to + 8 * i + first_lane(), from + 8 * i + first_lane(), 4 * LANES_PER_THREAD);
+}
 
 INLINE bool channel_matches(const Plan& plan, const Target& target, int c, const Block& coefficients) {
     if (is_islow_twice(plan)) return islow_cost(plan, target, c, coefficients) == 0;
@@ -36,69 +69,137 @@ INLINE bool channel_matches(const Plan& plan, const Target& target, int c, const
     return plan.sees_pixels ? equal(samples, target.seen[c]) : encodes_to_seen(plan, target, c, samples);
 }
 
-// Steps to the next point, in lexicographic order of ranks, that costs at most `reach` more than the nearest.
-INLINE bool advance(Axis* axes, int count, int reach, int& spent, Block& point) {
-    ROLLED for (int a = count - 1; a >= 0; --a) {
-        Axis& axis = axes[a];
-        spent -= axis.cost;
-        const bool fits = spent + axis.next_cost <= reach;
-        if (!fits && axis.rank == 0) continue;
-        const int rank = fits ? axis.rank + 1 : 0;
-        point.add(axis.index, axis.offset(rank) - axis.offset(axis.rank));
-        axis.rank = rank;
-        axis.cost = fits ? axis.next_cost : 0;
-        axis.next_cost = fits ? axis.cost_at(rank + 1) : axis.first_cost;
-        spent += axis.cost;
-        if (fits) return true;
+// Steps to the next point, in lexicographic order of ranks, that costs at most the reach more than the nearest.
+INLINE bool advance(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk) {
+    Level& top = walk.top;
+    while (top.untried || walk.depth) {
+        if (top.untried) {
+            const int k = highest_bit(top.untried);
+            top.untried ^= Bits(1) << k;
+            sync_block();
+            if (leads_block()) progress.below[walk.depth] = top;
+            sync_block();
+            ++walk.depth;
+            top = {0, k, 1, top.spent + progress.first_costs.at(k), top.spent};
+            progress.point.add(k, progress.gaps.at(k) >= 0 ? 1 : -1);
+        } else {
+            const Axis axis = {progress.gaps.at(top.k), plan.pitch[c][top.k], target.half[c].at(top.k)};
+            top.spent = top.spent_below + axis.cost_at(top.rank + 1);
+            const bool fits = top.spent <= walk.reach;
+            progress.point.add(top.k, (fits ? axis.offset(top.rank + 1) : 0) - axis.offset(top.rank));
+            if (!fits) {
+                top = progress.below[--walk.depth];
+                continue;
+            }
+            ++top.rank;
+        }
+        top.untried = at_most(progress.first_costs, walk.reach - top.spent) & ~Bits(1) << top.k;
+        return true;
     }
     return false;
 }
 
-// `point` starts as the nearest point, and ends as the match if there is one. `budget` counts visits.
-OUTLINE Outcome sweep_channel(const Plan& plan, const Target& target, int c, int budget, Block& point) {
-    if (channel_matches(plan, target, c, point)) return FOUND;
-    const int limit = plan.radius > 0 ? radius_squared(plan, target, c) : UNBOUNDED_REACH;
-    const int slack = limit - lattice_cost(plan, target, c, point);
-    if (slack < 0) return EXHAUSTED;
-    Block gaps, first_costs;
-    ROLLED for (int i = 0; i < 8; ++i) {
-        const Line pitch = load(plan.pitch[c] + 8 * i), half = target.half[c][i];
-        gaps[i] = target.centre[c][i] - point[i] * pitch;
-        const Line near = excess(gaps[i], half), far = excess(pitch - magnitude(gaps[i]), half);
-        first_costs[i] = most(far * far - near * near, splat(0));
-    }
-    Axis axes[64];
-    for (int covered = -1, reach = 0; covered < slack; covered = reach, reach = smaller(2 * reach + SHELL_GROWTH, slack)) {
-        int count = 0, spent = 0;
-        ROLLED for (int k = 0; k < 64; ++k) {
-            const int first = first_costs.at(k);
-            if (first <= reach) axes[count++] = {k, gaps.at(k), plan.pitch[c][k], target.half[c].at(k), 0, 0, first, first};
+// Goes on to a point that no earlier shell held. `allowance` counts down this launch's visits.
+INLINE Outcome next_point(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk, int& allowance) {
+    while (allowance-- > 0) {
+        while (!advance(plan, target, c, progress, walk)) {
+            if (walk.reach >= walk.slack) return EXHAUSTED;
+            walk.covered = walk.reach;
+            walk.reach = smaller(2 * walk.reach + SHELL_GROWTH, walk.slack);
+            walk.top.untried = at_most(progress.first_costs, walk.reach);
         }
-        while (advance(axes, count, reach, spent, point)) {
-            if (budget-- == 0) return GAVE_UP;
-            if (spent > covered && channel_matches(plan, target, c, point)) return FOUND;
-        }
+        if (walk.visits_left-- == 0) return GAVE_UP;
+        if (walk.top.spent > walk.covered) return GOING;
     }
-    return EXHAUSTED;
+    return PAUSED;
 }
 
-// Status INCOMPATIBLE means that a channel's ball holds no match: the caller knows if that is a proof.
-INLINE void sweep(Index block, const Plan* plan, const short* observed, const short* side, int budget,
-                  short* candidates, Byte* status) {
-    Target target;
-    Trial trial;
-    load_target({*plan, observed, side}, block, target);
-    ROLLED for (int c = 0; c < plan->channels; ++c) nearest_point(*plan, target, c, trial.coefficients[c]);
-    Outcome outcome = FOUND;
-    ROLLED for (int c = plan->channels - 1; c >= 0 && outcome != EXHAUSTED; --c) {
-        Block point = trial.coefficients[c];
-        const Outcome here = sweep_channel(*plan, target, c, c ? CHROMA_BUDGETS * budget : budget, point);
-        if (here == FOUND) trial.coefficients[c] = point;
-        else outcome = here;
+// Tries the nearest point, and prepares the walk from it.
+INLINE Outcome start_channel(const Plan& plan, const Target& target, int c, int budget, Progress& progress, Walk& walk) {
+    int matches = false, slack = 0;
+    if (tile() == 0) {
+        const Block& nearest = progress.coefficients[c];
+        matches = channel_matches(plan, target, c, nearest);
+        if (!matches)
+            slack = (plan.radius > 0 ? radius_squared(plan, target, c) : UNBOUNDED_REACH) - lattice_cost(plan, target, c, nearest);
     }
-    store_candidate(*plan, candidates, block, trial.coefficients);
-    if (outcome == EXHAUSTED) status[block] = INCOMPATIBLE;
-    else status[block] = outcome == FOUND && evaluate(*plan, target, trial) == 0 ? COMPATIBLE : UNSOLVED;
+    if (from_tile(matches, 0)) return FOUND;
+    slack = from_tile(slack, 0);
+    if (slack < 0) return EXHAUSTED;
+    sync_block();
+    DEALT(i, 0, 8) {
+        const Line pitch = load(plan.pitch[c] + 8 * i), half = target.half[c][i];
+        const Line gap = target.centre[c][i] - progress.coefficients[c][i] * pitch;
+        const Line close = excess(gap, half), next = excess(pitch - magnitude(gap), half);
+        progress.point.set(i, progress.coefficients[c][i]);
+        progress.gaps.set(i, gap);
+        progress.first_costs.set(i, most(next * next - close * close, splat(0)));
+    }
+    sync_block();
+    walk = {{at_most(progress.first_costs, 0), 0, 0, 0, 0}, 0, -1, 0, slack, budget};
+    return GOING;
+}
+
+// Each tile tries one of the next points, and the earliest match counts.
+INLINE Outcome walk_channel(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk, int& allowance) {
+    Outcome outcome = GOING;
+    while (outcome == GOING) {
+        Block own;
+        int ready = 0;
+        ROLLED for (; ready < TILES && (outcome = next_point(plan, target, c, progress, walk, allowance)) == GOING; ++ready) {
+            sync_block();
+            if (tile() == ready) own = progress.point;
+            sync_block();
+        }
+        const int winner = first_tile_where(tile() < ready && channel_matches(plan, target, c, own));
+        if (tile() == winner) progress.coefficients[c] = own;
+        if (winner >= 0) outcome = FOUND;
+    }
+    return outcome;
+}
+
+// `budget` counts visits. After `allowance` of them the sweep is kept in `paused`, for a launch that `resumes`.
+// Status INCOMPATIBLE means that a channel's ball holds no match: the caller knows if that is a proof.
+INLINE void sweep(Index item, Problem problem, int budget, int allowance, int resumes, Rows<int> paused,
+                  Rows<short> candidates, Byte* status) {
+    SHARED Target target;
+    SHARED Progress progress;
+    const Plan& plan = *problem.plan;
+    if (tile() == 0) load_target(problem, item, target);
+    sync_block();
+    if (resumes) {
+        copy_progress(reinterpret_cast<int*>(&progress), paused.at(item, PROGRESS_WORDS));
+    } else {
+        DEALT(c, 0, plan.channels) {
+            Block nearest;
+            nearest_point(plan, target, c, nearest);
+            progress.coefficients[c] = nearest;
+        }
+    }
+    sync_block();
+    Walk walk = resumes ? progress.walk : Walk{};
+    int outcome = resumes ? progress.outcome : FOUND;
+    ROLLED for (int c = resumes ? progress.channel : plan.channels - 1; c >= 0 && outcome != EXHAUSTED; --c, resumes = false) {
+        Outcome here = resumes ? GOING : start_channel(plan, target, c, c ? CHROMA_BUDGETS * budget : budget, progress, walk);
+        if (here == GOING) here = walk_channel(plan, target, c, progress, walk, allowance);
+        sync_block();
+        if (here == PAUSED) {
+            if (leads_block()) progress.walk = walk, progress.channel = c, progress.outcome = outcome, status[item] = PAUSED_STATUS;
+            sync_block();
+            copy_progress(paused.at(item, PROGRESS_WORDS), reinterpret_cast<const int*>(&progress));
+            return;
+        }
+        if (here != FOUND) outcome = here;
+    }
+    DEALT(c, 0, plan.channels) store_rows(candidates.at(item, 64 * plan.channels) + 64 * c, progress.coefficients[c]);
+    if (tile() != 0) return;
+    Status result = outcome == EXHAUSTED ? INCOMPATIBLE : UNSOLVED;
+    if (outcome == FOUND) {
+        Trial trial;
+        copy_channels(plan, trial.coefficients, progress.coefficients);
+        if (evaluate(plan, target, trial) == 0) result = COMPATIBLE;
+    }
+    if (leads_tile()) status[item] = result;
 }
 
 }  // namespace

@@ -11,81 +11,79 @@ constexpr int LARGEST_EXCESS = 2047;
 // Above every cost.
 constexpr int OUTSIDE = 0x7fffffff;
 
-// A set of blocks as the host lays them out: (blocks, channels, 64) shorts in natural order.
-struct Problem {
-    const Plan& plan;
-    const short* observed;
-    const short* side;  // upsampled chroma, for the SIDE link
-
-    INLINE int observed_channels() const { return plan.sees_pixels && plan.link != GREY ? 3 : plan.channels; }
-};
-
 struct Target {
-    Block seen[3];    // the observed coefficients, or YCC samples
-    Block centre[3];  // of the box that the unquantised coefficients must lie in
-    Block half[3];
-    Block rgb[3];   // the observed pixels, if they have colour
-    Block side[2];  // chroma (SIDE), or the lowest and highest luma (LIMITS)
+    SharedBlock<short> seen[3];  // the observed coefficients, or YCC samples
+    SharedBlock<int> centre[3];  // of the box that the unquantised coefficients must lie in
+    SharedBlock<int> half[3];
+    SharedBlock<Byte> rgb[3];   // the observed pixels, if they have colour
+    SharedBlock<Byte> side[2];  // chroma (SIDE), or the lowest and highest luma (LIMITS)
+    Byte stagger[32];           // puts the targets of a warp's four tiles in different banks
 };
 
 // A candidate and what the pipeline makes of it.
 struct Trial {
     Block coefficients[3];
     Block decoded[3];  // before clipping
-    Block samples[3];  // as the next encoder reads them
-    Block spectrum[3];
+    Block spectrum[3];  // of the samples that the next encoder reads; on the way, those samples
 };
 
 INLINE Line at_limit(Triple t, int limit) { return (t.a == limit) | (t.b == limit) | (t.c == limit); }
 
-OUTLINE void load_pixels(const Plan& plan, const short* observed, Target& target) {
+OUTLINE void load_pixels(const Plan& plan, const Byte* pixels, Target& target) {
     if (plan.link == GREY) {
-        load_columns(target.seen[0], observed);
+        target.seen[0] = load_columns(pixels);
     } else {
-        ROLLED for (int c = 0; c < 3; ++c) load_columns(target.rgb[c], observed + 64 * c);
+        ROLLED for (int c = 0; c < 3; ++c) target.rgb[c] = load_columns(pixels + 64 * c);
         ROLLED for (int i = 0; i < 8; ++i) set_line(target.seen, i, reread(plan, line_of(target.rgb, i)));
+    }
+    // Observed samples give a box too, as wide as the rounding of their DCT.
+    ROLLED for (int c = 0; c < plan.channels; ++c) {
+        Block spectrum;
+        measure(target.seen[c], spectrum);
+        target.centre[c] = spectrum;
+        FOR8(i) target.half[c].set(i, load(plan.half_width[c] + 8 * i));
     }
     if (plan.link != LIMITS) return;
     ROLLED for (int i = 0; i < 8; ++i) {
-        target.side[0][i] = at_limit(line_of(target.rgb, i), 0) & target.seen[0][i];
-        target.side[1][i] = choose(at_limit(line_of(target.rgb, i), 255), target.seen[0][i], splat(255));
+        target.side[0].set(i, at_limit(line_of(target.rgb, i), 0) & target.seen[0][i]);
+        target.side[1].set(i, choose(at_limit(line_of(target.rgb, i), 255), target.seen[0][i], splat(255)));
     }
 }
+
+// The encoder rounds to eighths before it quantises, which moves each box towards zero.
+INLINE Line box_centre(const Plan& plan, int c, int i, Line seen) {
+    return seen * load(plan.last_step[c] + 8 * i) * UNIT - sign(seen);
+}
+INLINE Line box_half(const Plan& plan, int c, int i, Line seen) { return load(plan.half_width[c] + 8 * i) + (seen == 0); }
 
 OUTLINE void load_box(const Plan& plan, int c, const short* observed, Target& target) {
-    ROLLED for (int i = 0; i < 8; ++i) {
-        // The encoder rounds to eighths before it quantises, which moves each box towards zero.
+    FOR8(i) {
         const Line seen = widen(observed + 8 * i);
-        target.seen[c][i] = seen;
-        target.centre[c][i] = seen * load(plan.last_step[c] + 8 * i) * UNIT - sign(seen);
-        target.half[c][i] = load(plan.half_width[c] + 8 * i) + (seen == 0);
+        target.seen[c].set(i, seen);
+        target.centre[c].set(i, box_centre(plan, c, i, seen));
+        target.half[c].set(i, box_half(plan, c, i, seen));
     }
 }
 
-// Observed samples give a box too, as wide as the rounding of their DCT.
-INLINE void measure_box(const Plan& plan, int c, Target& target) {
-    measure(target.seen[c], target.centre[c]);
-    FOR8(i) target.half[c][i] = load(plan.half_width[c] + 8 * i);
-}
-
-INLINE void load_target(const Problem& problem, Index block, Target& target) {
-    const Plan& plan = problem.plan;
-    const short* observed = problem.observed + block * problem.observed_channels() * 64;
-    if (plan.sees_pixels) load_pixels(plan, observed, target);
-    ROLLED for (int c = 0; c < plan.channels; ++c) {
-        if (plan.sees_pixels) measure_box(plan, c, target);
-        else load_box(plan, c, observed + 64 * c, target);
-    }
+// One tile loads it all.
+INLINE void load_target(const Problem& problem, Index item, Target& target) {
+    const Plan& plan = *problem.plan;
+    if (plan.sees_pixels) load_pixels(plan, problem.pixels(item), target);
+    else ROLLED for (int c = 0; c < plan.channels; ++c) load_box(plan, c, problem.coefficients(item, c), target);
     if (plan.link != SIDE) return;
-    ROLLED for (int c = 0; c < 2; ++c) load_columns(target.side[c], problem.side + (2 * block + c) * 64);
+    ROLLED for (int c = 0; c < 2; ++c) target.side[c] = load_columns(problem.side.at(item, 128) + 64 * c);
 }
 
-INLINE void load_candidate(const Plan& plan, const short* candidates, Index index, Block* to) {
-    ROLLED for (int c = 0; c < plan.channels; ++c) load_rows(to[c], candidates + (index * plan.channels + c) * 64);
+INLINE void load_candidate(const Plan& plan, const short* candidate, Block* to) {
+    ROLLED for (int c = 0; c < plan.channels; ++c) load_rows(to[c], candidate + 64 * c);
 }
 
-INLINE void store_candidate(const Plan& plan, short* candidates, Index index, const Block* from) {
-    ROLLED for (int c = 0; c < plan.channels; ++c) store_rows(candidates + (index * plan.channels + c) * 64, from[c]);
+INLINE void store_candidate(const Plan& plan, short* candidate, const Block* from) {
+    ROLLED for (int c = 0; c < plan.channels; ++c) store_rows(candidate + 64 * c, from[c]);
+}
+
+template <class To, class From> INLINE void copy_channels(const Plan& plan, To* to, const From* from) {
+    ROLLED for (int c = 0; c < plan.channels; ++c) to[c] = from[c];
 }
 
 INLINE Line excess(Line gap, Line half) { return clamp(magnitude(gap) - half, 0, LARGEST_EXCESS); }
@@ -164,18 +162,18 @@ INLINE bool encodes_to_seen(const Plan& plan, const Target& target, int c, const
 }
 
 // The cost of a trial whose channels are decoded: 0 exactly when it is an antecedent.
-INLINE int judge(const Plan& plan, const Target& target, Trial& trial) {
-    if (render(plan, target, trial.decoded, trial.samples)) return 0;
+OUTLINE int judge(const Plan& plan, const Target& target, Trial& trial) {
+    if (render(plan, target, trial.decoded, trial.spectrum)) return 0;
+    // islow's box is its quantiser, so its cost alone decides.
+    const bool needs_encoding = plan.fdct != ISLOW;
+    bool misses = plan.sees_pixels;
     int cost = 0;
     ROLLED for (int c = 0; c < plan.channels; ++c) {
-        measure(trial.samples[c], trial.spectrum[c]);
+        if (needs_encoding && !misses) misses = !encodes_to_seen(plan, target, c, trial.spectrum[c]);
+        measure(trial.spectrum[c], trial.spectrum[c]);
         cost += box_cost(target, c, trial.spectrum[c]);
     }
-    if (plan.sees_pixels) return cost + 1;
-    if (plan.fdct == ISLOW) return cost;  // its box is the quantiser
-    ROLLED for (int c = 0; c < plan.channels; ++c)
-        if (!encodes_to_seen(plan, target, c, trial.samples[c])) return cost + 1;
-    return 0;
+    return misses ? cost + 1 : needs_encoding ? 0 : cost;
 }
 
 OUTLINE int evaluate(const Plan& plan, const Target& target, Trial& trial) {

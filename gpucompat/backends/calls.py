@@ -1,23 +1,36 @@
-"""One typed function per kernel. Shapes are settled here, because compiled kernels trust them."""
+"""One typed function per kernel of the search.
 
+Shapes are settled here, because compiled kernels trust them. So is the length of a launch: a device that
+drives a display ends any launch that takes two seconds.
+"""
+
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from gpucompat.arrays import Array, Bytes, Flags, Floats, Ints
-from gpucompat.backends.layout import Layout, Source
-from gpucompat.backends.plan import UNIT, Link, Plan, Problem
-from gpucompat.backends.protocol import Backend, Output, Scratch, Updated, Workspace
+from gpucompat.arrays import Bytes, Flags, Floats, Ints
+from gpucompat.backends.plan import UNIT, Problem
+from gpucompat.backends.protocol import Backend, Output, Updated, Workspace, Written
+from gpucompat.backends.resident import Rows, require_rows, shaped
 
-# Bounds the table of move costs at 48 MB.
-_NODES_PER_LAUNCH = 32768
+# These mirror kernels/sweep.h and kernels/declip.h.
+PAUSED, PROGRESS_WORDS, CHROMA_BUDGETS, ROUNDS_PER_RETURN = 255, 592, 6, 3
+# The most that one block does in a launch. A round of declipping costs its draws and its active coefficients.
+VISITS_PER_LAUNCH, DRAWS_PER_LAUNCH = 1 << 14, 2304
+# All the blocks of a launch together do at most this many times as much.
+_FULL_BLOCKS_PER_LAUNCH = 2048
+# Their factors fill the 48 KB of shared memory that every device gives a thread block.
+MOST_ACTIVE = 96
+_WORKSPACE_BYTES = 128 << 20
+# Bounds the table of move costs at 24 MB.
+_NODES_PER_LAUNCH = 16384
 
 
 class Screening(NamedTuple):
     """`costs` are squared distances from the box. They and `unclipped` are 0 for compatible blocks."""
 
-    candidates: Ints
+    candidates: Rows
     status: Bytes
     costs: Ints
     unclipped: Flags
@@ -32,15 +45,6 @@ class Declipping(NamedTuple):
     seed: int = 0
 
 
-class Refinement(NamedTuple):
-    """`pulls` are fractions of a step that carry over to the next pass. `costs` are before the changes."""
-
-    pulls: Floats
-    changes: Ints
-    costs: Ints
-    moved: Flags
-
-
 class Survey(NamedTuple):
     """One entry per block."""
 
@@ -53,52 +57,88 @@ class Survey(NamedTuple):
 
 
 def survey(backend: Backend, problem: Problem, margin: int, bin_widths: Floats, ratios: Ints) -> Survey:
-    """`ratios` is (64, 256, 4), by frequency and bin of magnitude. Channels clip within `margin` of a limit."""
+    """`ratios` is (64, 256, 4), by frequency and magnitude. Channels clip within `margin` of a limit."""
     count = len(problem)
     result = Survey(np.empty((count, 4), np.int16), np.empty(count, np.int32), np.empty(count, np.int32))
-    tables = _shaped(1 / (UNIT * bin_widths), np.float32, (64,)), _shaped(ratios, np.int16, (64, 256, 4))
-    backend.launch("survey", count, *_inputs(problem), margin, *tables, *map(Output, result))
+    tables = shaped(1 / (UNIT * bin_widths), np.float32, (64,)), shaped(ratios, np.int16, (64, 256, 4))
+    backend.launch("survey", count, problem, margin, *tables, *map(Output, result))
     return result
 
 
-def screen(backend: Backend, problem: Problem) -> Screening:
-    """Check the lattice point nearest to each block, and apply the bounds."""
+def screen(backend: Backend, problem: Problem, candidates: Rows | None = None) -> Screening:
+    """Check the lattice point nearest to each block, which goes to `candidates`, and apply the bounds."""
     count = len(problem)
+    candidates = _new_candidates(problem) if candidates is None else candidates
     result = Screening(
-        _new_candidates(problem),
-        np.empty(count, np.uint8),
-        np.empty(count, np.int32),
-        np.empty(count, np.bool_),
+        candidates, np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(count, np.bool_)
     )
-    backend.launch("screen", count, *_inputs(problem), *map(Output, result))
+    backend.launch("screen", count, problem, _written(candidates, problem), *map(Output, result[1:]))
     return result
 
 
-def sweep(backend: Backend, problem: Problem, budget: int) -> tuple[Ints, Bytes]:
+def sweep(
+    backend: Backend, problem: Problem, budget: int, allowance: int = VISITS_PER_LAUNCH
+) -> tuple[Rows, Bytes]:
     """Visit up to `budget` lattice points per channel. INCOMPATIBLE here means only: no match in the ball."""
     candidates, status = _new_candidates(problem), np.empty(len(problem), np.uint8)
-    backend.launch("sweep", len(problem), *_inputs(problem), budget, Output(candidates), Output(status))
+    longest = (budget + 1) * (1 + CHROMA_BUDGETS * (problem.plan.channels - 1))
+    most = _FULL_BLOCKS_PER_LAUNCH * VISITS_PER_LAUNCH // min(longest, allowance)
+    for blocks in _parts(len(problem), most):
+        progress = Rows.empty((len(blocks), PROGRESS_WORDS), np.int32) if longest > allowance else None
+        resumes = False
+        while len(blocks):
+            found = np.empty(len(blocks), np.uint8)
+            kept = None if progress is None else Written(progress)
+            backend.launch(
+                "sweep", len(blocks), problem.take(blocks), budget, allowance, resumes,
+                kept, Written(candidates.take(blocks)), Output(found),
+            )  # fmt: skip
+            status[blocks] = found
+            if progress is None:
+                break
+            paused = np.flatnonzero(found == PAUSED)
+            blocks, progress, resumes = blocks[paused], progress.take(paused), True
     return candidates, status
 
 
-def descend(backend: Backend, problem: Problem, starts: Ints, steps: int) -> tuple[Ints, Ints]:
-    """The best candidates met and their costs, 0 for an antecedent. With no steps, it only evaluates."""
-    candidates, costs = _own_candidates(problem, starts), np.empty(len(problem), np.int32)
-    backend.launch("descend", len(problem), *_inputs(problem), steps, Updated(candidates), Output(costs))
-    return candidates, costs
+def descend(backend: Backend, problem: Problem, candidates: Rows, steps: int) -> Ints:
+    """Replace candidates by the best ones met in so many steps. Gives their costs, 0 for an antecedent."""
+    costs = np.empty(len(problem), np.int32)
+    written = _written(candidates, problem)
+    backend.launch("descend", len(problem), problem, steps, written if steps else candidates, Output(costs))
+    return costs
 
 
-def declip(backend: Backend, problem: Problem, starts: Ints, effort: Declipping) -> tuple[Ints, Ints]:
+def declip(
+    backend: Backend,
+    problem: Problem,
+    candidates: Rows,
+    effort: Declipping,
+    allowance: int = DRAWS_PER_LAUNCH,
+) -> Ints:
     """As `descend`, by lattice decoding through the clipping."""
-    candidates, costs = _own_candidates(problem, starts), np.empty(len(problem), np.int32)
+    _written(candidates, problem)
     active = min(effort.active, 64 * problem.plan.channels) // 8 * 8
-    # Mirrors struct Workspace in kernels/declip.h.
-    workspace = Workspace(4 * active * (2 * active + 4) + 2 * 192 * (active + 1))
-    effort = effort._replace(active=active)
-    backend.launch(
-        "declip", len(problem), workspace, *_inputs(problem), *effort, Updated(candidates), Output(costs)
-    )
-    return candidates, costs
+    if not 0 < active <= MOST_ACTIVE:
+        raise ValueError(f"Declipping moves 8 to {MOST_ACTIVE} coefficients, not {effort.active}.")
+    # Mirrors struct Model in kernels/declip.h.
+    workspace = Workspace(128 * problem.plan.channels * active, 4 * active * (active + 16))
+    per_round = effort.draws + active
+    rounds = ROUNDS_PER_RETURN * max(1, allowance // (ROUNDS_PER_RETURN * per_round))
+    longest = max(min(rounds, effort.rounds), 1) * per_round
+    most = min(_FULL_BLOCKS_PER_LAUNCH * DRAWS_PER_LAUNCH // longest, _WORKSPACE_BYTES // workspace.size)
+    costs = np.full(len(problem), np.iinfo(np.int32).max, np.int32)
+    for blocks in _parts(len(problem), most):
+        for first in range(0, effort.rounds, rounds):
+            best = costs[blocks]
+            backend.launch(
+                "declip", len(blocks), workspace, problem.take(blocks), active,
+                first, min(first + rounds, effort.rounds), effort.draws, effort.seed,
+                Written(candidates.take(blocks)), Updated(best),
+            )  # fmt: skip
+            costs[blocks] = best
+            blocks = blocks[best > 0]
+    return costs
 
 
 def expand(
@@ -109,95 +149,33 @@ def expand(
     `radii` is (len(problem), channels), squared. Node i is a candidate of block `blocks[i]`.
     """
     channels, count = problem.plan.channels, len(blocks)
-    blocks = _indices(blocks, len(problem))
-    nodes = _shaped(nodes.reshape(count, channels, 64), np.int16, (count, channels, 64))
-    radii = _shaped(radii, np.int32, (len(problem), channels))
+    nodes = np.ascontiguousarray(nodes.reshape(count, channels, 64), np.int16)
+    radii = shaped(radii, np.int32, (len(problem), channels))
     moves, costs = np.empty((2, count, keep), np.int32)
     inside = np.empty(count, np.int32)
     for first in range(0, count, _NODES_PER_LAUNCH):
         part = slice(first, first + _NODES_PER_LAUNCH)
-        table = Scratch((len(blocks[part]), 128 * channels))
+        owners = blocks[part]
+        table = Rows.empty((len(owners), 128 * channels), np.int32)
         backend.launch(
-            "cost_moves", len(blocks[part]) * 8 * channels, *_inputs(problem),
-            blocks[part], nodes[part], radii, int(as_paper), table,
+            "cost_moves", len(owners) * channels, problem.take(owners), nodes[part], radii[owners],
+            as_paper, Written(table),
         )  # fmt: skip
         outputs = (Output(array[part]) for array in (moves, costs, inside))
-        backend.launch("keep_best", len(blocks[part]), table, 128 * channels, keep, *outputs)
+        backend.launch("keep_best", len(owners), table, 128 * channels, keep, *outputs)
     return moves, costs, inside
 
 
-def decode_chroma(backend: Backend, plan: Plan, coefficients: Ints) -> Bytes:
-    """(units, 2, 64) coefficients to as many samples. `plan` has three channels."""
-    samples = np.empty((len(coefficients), 2, 64), np.uint8)
-    coefficients = _shaped(coefficients, np.int16, samples.shape)
-    backend.launch("decode_chroma", len(samples), plan, coefficients, Output(samples))
-    return samples
+def _parts(count: int, most: int) -> Iterator[Ints]:
+    """Block numbers, in as few even parts as hold `most` each."""
+    parts = -(-count // max(most, 1))
+    for part in range(parts):
+        yield np.arange(count * part // parts, count * (part + 1) // parts, dtype=np.int32)
 
 
-def upsample(backend: Backend, layout: Layout, planes: Bytes, blocks: Ints) -> Ints:
-    """The (len(blocks), 2, 64) chroma under these luma blocks."""
-    side = np.empty((len(blocks), 2, 64), np.int16)
-    planes = _shaped(planes, np.uint8, layout.plane_shape)
-    blocks = _indices(blocks, layout.blocks[0] * layout.blocks[1])
-    backend.launch("upsample", len(blocks), layout, planes, blocks, Output(side))
-    return side
+def _new_candidates(problem: Problem) -> Rows:
+    return Rows.empty((len(problem), problem.plan.channels, 64), np.int16)
 
 
-def shrink(
-    backend: Backend, plan: Plan, factors: tuple[int, int], blocks: Ints | None, side: Ints | None
-) -> tuple[Ints, Flags]:
-    """Downsampled chroma, (units, 2, 64), of luma blocks listed unit by unit, and which units clip.
-
-    Give RGB `blocks` alone, full-resolution chroma `side` alone, or luma coefficients with their `side`.
-    """
-    source = Source.RGB_PIXELS if side is None else Source.FULL_CHROMA if blocks is None else Source.REREAD
-    count = max(len(given) for given in (blocks, side) if given is not None)
-    if blocks is not None:
-        blocks = _shaped(blocks, np.int16, (count, 3 if side is None else 1, 64))
-    if side is not None:
-        side = _shaped(side, np.int16, (count, 2, 64))
-    samples = np.empty((count // (factors[0] * factors[1]), 2, 64), np.int16)
-    clipped = np.empty(len(samples), np.bool_)
-    outputs = Output(samples), Output(clipped)
-    backend.launch("shrink", len(samples), plan, int(source), *factors, blocks, side, *outputs)
-    return samples, clipped
-
-
-def refine_chroma(
-    backend: Backend, plan: Plan, reach: Floats, observed: Ints, samples: Ints, pulls: Floats | None
-) -> Refinement:
-    """How (units, 2, 64) coefficients should change, given the samples that they lead to."""
-    shape = (len(observed), 2, 64)
-    pulls = np.zeros(shape, np.float32) if pulls is None else _shaped(pulls, np.float32, shape).copy()
-    result = Refinement(
-        pulls, np.empty(shape, np.int16), np.empty(shape[0], np.int32), np.empty(shape[0], np.bool_)
-    )
-    inputs = _shaped(reach, np.float32, (2, 64)), *(_shaped(a, np.int16, shape) for a in (observed, samples))
-    backend.launch("refine_chroma", shape[0], plan, *inputs, Updated(pulls), *map(Output, result[1:]))
-    return result
-
-
-def _inputs(problem: Problem) -> tuple[Plan, Array, Array | None]:
-    plan, count = problem.plan, len(problem)
-    observed = _shaped(problem.observed, np.int16, (count, plan.observed_channels, 64))
-    return plan, observed, _shaped(problem.side, np.int16, (count, 2, 64)) if plan.link == Link.SIDE else None
-
-
-def _new_candidates(problem: Problem) -> Ints:
-    return np.empty((len(problem), problem.plan.channels, 64), np.int16)
-
-
-def _own_candidates(problem: Problem, starts: Ints) -> Ints:
-    return _shaped(starts, np.int16, (len(problem), problem.plan.channels, 64)).copy()
-
-
-def _shaped(array: Array | None, dtype: DTypeLike, shape: tuple[int, ...]) -> Array:
-    if array is None or array.shape != shape:
-        raise ValueError(f"A kernel needs the shape {shape}, not {getattr(array, 'shape', None)}.")
-    return np.ascontiguousarray(array, dtype)
-
-
-def _indices(numbers: Ints, limit: int) -> Ints:
-    if len(numbers) and not 0 <= numbers.min() <= numbers.max() < limit:
-        raise ValueError(f"Block numbers must lie below {limit}.")
-    return np.ascontiguousarray(numbers, np.int32)
+def _written(candidates: Rows, problem: Problem) -> Written:
+    return Written(require_rows(candidates, np.int16, (len(problem), problem.plan.channels, 64)))

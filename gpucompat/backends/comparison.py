@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from gpucompat.arrays import Array, Ints
-from gpucompat.backends import calls
-from gpucompat.backends.layout import Layout
+from gpucompat.backends import calls, chroma_calls, row_calls
+from gpucompat.backends.chroma_calls import ChromaFit, Planes
+from gpucompat.backends.layout import PLANE_MARGIN, Layout
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.backend import NumpyBackend
+from gpucompat.backends.resident import Planar, Rows
 from gpucompat.backends.target import decode, encode
 from gpucompat.jpeg import colour
 from gpucompat.jpeg.compression import Compression
@@ -18,7 +20,7 @@ from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.names import Dct, Idct, Subsampling, Upsampling
 
-Results = Iterator[tuple[str, Sequence[Array]]]
+Results = Iterator[tuple[str, Sequence[Array | Rows]]]
 
 
 def plan_of(link: Link, qf1: int, qf2: int | None, dct: Dct = "islow") -> Plan:
@@ -57,10 +59,24 @@ def self_check_plans() -> list[Plan]:
 def first_difference(backend: Backend, plans: Sequence[Plan], count: int = 24, seed: int = 0) -> str | None:
     """The first kernel whose results are not the reference's, if any."""
     for plan in plans:
-        ours, reference = (_results(each, plan, count, seed) for each in (backend, NumpyBackend()))
-        for (kernel, arrays), (_, expected) in zip(ours, reference, strict=True):
-            if not all(map(np.array_equal, arrays, expected)):
-                return kernel
+        reference = results_of(NumpyBackend(), plan, count, seed)
+        if kernel := first_unequal(results_of(backend, plan, count, seed), reference):
+            return kernel
+    return None
+
+
+def results_of(backend: Backend, plan: Plan, count: int, seed: int) -> list[tuple[str, list[Array]]]:
+    """Each kernel's name and what it gave."""
+    return [
+        (kernel, [(each.copy().array() if isinstance(each, Rows) else each) for each in results])
+        for kernel, results in _results(backend, plan, count, seed)
+    ]
+
+
+def first_unequal(*both: Sequence[tuple[str, list[Array]]]) -> str | None:
+    for (kernel, arrays), (_, expected) in zip(*both, strict=True):
+        if not all(map(np.array_equal, arrays, expected)):
+            return kernel
     return None
 
 
@@ -79,51 +95,79 @@ def made_up_problem(plan: Plan, count: int, seed: int, edited_share: float = 0.2
     if plan.last is not None:
         samples = output if plan.link == Link.GREY else colour.rgb_to_ycc(output, axis=1)
         output = encode(samples[:, : plan.channels], plan.last_step, plan.fdct)
-    return Problem(
-        plan, output.astype(np.int16), ycc[:, 1:].astype(np.int16) if plan.link == Link.SIDE else None
-    )
+    return Problem(plan, output, ycc[:, 1:] if plan.link == Link.SIDE else None)
 
 
 def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
-    problem = made_up_problem(plan, count, seed)
+    """Short allowances cut the searches into several launches."""
+    rng, problem = np.random.default_rng(seed), made_up_problem(plan, count, seed)
     screening = calls.screen(backend, problem)
-    starts = screening.candidates
     yield "screen", screening
-    ratios = np.random.default_rng(seed).integers(-150, 150, (64, 256, 4))
-    yield "survey", calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), ratios)
-    yield "sweep", calls.sweep(backend, problem, 40)
-    yield "descend", calls.descend(backend, problem, starts, 3)
-    yield "declip", calls.declip(backend, problem, starts, calls.Declipping(24, 5, 6, seed))
+    if plan.link == Link.JOINT and not plan.sees_pixels:
+        problem = Problem(plan, Planar.of(np.split(problem.observed, 3, axis=1)))
+    order = rng.permutation(count)
+    problem, starts = problem.take(order), screening.candidates.take(order)
+    yield (
+        "survey",
+        calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), rng.integers(-150, 150, (64, 256, 4))),
+    )
+    yield "sweep", calls.sweep(backend, problem, 40, allowance=50)
+    moved = starts.copy()
+    yield "descend", [calls.descend(backend, problem, moved, 3), moved]
+    moved = screening.candidates.copy().take(order)
+    yield (
+        "declip",
+        [calls.declip(backend, problem, moved, calls.Declipping(24, 5, 6, seed), allowance=1), moved],
+    )
     blocks = np.arange(0, count, 6)
     for as_paper, radius in ((False, 1 << 14), (True, 1 << 30)):
         radii = np.full((count, plan.channels), radius)
-        yield "expand", calls.expand(backend, problem, radii, as_paper, blocks, starts[blocks], 5)
+        yield "expand", calls.expand(backend, problem, radii, as_paper, blocks, starts.array()[blocks], 5)
+    yield "hash_rows", [row_calls.hash_rows(backend, starts)]
+    yield "compare_rows", [row_calls.compare_rows(backend, starts, moved)]
+    row_calls.copy_rows(backend, starts.take(blocks), moved.take(blocks[::-1]))
+    yield "copy_rows", [moved]
+    row_calls.scale_rows(backend, moved.take(blocks), rng.integers(1, 999, (plan.channels, 64)))
+    yield "scale_rows", [moved]
     if plan.link == Link.JOINT:
         subsamplings: tuple[Subsampling, ...] = ("4:2:0", "4:2:2", "4:4:0", "4:4:4")
         for subsampling in subsamplings:
-            yield from _chroma_results(
-                backend, replace(plan.first, subsampling=subsampling), problem, starts, seed
-            )
+            layout = Layout(replace(plan.first, subsampling=subsampling), *rng.integers(8, 40, 2).tolist())
+            yield from _chroma_results(backend, layout, problem, starts.array(), rng)
 
 
 def _chroma_results(
-    backend: Backend, compression: Compression, problem: Problem, starts: Ints, seed: int
+    backend: Backend, layout: Layout, problem: Problem, starts: Ints, rng: np.random.Generator
 ) -> Results:
-    rng, plan, factors = np.random.default_rng(seed), problem.plan, compression.factors
-    layout = Layout(compression, *rng.integers(8, 40, 2).tolist())
-    blocks = layout.blocks_of_units.ravel()
-    luma = np.resize(starts[:, :1], (len(blocks), 1, 64))
-    chroma = np.resize(starts[:, 1:], (len(layout.blocks_of_units), 2, 64))
-    yield "decode_chroma", [calls.decode_chroma(backend, plan, chroma)]
-    side = calls.upsample(backend, layout, rng.integers(90, 170, layout.plane_shape, np.uint8), blocks)
+    plan, blocks = problem.plan, layout.blocks_of_units.ravel()
+    units = rng.permutation(len(layout.blocks_of_units))
+    shape, count = (len(units), 2, 64), layout.blocks[0] * layout.blocks[1]
+    chroma, planes = Rows.of(np.resize(starts[:, 1:], shape), np.int16), Planes.empty(layout)
+    chroma_calls.decode_chroma(backend, plan, chroma, units, planes)
+    yield "decode_chroma", [_visible(planes)]
+    noise = Planes(layout, Rows.of(rng.integers(90, 170, layout.plane_shape), np.uint8))
+    side = Rows.empty((len(blocks), 2, 64), np.uint8)
+    chroma_calls.upsample(backend, noise, blocks, side)
     yield "upsample", [side]
-    pixels = rng.integers(0, 256, (len(blocks), 3, 64), np.int16)
-    for given in ((pixels, None), (None, side), (luma, side)):
-        samples, clipped = calls.shrink(backend, plan, factors, *given)
-        yield "shrink", [samples, clipped]
-    observed = samples[::-1] if plan.sees_pixels else np.resize(problem.observed[:, 1:], chroma.shape)
-    pulls = rng.uniform(-0.5, 0.5, chroma.shape)
-    yield (
-        "refine_chroma",
-        calls.refine_chroma(backend, plan, plan.inverse_pitch[1:], observed, samples, pulls),
-    )
+    pixels = Rows.of(rng.integers(0, 256, (count, 3, 64)), np.uint8)
+    luma = Rows.of(np.resize(starts[:, :1], (count, 1, 64)), np.int16)
+    samples = Rows.empty(shape, np.uint8)
+    for picture, decoded in ((pixels, None), (None, noise), (luma, noise)):
+        yield (
+            "shrink",
+            [chroma_calls.shrink(backend, plan, layout, units, picture, decoded, samples), samples],
+        )
+    observed = samples.take(units)
+    if not plan.sees_pixels:
+        observed = chroma_calls.encode_chroma(backend, plan, observed)
+        yield "encode_chroma", [observed]
+    pulls = Rows.of(rng.uniform(-0.5, 0.5, shape), np.float32)
+    for estimate in ((None, None), (samples, None), (samples, pulls)):
+        fit = ChromaFit(plan, plan.inverse_pitch[1:], observed, *estimate)
+        yield "weigh_chroma", chroma_calls.weigh_chroma(backend, fit)
+        chroma_calls.move_chroma(backend, fit, units, chroma, planes, None if fit.samples is None else pulls)
+        yield "move_chroma", [chroma, _visible(planes), pulls]
+
+
+def _visible(planes: Planes) -> Array:
+    return planes.samples.array()[..., PLANE_MARGIN:-PLANE_MARGIN].copy()

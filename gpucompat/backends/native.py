@@ -5,29 +5,48 @@ from typing import Any
 
 import numpy as np
 
-from gpucompat.backends.layout import Layout
-from gpucompat.backends.plan import Plan
-from gpucompat.backends.protocol import Argument, Output, Scratch, Updated, Workspace
+from gpucompat.backends.protocol import Argument, Output, Updated, Workspace, Written, flattened
+from gpucompat.backends.resident import Rows
 from gpucompat.errors import BackendUnavailableError
 from gpucompat.kernels import source_digest
 
 
 class NativeBackend:
-    """Uses AVX2 where the processor has it, unless `portable`."""
+    """Uses the fastest of `instruction_sets()`, unless one is named or `portable` is set."""
 
     name = "native"
-    batch = 2048
 
-    def __init__(self, *, portable: bool = False) -> None:
-        self._extension = load_extension()
-        self._avx2 = self._extension.HAS_AVX2 and not portable
-
-    @property
-    def detail(self) -> str:
-        return "AVX2" if self._avx2 else "portable code"
+    def __init__(self, instruction_set: str | None = None, *, portable: bool = False) -> None:
+        self._launch, available = load_extension().launch, instruction_sets()
+        self.detail = instruction_set or available[-1 if portable else 0]
+        if self.detail not in available:
+            raise BackendUnavailableError(f"This processor or build has no {self.detail}.")
 
     def launch(self, kernel: str, count: int, *arguments: Argument) -> None:
-        self._extension.launch(kernel, self._avx2, count, *map(_word, arguments))
+        if not count:
+            return
+        words: list[Any] = []
+        for argument in flattened(arguments):
+            if isinstance(argument, np.ndarray):
+                words.append(argument)
+            elif isinstance(argument, int | np.integer):
+                words.append(int(argument))
+            elif isinstance(argument, Rows):
+                words += argument.storage.for_reading(), _numbers(argument)
+            elif isinstance(argument, Output | Updated):
+                words.append(argument.array)
+            elif isinstance(argument, Written):
+                words += argument.rows.storage.for_writing(), _numbers(argument.rows)
+            elif isinstance(argument, Workspace):
+                words += np.empty(argument.size + argument.shared, np.uint8), argument.size
+            else:
+                words += 0, 0
+        self._launch(kernel, self.detail, count, *words)
+
+
+def instruction_sets() -> list[str]:
+    """Those that the extension has and this processor runs, fastest first."""
+    return load_extension().instruction_sets()
 
 
 def load_extension() -> Any:
@@ -42,16 +61,5 @@ def load_extension() -> Any:
     return extension
 
 
-def _word(argument: Argument) -> Any:
-    match argument:
-        case Output() | Updated():
-            return argument.array
-        case Plan() | Layout():
-            return argument.packed
-        case Scratch():
-            return argument.array(np.empty)
-        case Workspace():
-            return np.empty(argument.size, np.uint8)
-        case None:
-            return 0
-    return argument
+def _numbers(rows: Rows) -> Any:
+    return 0 if rows.numbers is None else rows.numbers

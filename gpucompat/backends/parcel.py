@@ -1,7 +1,7 @@
 """Lays several calls of one kernel out in one buffer, so that a launch needs one copy each way.
 
 The buffer holds the table of calls, the inputs, the updated arrays and the outputs, in that order. The
-first three go to the device, and the last two come back.
+first three go to the device, and the last two come back. Of resident rows, only the numbers travel.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,90 +10,97 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucompat.arrays import Array, Bytes
-from gpucompat.backends.layout import Layout
-from gpucompat.backends.plan import Plan
-from gpucompat.backends.protocol import Argument, Output, Scratch, Updated, Workspace
+from gpucompat.backends.protocol import Argument, Output, Updated, Workspace, Written
+from gpucompat.backends.resident import Rows, Storage
 
-# Mirrors struct Call in kernels/cuda_entry.cu: the count, the workers, then the arguments.
-CALL_WORDS = 16
+# Mirrors struct Call in kernels/cuda_entry.cu: the count, then the arguments.
+CALL_WORDS = 24
 _ALIGNMENT = 256
-# Beyond this, one worker takes several items in turn.
-_WORKSPACE_BYTES = 512 << 20
 
 
 class Call(NamedTuple):
     items: int
-    arguments: tuple[Argument, ...]
+    # Flattened.
+    arguments: Sequence[Argument]
 
 
 class Span(NamedTuple):
-    """Where the argument at `position` of call `row` lies in the buffer."""
+    """Where an array lies in the buffer."""
 
-    row: int
-    position: int
     start: int
     array: Array
 
     def within(self, buffer: Bytes) -> Array:
-        return (
-            buffer[self.start : self.start + self.array.nbytes]
-            .view(self.array.dtype)
-            .reshape(self.array.shape)
-        )
+        part = buffer[self.start : self.start + self.array.nbytes]
+        return part.view(self.array.dtype).reshape(self.array.shape)
 
 
 class Parcel:
     def __init__(self, calls: Sequence[Call]) -> None:
         self.calls = calls
-        self.workers = [_workers(call, _WORKSPACE_BYTES // len(calls)) for call in calls]
+        # By the array's identity, so that a list of rows that serves several arguments travels once.
+        self.spans: dict[int, Span] = {}
         self.size = _after(8 * CALL_WORDS * len(calls))
-        self.inputs = self._place(_input_array)
+        self._place(_input_array)
         self.returned_from = self.size
-        self.updated = self._place(lambda each: each.array if isinstance(each, Updated) else None)
+        self._place(lambda each: each.array if isinstance(each, Updated) else None)
         self.sent = self.size
-        self.outputs = self._place(lambda each: each.array if isinstance(each, Output) else None)
+        self._place(lambda each: each.array if isinstance(each, Output) else None)
 
-    def pack(self, host: Bytes, address: int, lend: Callable[[Scratch | Workspace, int], int]) -> None:
-        """Fill `host` for a device buffer at `address`. `lend` gives the address of the workers' memory."""
+    def pack(
+        self, host: Bytes, address: int, locate: Callable[[Storage], int], lend: Callable[[int], int]
+    ) -> None:
+        """Fill `host` for a device buffer at `address`. `locate` and `lend` give the other addresses."""
+
+        def of(array: Array | None) -> int:
+            return 0 if array is None else address + self.spans[id(array)].start
+
         table = host[: 8 * CALL_WORDS * len(self.calls)].view(np.int64).reshape(-1, CALL_WORDS)
-        table[...] = 0
-        for words, call, workers in zip(table, self.calls, self.workers, strict=True):
-            words[:2] = call.items, workers
-            for position, argument in enumerate(call.arguments):
-                if isinstance(argument, Scratch | Workspace):
-                    words[2 + position] = lend(argument, workers)
+        for row, call in zip(table, self.calls, strict=True):
+            words = [call.items]
+            for argument in call.arguments:
+                if (rows := rows_of(argument)) is not None:
+                    words += locate(rows.storage), of(rows.numbers)
+                elif isinstance(argument, Workspace):
+                    words += lend(call.items * argument.size), argument.size
+                elif isinstance(argument, Output | Updated):
+                    words.append(of(argument.array))
+                elif isinstance(argument, np.ndarray):
+                    words.append(of(argument))
                 elif isinstance(argument, int | np.integer):
-                    words[2 + position] = argument
-        for span in (*self.inputs, *self.updated, *self.outputs):
-            table[span.row, 2 + span.position] = address + span.start
-        for span in (*self.inputs, *self.updated):
-            span.within(host)[...] = span.array
+                    words.append(int(argument))
+                else:
+                    words += 0, 0
+            row[: len(words)] = words
+        for span in self.spans.values():
+            if span.start < self.sent:
+                span.within(host)[...] = span.array
 
     def unpack(self, host: Bytes) -> None:
-        for span in (*self.updated, *self.outputs):
-            span.array[...] = span.within(host)
+        for span in self.spans.values():
+            if span.start >= self.returned_from:
+                span.array[...] = span.within(host)
 
-    def _place(self, array_of: Callable[[Argument], Array | None]) -> list[Span]:
-        spans = []
-        for row, call in enumerate(self.calls):
-            for position, array in enumerate(map(array_of, call.arguments)):
-                if array is not None:
-                    spans.append(Span(row, position, self.size, array))
+    def _place(self, array_of: Callable[[Argument], Array | None]) -> None:
+        for call in self.calls:
+            for array in map(array_of, call.arguments):
+                if array is not None and id(array) not in self.spans:
+                    self.spans[id(array)] = Span(self.size, array)
                     self.size = _after(self.size + array.nbytes)
-        return spans
+
+
+def rows_of(argument: Argument) -> Rows | None:
+    if isinstance(argument, Written):
+        return argument.rows
+    return argument if isinstance(argument, Rows) else None
 
 
 def _after(end: int) -> int:
-    """Always leaves a gap, in which a sanitizer can catch an overrun."""
+    """Always leaves a gap, in which the emulator can catch an overrun."""
     return (end // _ALIGNMENT + 1) * _ALIGNMENT
 
 
 def _input_array(argument: Argument) -> Array | None:
-    if isinstance(argument, Plan | Layout):
-        return argument.packed
+    if (rows := rows_of(argument)) is not None:
+        return rows.numbers
     return argument if isinstance(argument, np.ndarray) else None
-
-
-def _workers(call: Call, memory: int) -> int:
-    sizes = [argument.size for argument in call.arguments if isinstance(argument, Workspace)]
-    return min([call.items, *(max(1, memory // size) for size in sizes)])

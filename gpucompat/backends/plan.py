@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.backends.resident import Planar, Rows, require_rows
 from gpucompat.jpeg import colour, dct, rounding
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Dct, Idct
@@ -31,6 +32,8 @@ class Link(IntEnum):
 
 
 _TABLES = (3, 64)
+# The members of union ScaledTable in kernels/plan.h. The other DCTs use the steps themselves.
+_SCALED_TYPES = {"ifast": np.int32, "float": np.float32, "exact": np.float64}
 # Mirrors struct Plan in kernels/plan.h.
 PLAN_DTYPE = np.dtype(
     [(name, np.float64, _TABLES) for name in ("multipliers", "divisors")]
@@ -70,6 +73,10 @@ class Plan:
     @property
     def observed_channels(self) -> int:
         return 3 if self.sees_pixels and self.link != Link.GREY else self.channels
+
+    @property
+    def observed_type(self) -> type[np.integer]:
+        return np.uint8 if self.sees_pixels else np.int16
 
     @property
     def checks_colours(self) -> bool:
@@ -169,14 +176,15 @@ class Plan:
     def packed(self) -> Array:
         """The bytes of struct Plan."""
         struct = np.zeros(1, PLAN_DTYPE)
-        tables = {
-            "multipliers": dct.inverse_multipliers(self.step.reshape(-1, 8, 8), self.first.idct),
-            "divisors": dct.forward_divisors(np.maximum(self.last_step, 1).reshape(-1, 8, 8), self.fdct),
-        }
+        steps, last_steps = (each.reshape(-1, 8, 8) for each in (self.step, np.maximum(self.last_step, 1)))
+        for name, variant, scaled in (
+            ("multipliers", self.first.idct, dct.inverse_multipliers(steps, self.first.idct)),
+            ("divisors", self.fdct, dct.forward_divisors(last_steps, self.fdct)),
+        ):
+            if variant in _SCALED_TYPES:
+                struct[name][0].view(_SCALED_TYPES[variant])[: self.channels, :64] = scaled.reshape(-1, 64)
         for name in ("step", "last_step", "pitch", "inverse_pitch", "half_width", "weight", "order"):
-            tables[name] = getattr(self, name)
-        for name, table in tables.items():
-            struct[name][0, : self.channels] = table.reshape(self.channels, 64)
+            struct[name][0, : self.channels] = getattr(self, name).reshape(self.channels, 64)
         for name in ("link", "channels", "sees_pixels", "other_colours", "checks_colours", "side_variance"):
             struct[name] = getattr(self, name)
         for name in ("radius", "radius_slope", "noise", "stiffness"):
@@ -215,21 +223,54 @@ class Plan:
         return tables[: self.channels].reshape(self.channels, 64).astype(np.int32)
 
 
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """Blocks to solve under one plan.
+Blocks = Ints | Rows | Planar
 
-    `observed` is (n, plan.observed_channels, 64) int16: pixels or quantised coefficients in natural order.
-    `side` is (n, 2, 64) int16 upsampled chroma for the SIDE link, and otherwise None.
+
+class Problem:
+    """Blocks to solve under one plan. They go to a device once, however often they are taken from.
+
+    `observed` is (n, plan.observed_channels, 64): pixels or quantised coefficients in natural order.
+    `side` is (n, 2, 64) upsampled chroma for the SIDE link, and otherwise None.
     """
 
-    plan: Plan
-    observed: Ints
-    side: Ints | None = None
+    __slots__ = ("plan", "rows", "side_rows")
+
+    def __init__(self, plan: Plan, observed: Blocks, side: Ints | Rows | None = None) -> None:
+        self.plan, count = plan, len(observed)
+        self.rows = Rows.of(observed, plan.observed_type) if isinstance(observed, np.ndarray) else observed
+        self.side_rows = Rows.of(side, np.uint8) if isinstance(side, np.ndarray) else side
+        parts = self.rows.channels if isinstance(self.rows, Planar) else [self.rows]
+        for part in parts:
+            require_rows(part, plan.observed_type, (count, plan.observed_channels // len(parts), 64))
+        if (self.side_rows is None) == (plan.link == Link.SIDE):
+            raise ValueError("The SIDE link needs chroma beside it, and no other link takes any.")
+        if self.side_rows is not None:
+            require_rows(self.side_rows, np.uint8, (count, 2, 64))
 
     def __len__(self) -> int:
-        return len(self.observed)
+        return len(self.rows)
+
+    @property
+    def observed(self) -> Ints:
+        """On the host, as int16."""
+        return self.rows.array().astype(np.int16, copy=False)
+
+    @property
+    def side(self) -> Ints | None:
+        """Likewise."""
+        return None if self.side_rows is None else self.side_rows.array().astype(np.int16)
+
+    @property
+    def parts(self) -> tuple[Rows | None, ...]:
+        """The rows of struct Problem in kernels/plan.h."""
+        observed = self.rows.channels if isinstance(self.rows, Planar) else (self.rows, None, None)
+        return *observed, self.side_rows
 
     def take(self, blocks: Ints) -> "Problem":
-        side = None if self.side is None else self.side.take(blocks, axis=0)
-        return Problem(self.plan, self.observed.take(blocks, axis=0), side)
+        part = object.__new__(Problem)
+        part.plan, part.rows = self.plan, self.rows.take(blocks)
+        part.side_rows = None if self.side_rows is None else self.side_rows.take(blocks)
+        return part
+
+    def under(self, plan: Plan) -> "Problem":
+        return Problem(plan, self.rows, self.side_rows if plan.link == Link.SIDE else None)

@@ -1,46 +1,41 @@
 """What a back end is: something that runs the kernels, by name, over numbered items."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
 
 from gpucompat.arrays import Array
 from gpucompat.backends.layout import Layout
-from gpucompat.backends.plan import Plan
+from gpucompat.backends.plan import Plan, Problem
+from gpucompat.backends.resident import Rows
 
 
 class Output(NamedTuple):
-    """An array that the kernel fills."""
+    """A host array that the kernel fills."""
 
     array: Array
 
 
 class Updated(NamedTuple):
-    """An array that the kernel reads, then changes."""
+    """A host array that the kernel reads, then changes."""
 
     array: Array
 
 
-class Scratch:
-    """An int32 array that one kernel writes and the next reads. It never leaves the device."""
+class Written(NamedTuple):
+    """Rows that the kernel may read and change. They stay where it ran. No row may come twice."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape = shape
-        self._array: Any = None
-
-    def array(self, allocate: Callable[[tuple[int, ...], Any], Any]) -> Any:
-        if self._array is None:
-            self._array = allocate(self.shape, "int32")
-        return self._array
+    rows: Rows
 
 
 class Workspace(NamedTuple):
-    """Scratch memory, of this many bytes, that the back end lends to each running item."""
+    """Scratch memory that the back end lends to each running item: bytes of global and of shared memory."""
 
     size: int
+    shared: int
 
 
-# Arrays are C-contiguous and have the element type of the kernel's parameter. None is a null pointer.
-Argument = int | Array | Output | Updated | Scratch | Workspace | Plan | Layout | None
+# Arrays are C-contiguous and have the element type of the kernel's parameter. None stands for no Rows.
+Argument = int | Array | Output | Updated | Rows | Written | Workspace | Problem | Plan | Layout | None
 
 
 class Backend(Protocol):
@@ -53,9 +48,16 @@ class Backend(Protocol):
     def detail(self) -> str:
         """The instruction set or device."""
 
-    @property
-    def batch(self) -> int:
-        """How many blocks to pass between kernels at a time: what fits a cache, or fills a device."""
-
     def launch(self, kernel: str, count: int, *arguments: Argument) -> None:
         """Run `kernel` on items 0 to `count` - 1 and wait for its outputs."""
+
+
+def flattened(arguments: Iterable[Argument]) -> list[Argument]:
+    """As compiled kernels take them: a problem in its parts, and plans and layouts as their structs."""
+    flat: list[Argument] = []
+    for argument in arguments:
+        if isinstance(argument, Problem):
+            flat += argument.plan.packed, *argument.parts
+        else:
+            flat.append(argument.packed if isinstance(argument, Plan | Layout) else argument)
+    return flat

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from gpucompat.backends.parcel import Call
 
-Lane = Callable[[str, Sequence[Call]], None]
+Stream = Callable[[str, Sequence[Call]], None]
 
 # A launch takes in further calls until it has this many items, which fill any device.
 _ENOUGH_ITEMS = 1 << 18
@@ -21,13 +21,13 @@ class _Request:
     done: Future[None] = field(default_factory=Future)
 
 
-class SharedLanes:
-    """Calls pile up while every lane is busy. Whoever gets a lane runs all that wait for the same kernel."""
+class SharedStreams:
+    """Calls pile up while every stream is busy. Whoever gets one runs all that wait for the same kernel."""
 
-    def __init__(self, lanes: Sequence[Lane]) -> None:
-        self._free: queue.LifoQueue[Lane] = queue.LifoQueue()
-        for lane in lanes:
-            self._free.put(lane)
+    def __init__(self, streams: Sequence[Stream]) -> None:
+        self._free: queue.LifoQueue[Stream] = queue.LifoQueue()
+        for stream in streams:
+            self._free.put(stream)
         self._lock = threading.Lock()
         self._waiting: list[_Request] = []
 
@@ -35,11 +35,11 @@ class SharedLanes:
         own = _Request(kernel, call)
         with self._lock:
             self._waiting.append(own)
-        lane = self._free.get()
+        stream = self._free.get()
         taken = self._take(own)
         try:
             if taken:
-                lane(kernel, [request.call for request in taken])
+                stream(kernel, [request.call for request in taken])
         except BaseException as error:
             for request in taken:
                 request.done.set_exception(error)
@@ -47,7 +47,7 @@ class SharedLanes:
             for request in taken:
                 request.done.set_result(None)
         finally:
-            self._free.put(lane)
+            self._free.put(stream)
         own.done.result()
 
     def _take(self, own: _Request) -> list[_Request]:

@@ -1,5 +1,6 @@
 """Times the kernels and whole scans, on pictures made here."""
 
+import hashlib
 import io
 import tempfile
 import time
@@ -15,9 +16,10 @@ from PIL import Image
 from gpucompat.arrays import Bytes, Floats
 from gpucompat.backends import calls
 from gpucompat.backends.comparison import made_up_problem, plan_of
-from gpucompat.backends.parcel import Call, Parcel
+from gpucompat.backends.cuda import CudaBackend
 from gpucompat.backends.plan import Link, Problem
 from gpucompat.backends.protocol import Argument, Backend
+from gpucompat.backends.resident import Rows
 from gpucompat.io.readers import read_image
 from gpucompat.lab.forgery import forge
 from gpucompat.lab.recipe import Recipe
@@ -29,6 +31,8 @@ from gpucompat.verdict.analysis import analyse
 
 _LEAST_SECONDS = 0.3
 _FRONTIER_NODES = 24
+# What fits a cache, and what fills a device.
+_BLOCKS_ON_CPU, _BLOCKS_ON_GPU = 2048, 1 << 16
 _STAGES = {
     "screen": "screen",
     "sweep": "sweep",
@@ -36,6 +40,8 @@ _STAGES = {
     "declip": "declip",
     "cost_moves": "best-first",
     "keep_best": "best-first",
+    "survey": "survey",
+    **dict.fromkeys(("copy_rows", "compare_rows", "hash_rows", "scale_rows"), "rows"),
 }
 
 
@@ -63,23 +69,20 @@ class ScanTiming(NamedTuple):
     stage_seconds: dict[str, float]
     blocks: dict[str, float]
     launches: int
-    # What a device would copy in and out.
+    # Between host and device.
     bytes_moved: int
+    # Of every block's status and score.
+    digest: str
 
 
 class Stopwatch:
     """A back end that keeps accounts of another."""
 
     def __init__(self, backend: Backend) -> None:
-        self._backend, self.name, self.detail, self.batch = (
-            backend,
-            backend.name,
-            backend.detail,
-            backend.batch,
-        )
+        self._backend, self.name, self.detail = backend, backend.name, backend.detail
         self.seconds: dict[str, float] = {}
         self.items: Counter[str] = Counter()
-        self.launches = self.bytes_moved = 0
+        self.launches = 0
 
     def launch(self, kernel: str, count: int, *arguments: Argument) -> None:
         if not count:
@@ -88,9 +91,7 @@ class Stopwatch:
         self._backend.launch(kernel, count, *arguments)
         self.seconds[stage] = self.seconds.get(stage, 0) + time.perf_counter() - start
         self.items[stage] += count * (kernel != "cost_moves")
-        parcel = Parcel([Call(count, arguments)])
         self.launches += 1
-        self.bytes_moved += parcel.sent + parcel.size - parcel.returned_from
 
 
 def best_time(run: Callable[[], object], seconds: float = _LEAST_SECONDS) -> float:
@@ -104,14 +105,14 @@ def best_time(run: Callable[[], object], seconds: float = _LEAST_SECONDS) -> flo
 
 
 def kernel_rates(backend: Backend) -> Iterator[KernelRate]:
-    """For case E at 90/95, on edited blocks, so that no search ends early. Copies to a device count."""
+    """For case E at 90/95, on edited blocks, so that no search ends early. They are uploaded only once."""
     for link in (Link.GREY, Link.JOINT):
-        plan, count = plan_of(link, 90, 95), backend.batch
+        plan, count = plan_of(link, 90, 95), _BLOCKS_ON_GPU if backend.name == "cuda" else _BLOCKS_ON_CPU
         problem = made_up_problem(plan, count, seed=0, edited_share=1)
         starts = calls.screen(backend, problem).candidates
         few = np.arange(count // 8)
         part, radii = problem.take(few), np.full((len(few), plan.channels), 1 << 30)
-        expand = partial(calls.expand, backend, part, radii, False, few, starts[few], 16)
+        expand = partial(calls.expand, backend, part, radii, False, few, starts.take(few).array(), 16)
         work = (
             ("screen", "candidates", count, partial(calls.screen, backend, problem)),
             ("descend", "candidates", count, partial(calls.descend, backend, problem, starts, 0)),
@@ -121,7 +122,7 @@ def kernel_rates(backend: Backend) -> Iterator[KernelRate]:
                 "declip",
                 "blocks",
                 len(few),
-                partial(calls.declip, backend, part, starts[few], calls.Declipping(24, 1, 8)),
+                partial(_declip_afresh, backend, part, starts.take(few)),
             ),
         )
         for kernel, unit, items, run in work:
@@ -129,9 +130,13 @@ def kernel_rates(backend: Backend) -> Iterator[KernelRate]:
         yield KernelRate("(frontier)", plan.channels, "candidates", _frontier_rate(backend, part))
 
 
+def _declip_afresh(backend: Backend, problem: Problem, starts: Rows) -> None:
+    calls.declip(backend, problem, starts.copy(), calls.Declipping(24, 1, 8))
+
+
 def _frontier_rate(backend: Backend, problem: Problem) -> float:
     """What the host's half of the best-first search could feed to kernels that took no time."""
-    solution = Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_))
+    solution = Solution.screened(backend, problem)
     solution.unclipped[...] = False
     watch, start = Stopwatch(backend), time.perf_counter()
     search_wide(watch, problem, solution, _FRONTIER_NODES)
@@ -163,6 +168,7 @@ def time_scan(backend: Backend, case: Case) -> ScanTiming:
         path.write_bytes(case.jpeg)
 
         def scan() -> None:
+            before = _bytes_moved(backend)
             watch, start = Stopwatch(backend), time.perf_counter()
             observation = read_image(path)
             reading = time.perf_counter() - start
@@ -174,7 +180,10 @@ def time_scan(backend: Backend, case: Case) -> ScanTiming:
                 **watch.seconds,
             }
             blocks = {stage: 64 * items / pixels for stage, items in watch.items.items()}
-            totals = watch.launches, watch.bytes_moved
+            maps = (
+                b"" if finding.maps is None else finding.maps.status.tobytes() + finding.maps.score.tobytes()
+            )
+            totals = watch.launches, _bytes_moved(backend) - before, hashlib.sha256(maps).hexdigest()[:16]
             timings.append(
                 ScanTiming(case.name, finding.verdict, pixels / 1e6, seconds, 0, stages, blocks, *totals)
             )
@@ -182,6 +191,10 @@ def time_scan(backend: Backend, case: Case) -> ScanTiming:
         best_time(scan, 3 * _LEAST_SECONDS)
     decoding = best_time(lambda: Image.open(io.BytesIO(case.jpeg)).load())
     return min(timings, key=lambda timing: timing.seconds)._replace(decode_seconds=decoding)
+
+
+def _bytes_moved(backend: Backend) -> int:
+    return backend.traffic.bytes_moved if isinstance(backend, CudaBackend) else 0
 
 
 def _clouds(side: int, rng: np.random.Generator) -> Bytes:

@@ -9,6 +9,7 @@ from gpucompat.backends import calls
 from gpucompat.backends.layout import SAMPLE_STRIDE, Layout
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
+from gpucompat.backends.resident import Planar, Rows
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates, near_miss
@@ -25,7 +26,7 @@ _NEAR_MISS = 1.5
 def solve_beside(
     backend: Backend,
     plan: Plan,
-    observed: Ints,
+    observed: Rows | Planar,
     estimate: ChromaEstimate,
     budget: Budget,
     unknown: Flags | None,
@@ -36,41 +37,43 @@ def solve_beside(
     Unless the `whole` is needed, chroma is refined only where luma fails or a sample of it misfits, and near
     misses get no second search.
     """
-    layout = estimate.planes.layout
-    side = estimate.planes.side(np.arange(len(observed)))
+    planes, layout = estimate.planes, estimate.planes.layout
+    side = planes.side(np.arange(len(observed), dtype=np.int32))
     problem = Problem(plan, observed, side)
-    solution = Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_))
+    solution = Solution.screened(backend, problem)
+    luma = solution.points
+
+    def solve_again(blocks: Ints, budget: Budget) -> None:
+        part = problem.take(blocks)
+        solution.put(
+            blocks, solve_with_unknown_steps(backend, part, budget, unknown, len(problem), luma.take(blocks))
+        )
+
     again = (solution.status != Status.COMPATIBLE) | (unknown is not None and unknown[0].any())
     wanted = layout.units_holding((solution.status == Status.UNSOLVED) & ~solution.unclipped)
-    blocks = layout.blocks_touched_by(
-        _refine_by_turns(backend, problem, estimate, solution.candidates, wanted | whole)
-    )
-    side[blocks], again[blocks] = estimate.planes.side(blocks), True
-    first_pass = replace(budget, declipping=budget.declipping[:1], enclosed_blocks=0)
-    blocks = np.flatnonzero(again)
-    solution.put(
-        blocks, solve_with_unknown_steps(backend, problem.take(blocks), first_pass, unknown, len(problem))
-    )
+    blocks = layout.blocks_touched_by(_refine_by_turns(backend, problem, estimate, luma, wanted | whole))
+    planes.side(blocks, into=side.take(blocks))
+    again[blocks] = True
+    solve_again(np.flatnonzero(again), replace(budget, declipping=budget.declipping[:1], enclosed_blocks=0))
 
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
     edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
     if not whole:
         unsettled &= (solution.score > _NEAR_MISS) | solution.skipped
     units = np.flatnonzero(layout.units_holding(unsettled & ~edited))
-    blocks = layout.blocks_touched_by(estimate.refine(solution.candidates, units, _CHROMA_PASSES))
-    side[blocks] = estimate.planes.side(blocks)
+    blocks = layout.blocks_touched_by(estimate.refine(luma, units, _CHROMA_PASSES))
+    planes.side(blocks, into=side.take(blocks))
     blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
-    fits = calls.descend(backend, problem.take(blocks), solution.candidates[blocks], 0)[1] == 0
+    fits = calls.descend(backend, problem.take(blocks), luma.take(blocks), 0) == 0
     lost = ~fits & (solution.status[blocks] == Status.COMPATIBLE)
-    solution.accept(blocks[fits], solution.candidates[blocks[fits]])
+    solution.accept(blocks[fits])
     unsettled[blocks] = ~fits & (unsettled[blocks] | lost | whole)
-    again = np.flatnonzero(unsettled & ~edited)
-    solution.put(again, solve_with_unknown_steps(backend, problem.take(again), budget, unknown, len(problem)))
+    solve_again(np.flatnonzero(unsettled & ~edited), budget)
     return Peeled(problem, solution)
 
 
 def _refine_by_turns(
-    backend: Backend, problem: Problem, estimate: ChromaEstimate, luma: Ints, wanted: Flags
+    backend: Backend, problem: Problem, estimate: ChromaEstimate, luma: Rows, wanted: Flags
 ) -> Ints:
     """Refines the `wanted` units, a sample, and those around a misfit. Gives the units that changed."""
     layout = estimate.planes.layout
@@ -80,15 +83,18 @@ def _refine_by_turns(
     changed.append(estimate.refine(luma, np.flatnonzero(around & ~wanted), _CHROMA_PASSES - 1))
     guesses = []
     for _ in range(_TURNS):
-        units = np.flatnonzero(estimate.hidden)
-        blocks = np.unique(layout.blocks_of_units[units])
-        guesses.append((blocks, luma.take(blocks, axis=0)))
-        part = Problem(problem.plan, problem.observed.take(blocks, axis=0), estimate.planes.side(blocks))
-        luma[blocks] = calls.descend(backend, part, guesses[-1][1], _LUMA_STEPS)[0]
-        changed.append(estimate.refine(luma, units, _CHROMA_PASSES))
+        hidden = estimate.hidden
+        if not hidden.any():
+            break
+        blocks = np.flatnonzero(layout.per_block(hidden))
+        own = luma.take(blocks)
+        guesses.append((own, own.copy()))
+        part = Problem(problem.plan, problem.rows.take(blocks), estimate.planes.side(blocks))
+        calls.descend(backend, part, own, _LUMA_STEPS)
+        changed.append(estimate.refine(luma, np.flatnonzero(hidden), _CHROMA_PASSES))
     # The caller's statuses belong to the luma that it gave. A copy of it all would cost more.
-    for blocks, guess in reversed(guesses):
-        luma[blocks] = guess
+    for own, guess in reversed(guesses):
+        own.assign(guess)
     return np.concatenate(changed)
 
 
@@ -112,17 +118,16 @@ def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> Non
     )
     plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
     relaxed = solution.take(blocks)
-    declip_from_candidates(
-        backend, Problem(plan, peeled.problem.observed[blocks]), relaxed, budget, 0, enough
-    )
+    relaxed = replace(relaxed, points=relaxed.points.copy())
+    declip_from_candidates(backend, peeled.problem.take(blocks).under(plan), relaxed, budget, 0, enough)
     solution.costs[blocks] = np.minimum(solution.costs[blocks], relaxed.costs)
 
 
 def follow_first_chroma(backend: Backend, chain: list[Peeled], planes: ChromaPlanes) -> None:
     """An antecedent must hold with the chroma that the first compression leads to, not each link's own."""
     for inner, outer in zip(chain[::-1], chain[-2::-1], strict=False):
-        planes = planes.recompressed(inner.solution.candidates, outer.problem.plan.first)
-        assert outer.problem.side is not None
-        outer.problem.side[...] = planes.side(np.arange(len(outer.problem)))
-        fails = calls.descend(backend, outer.problem, outer.solution.candidates, 0)[1] > 0
+        planes = planes.recompressed(inner.solution.points, outer.problem.plan.first)
+        assert outer.problem.side_rows is not None
+        planes.side(np.arange(len(outer.problem)), into=outer.problem.side_rows)
+        fails = calls.descend(backend, outer.problem, outer.solution.points, 0) > 0
         outer.solution.status[fails & (outer.solution.status == Status.COMPATIBLE)] = Status.UNSOLVED

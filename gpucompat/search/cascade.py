@@ -9,11 +9,12 @@ from gpucompat.arrays import Ints
 from gpucompat.backends import calls
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
+from gpucompat.backends.resident import Rows
 from gpucompat.names import Status
 from gpucompat.neighbourhood import spread_out
 from gpucompat.search.budget import Budget, Pass
 from gpucompat.search.enclosure import refuting_channels
-from gpucompat.search.repeats import distinct
+from gpucompat.search.repeats import first_equals
 from gpucompat.search.solution import Solution
 from gpucompat.search.wide import search_as_paper, search_wide
 
@@ -27,22 +28,27 @@ _ALWAYS_DECLIPPED, _ALWAYS_SPARE = 512, 32
 Step = Callable[[Problem, Solution], None]
 
 
-def solve(backend: Backend, problem: Problem, budget: Budget, total: int = 0) -> Solution:
-    """The part of the search that every block gets; `persist` is the rest. The picture has `total` blocks."""
-    solution = Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_))
+def solve(
+    backend: Backend, problem: Problem, budget: Budget, total: int = 0, points: Rows | None = None
+) -> Solution:
+    """The part of the search that every block gets; `persist` is the rest.
+
+    The picture has `total` blocks. The solution keeps its points in `points`, if they are given.
+    """
+    solution = Solution.screened(backend, problem, points)
     if budget.as_paper:
         solution.status[solution.status == Status.INCOMPATIBLE] = Status.UNSOLVED
         step = partial(search_as_paper, backend, iterations=budget.iterations)
     else:
         step = partial(_settle, backend, budget=budget, total=max(total, len(problem)))
-    _once_each(step, problem, solution, solution.unsolved())
+    _once_each(backend, step, problem, solution, solution.unsolved())
     return solution
 
 
 def persist(backend: Backend, problem: Problem, solution: Solution, blocks: Ints, budget: Budget) -> None:
     """Spend the long budgets on these unsolved blocks."""
     if not budget.as_paper:
-        _once_each(partial(_persist, backend, budget=budget), problem, solution, blocks)
+        _once_each(backend, partial(_persist, backend, budget=budget), problem, solution, blocks)
 
 
 def declip_from_candidates(
@@ -64,15 +70,19 @@ def near_miss(plan: Plan) -> float:
     return 1 + float(np.sqrt(np.sum(plan.last_step <= 1) / 12))
 
 
-def _once_each(step: Step, problem: Problem, solution: Solution, blocks: Ints) -> None:
+def _once_each(backend: Backend, step: Step, problem: Problem, solution: Solution, blocks: Ints) -> None:
     """Run a step on these blocks, identical ones once."""
     if not len(blocks):
         return
-    problem = problem.take(blocks)
-    chosen, copies = distinct(problem)
-    part = solution.take(blocks[chosen])
+    firsts = blocks[first_equals(backend, problem.take(blocks))]
+    chosen, repeats = blocks[firsts == blocks], np.flatnonzero(firsts != blocks)
+    part = solution.take(chosen)
     step(problem.take(chosen), part)
-    solution.put(blocks, part.take(copies))
+    solution.put(chosen, part)
+    if len(repeats):
+        originals = solution.take(firsts[repeats])
+        solution.points.take(blocks[repeats]).assign(originals.points)
+        solution.put(blocks[repeats], originals)
 
 
 def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budget, total: int) -> None:
@@ -97,7 +107,8 @@ def _taken_by(step: Pass, problem: Problem, solution: Solution, total: int) -> I
     solution.skipped[blocks[~near]] = True
     solution.skipped[distant] = False
     spare = max(int(step.spare * total) + _ALWAYS_SPARE - len(distant), 0)
-    return np.concatenate([distant, spread_out(blocks[near], spare)])
+    # A block may be drawn twice, and must not be searched twice in place.
+    return np.union1d(distant, spread_out(blocks[near], spare))
 
 
 def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
@@ -112,7 +123,7 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
     blocks = _astray(problem, solution)
     if len(blocks) > budget.enclosed_blocks:
         blocks = blocks[solution.score[blocks] > near_miss(problem.plan)]
-    pixels = problem.observed[blocks]
+    pixels = problem.take(blocks).observed
     clipped = np.count_nonzero((pixels == 0) | (pixels == 255), axis=(1, 2))
     chosen = np.argsort(clipped, kind="stable")[: budget.enclosed_blocks]
     refuted = refuting_channels(problem.plan, pixels[chosen], budget.branches) >= 0
@@ -163,21 +174,27 @@ def _cheapest(solution: Solution, blocks: Ints, most: int) -> Ints:
 
 
 def _sweep(backend: Backend, problem: Problem, solution: Solution, blocks: Ints, budget: int) -> None:
+    if not len(blocks):
+        return
     candidates, status = calls.sweep(backend, problem.take(blocks), budget)
-    found = status == Status.COMPATIBLE
-    solution.accept(blocks[found], candidates[found])
+    found = np.flatnonzero(status == Status.COMPATIBLE)
+    solution.accept(blocks[found], candidates.take(found))
     if problem.plan.exhaustion_proves:
         exhausted = solution.unclipped[blocks] & (status == Status.INCOMPATIBLE)
         solution.status[blocks[exhausted]] = Status.INCOMPATIBLE
 
 
 def _descend(backend: Backend, problem: Problem, solution: Solution, blocks: Ints) -> None:
-    starts = solution.candidates.take(blocks, axis=0)
-    solution.improve(blocks, *calls.descend(backend, problem.take(blocks), starts, _DESCENT_STEPS))
+    if len(blocks):
+        solution.improve(
+            blocks, calls.descend(backend, problem.take(blocks), solution.points.take(blocks), _DESCENT_STEPS)
+        )
 
 
 def _declip(
     backend: Backend, problem: Problem, solution: Solution, blocks: Ints, effort: calls.Declipping
 ) -> None:
-    starts = solution.candidates.take(blocks, axis=0)
-    solution.improve(blocks, *calls.declip(backend, problem.take(blocks), starts, effort))
+    if len(blocks):
+        solution.improve(
+            blocks, calls.declip(backend, problem.take(blocks), solution.points.take(blocks), effort)
+        )

@@ -14,6 +14,7 @@ from gpucompat.backends import calls
 from gpucompat.backends.bounds import radii_squared, shows_no_clipping
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
+from gpucompat.backends.resident import Rows
 from gpucompat.backends.target import coefficient_box, excess, load_target, recompress
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Status
@@ -51,7 +52,7 @@ def peel_blocks(
     link = Link.JOINT if observed.shape[1] == 3 else Link.GREY
     chain: list[Peeled] = []
     for first, last in pairs_of(compressions, decoded):
-        problem = Problem(Plan(first, last, link), chain[-1].solution.candidates if chain else observed)
+        problem = Problem(Plan(first, last, link), chain[-1].solution.points if chain else observed)
         chain.append(Peeled(problem, solve(backend, problem, budget)))
     return chain
 
@@ -69,7 +70,7 @@ def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
             refuted[part] |= _fails_for_every_antecedent(*(peeled.problem.take(part) for peeled in chain))
     peeled_exactly = np.all([peeled.solution.status == Status.COMPATIBLE for peeled in chain[:-1]], axis=0)
     result = Solution(
-        inner.candidates,
+        inner.points,
         np.where(refuted, Status.INCOMPATIBLE, Status.UNSOLVED).astype(np.uint8),
         np.max([peeled.solution.costs for peeled in chain], axis=0),
         inner.unclipped & peeled_exactly,
@@ -82,7 +83,7 @@ def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
         blocks = spread_out(
             blocks, int(budget.declipping[-1].spare * len(result.status)) + _ALWAYS_RECONCILED
         )
-        _reconcile(backend, [peeled.problem for peeled in chain], result, blocks, budget)
+        _reconcile(backend, [peeled.problem for peeled in chain], result, np.unique(blocks), budget)
     return result
 
 
@@ -100,25 +101,24 @@ def _reconcile(
     backend: Backend, links: list[Problem], result: Solution, blocks: Ints, budget: Budget
 ) -> None:
     """Alternate: run the innermost candidate forward, then peel again starting from what it predicts."""
-    innermost = result.candidates[blocks]
+    innermost = result.points.take(blocks).array()
     for remaining in reversed(range(_RECONCILING_ROUNDS + 1)):
         problems = [link.take(blocks) for link in links]
         predicted = [innermost]
         for problem in problems[:0:-1]:
             predicted.insert(0, _recompressed(problem, predicted[0]))
-        found = calls.descend(backend, problems[0], predicted[0], 0)[1] == 0
-        result.accept(blocks[found], innermost[found])
+        found = calls.descend(backend, problems[0], Rows.of(predicted[0], np.int16), 0) == 0
+        result.accept(blocks[found], Rows.of(innermost[found], np.int16))
         if not remaining or found.all():
             return
         blocks, left = blocks[~found], np.flatnonzero(~found)
-        observed = problems[0].observed[left]
+        observed = problems[0].rows.take(left)
         for problem, starts in zip(problems, predicted, strict=True):
-            problem = replace(problem.take(left), observed=observed)
-            part = replace(
-                result.take(blocks), candidates=starts[left].astype(np.int16), unclipped=found[left]
-            )
+            problem = Problem(problem.plan, observed, problem.take(left).side_rows)
+            part = replace(result.take(blocks), points=Rows.of(starts[left], np.int16), unclipped=found[left])
             declip_from_candidates(backend, problem, part, budget, seed=remaining)
-            observed = innermost = part.candidates
+            observed = part.points
+        innermost = observed.array()
 
 
 def _recompressed(problem: Problem, candidates: Ints) -> Ints:

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.backends.layout import Layout
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
+from gpucompat.backends.resident import Planar, Rows
 from gpucompat.jpeg.compression import Compression
 from gpucompat.search.beside import excuse_wrong_chroma, follow_first_chroma, solve_beside
 from gpucompat.search.budget import Budget
@@ -25,7 +28,7 @@ class Picture:
     coefficients have luma alone there and (units, 2, 64) `chroma` beside it.
     """
 
-    blocks: Ints
+    blocks: Ints | Planar
     chroma: Ints | None
     height: int
     width: int
@@ -39,6 +42,12 @@ class Picture:
 
     def layout(self, compression: Compression) -> Layout:
         return Layout(compression, self.height, self.width)
+
+    def rows(self) -> Rows | Planar:
+        """The blocks as kernels take them, which is no copy if pixels are uint8."""
+        if isinstance(self.blocks, Planar):
+            return self.blocks
+        return Rows.of(self.blocks, np.uint8 if self.decoded else np.int16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +72,7 @@ def solve_picture(
 ) -> PictureSolution:
     chain: list[Peeled] = []
     estimates: list[ChromaEstimate] = []
-    observed = picture.blocks
+    observed = picture.rows()
     pairs = pairs_of(picture.compressions, picture.decoded)
     for first, last in pairs:
         unknown = picture.unknown_steps if len(chain) + 1 == len(pairs) else None
@@ -72,7 +81,7 @@ def solve_picture(
             problem = Problem(plan, observed)
             chain.append(Peeled(problem, solve_with_unknown_steps(backend, problem, budget, unknown)))
         else:
-            source = estimates[-1].planes if estimates else _observed_chroma(backend, picture)
+            source = estimates[-1].planes if estimates else _observed_chroma(backend, picture, observed)
             estimates.append(ChromaEstimate(backend, picture.layout(first), source))
             proves = picture.proves and all(estimate.recoverable for estimate in estimates)
             plan = Plan(first, last, Link.SIDE, proves)
@@ -80,7 +89,7 @@ def solve_picture(
             chain.append(solve_beside(backend, plan, observed, estimates[-1], budget, unknown, whole))
         peeled = chain[-1]
         persist(backend, peeled.problem, peeled.solution, deserving(peeled), budget)
-        observed = peeled.solution.candidates
+        observed = peeled.solution.points
     if not estimates:
         return PictureSolution(conclude(backend, chain, budget), chain)
     if picture.decoded:
@@ -94,7 +103,8 @@ def solve_picture(
     )
 
 
-def _observed_chroma(backend: Backend, picture: Picture) -> Ints | ChromaPlanes:
+def _observed_chroma(backend: Backend, picture: Picture, observed: Rows | Planar) -> Rows | ChromaPlanes:
     if picture.chroma is None:
-        return picture.blocks
+        assert isinstance(observed, Rows)
+        return observed
     return ChromaPlanes(backend, picture.layout(picture.compressions[-1]), picture.chroma)

@@ -1,32 +1,34 @@
 """Finds identical blocks, so that each is solved once."""
 
-from functools import cache
-
 import numpy as np
 
-from gpucompat.arrays import Array, Ints
+from gpucompat.arrays import Ints
 from gpucompat.backends.plan import Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.backends.row_calls import compare_rows, hash_rows
+
+# The golden ratio's 64-bit fraction: odd and well mixed.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def distinct(problem: Problem) -> tuple[Ints, Ints]:
-    """The blocks to solve, ascending, and for every block which of those it equals."""
-    parts = [_words(array) for array in (problem.observed, problem.side) if array is not None]
-    hashes = sum(np.einsum("ij,j->i", part, _weights(part.shape[1])) for part in parts)
-    _, firsts, groups = np.unique(hashes, return_index=True, return_inverse=True)
-    twins, own = firsts[groups], np.arange(len(problem))
-    repeats = np.flatnonzero(twins != own)
-    for part in parts:
+def first_equals(backend: Backend, problem: Problem) -> Ints:
+    """For every block, the first one that equals it."""
+    parts = [rows for rows in problem.parts if rows is not None]
+    hashes = np.zeros(len(problem), np.uint64)
+    for rows in parts:
+        hashes = hashes * _MIXER + hash_rows(backend, rows)
+    order = np.argsort(hashes)
+    hashes = hashes[order]
+    is_new = np.ones(len(order), np.bool_)
+    is_new[1:] = hashes[1:] != hashes[:-1]
+    own = np.arange(len(order))
+    if is_new.all():
+        return own
+    firsts = np.empty_like(order)
+    firsts[order] = np.minimum.reduceat(order, np.flatnonzero(is_new))[np.cumsum(is_new) - 1]
+    repeats = np.flatnonzero(firsts != own)
+    for rows in parts:
         # A hash collision must not lend one block another's answer.
-        differs = (part.take(repeats, axis=0) != part.take(twins[repeats], axis=0)).any(axis=1)
-        twins[repeats[differs]] = repeats[differs]
-    return np.flatnonzero(twins == own), (np.cumsum(twins == own) - 1)[twins]
-
-
-def _words(blocks: Ints) -> Array:
-    return np.ascontiguousarray(blocks, np.int16).reshape(len(blocks), 64 * blocks.shape[1]).view(np.uint64)
-
-
-@cache
-def _weights(count: int) -> Array:
-    """Odd and well mixed: powers of the golden ratio's 64-bit fraction."""
-    return np.cumprod(np.full(count, 0x9E3779B97F4A7C15, np.uint64))
+        unlike = repeats[compare_rows(backend, rows.take(repeats), rows.take(firsts[repeats]))]
+        firsts[unlike] = unlike
+    return firsts

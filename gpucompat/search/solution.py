@@ -1,20 +1,25 @@
 """What the search knows about each block."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpucompat.arrays import Bytes, Flags, Floats, Ints
-from gpucompat.backends.plan import UNIT
+from gpucompat.backends import calls
+from gpucompat.backends.plan import UNIT, Problem
+from gpucompat.backends.protocol import Backend
+from gpucompat.backends.resident import Rows
 from gpucompat.names import Status
+
+_MAPS = ("status", "costs", "unclipped", "skipped")
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One entry per block. The stages update the arrays in place."""
+    """One entry per block. The stages update it in place. The points stay in the back end."""
 
     # (n, channels, 64): antecedents where compatible, else the best that the search met.
-    candidates: Ints
+    points: Rows
     status: Bytes
     # The squared distance from the candidate to the observation, in UNITs; 0 where compatible.
     costs: Ints
@@ -22,6 +27,15 @@ class Solution:
     unclipped: Flags
     # Where unsolved: the budget ran out before the block had its turn, so its cost says nothing.
     skipped: Flags
+
+    @classmethod
+    def screened(cls, backend: Backend, problem: Problem, points: Rows | None = None) -> "Solution":
+        return cls(*calls.screen(backend, problem, points), np.zeros(len(problem), np.bool_))
+
+    @property
+    def candidates(self) -> Ints:
+        """The points on the host, for reading only."""
+        return self.points.array()
 
     @property
     def score(self) -> Floats:
@@ -32,19 +46,22 @@ class Solution:
         return np.flatnonzero(self.status == Status.UNSOLVED)
 
     def take(self, blocks: Ints) -> "Solution":
-        return Solution(*(getattr(self, field.name).take(blocks, axis=0) for field in fields(self)))
+        """A part with its own maps, which shares these blocks' points."""
+        return Solution(self.points.take(blocks), *(getattr(self, name).take(blocks) for name in _MAPS))
 
     def put(self, blocks: Ints, part: "Solution") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[blocks] = getattr(part, field.name)
+        """Take the maps of a part whose points are these blocks' already."""
+        for name in _MAPS:
+            getattr(self, name)[blocks] = getattr(part, name)
 
-    def accept(self, blocks: Ints, antecedents: Ints) -> None:
-        self.candidates[blocks] = antecedents
+    def accept(self, blocks: Ints, antecedents: Rows | None = None) -> None:
+        """Without `antecedents`, the blocks' points are."""
+        if antecedents is not None:
+            self.points.take(blocks).assign(antecedents)
         self.status[blocks] = Status.COMPATIBLE
         self.costs[blocks] = 0
 
-    def improve(self, blocks: Ints, candidates: Ints, costs: Ints) -> None:
-        """Take the result of a search that started from these blocks' candidates."""
-        self.candidates[blocks] = candidates
+    def improve(self, blocks: Ints, costs: Ints) -> None:
+        """Take the result of a search that has moved these blocks' points."""
         self.costs[blocks] = np.minimum(self.costs[blocks], costs)
         self.status[blocks[costs == 0]] = Status.COMPATIBLE

@@ -7,6 +7,8 @@ import numpy as np
 from gpucompat.arrays import Flags
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
+from gpucompat.backends.resident import Rows
+from gpucompat.backends.row_calls import scale_rows
 from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
@@ -18,7 +20,12 @@ _COARSE_STEP = 32
 
 
 def solve_with_unknown_steps(
-    backend: Backend, problem: Problem, budget: Budget, unknown: Flags | None, total: int = 0
+    backend: Backend,
+    problem: Problem,
+    budget: Budget,
+    unknown: Flags | None,
+    total: int = 0,
+    points: Rows | None = None,
 ) -> Solution:
     """`unknown` marks, (channels, 64), steps that stand for any of their multiples: mostly 1.
 
@@ -31,14 +38,16 @@ def solve_with_unknown_steps(
         or not unknown[: plan.channels].any()
         or plan.first.idct not in ("islow", "turned", *DECODERS)
     ):
-        return solve(backend, problem, budget, total)
+        return solve(backend, problem, budget, total, points)
     tables = plan.first.tables
     multiples = np.where(unknown.reshape(tables.shape), -(-_COARSE_STEP // tables), 1)
     coarse = replace(plan, first=replace(plan.first, tables=tables * multiples), proves=False)
-    solution = solve(backend, replace(problem, plan=coarse), budget, total)
-    solution.candidates[...] *= multiples[: plan.channels].reshape(-1, 64).astype(np.int16)
+    solution = solve(backend, problem.under(coarse), budget, total, points)
+    scale_rows(backend, solution.points, multiples[: plan.channels].reshape(-1, 64))
     rest = np.flatnonzero(solution.status != Status.COMPATIBLE)
     # Under so many steps of 1, the long searches would seldom end well.
     brief = replace(budget, crowded_sweep=budget.sweep, declipping=budget.declipping[:1])
-    solution.put(rest, solve(backend, problem.take(rest), brief, max(total, len(problem))))
+    solution.put(
+        rest, solve(backend, problem.take(rest), brief, max(total, len(problem)), solution.points.take(rest))
+    )
     return solution

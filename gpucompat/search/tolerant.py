@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpucompat.backends import calls
-from gpucompat.backends.plan import UNIT, Link, Plan, Problem
+from gpucompat.backends.plan import UNIT, Blocks, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
@@ -26,7 +25,8 @@ _OWN_ROUNDING = 64 * UNIT * UNIT // 12
 
 def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> PictureSolution:
     """Of a chain, the worst link counts."""
-    observed, costs = picture.blocks, np.zeros(len(picture.blocks), np.int32)
+    observed: Blocks = picture.blocks
+    costs = np.zeros(len(observed), np.int32)
     unclipped, links = np.ones(len(costs), np.bool_), []
     for first, last in pairs_of(picture.compressions, picture.decoded):
         link, side = Link.LIMITS if observed.shape[1] == 3 else Link.GREY, None
@@ -36,16 +36,17 @@ def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> Pict
         problem = Problem(Plan(first, last, link, proves=False), observed, side)
         solution = measure_distances(backend, problem, budget)
         links.append(Peeled(problem, solution))
-        observed, costs = solution.candidates, np.maximum(costs, solution.costs)
+        observed, costs = solution.points, np.maximum(costs, solution.costs)
         if last is None:
-            unclipped &= (problem.observed.min(axis=(1, 2)) > 0) & (problem.observed.max(axis=(1, 2)) < 255)
+            pixels = problem.rows.array()
+            unclipped &= (pixels.min(axis=(1, 2)) > 0) & (pixels.max(axis=(1, 2)) < 255)
         else:
             unclipped &= solution.unclipped
     return PictureSolution(_judged(replace(solution, costs=costs, unclipped=unclipped)), links)
 
 
 def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Solution:
-    solution = _judged(Solution(*calls.screen(backend, problem), np.zeros(len(problem), np.bool_)))
+    solution = _judged(Solution.screened(backend, problem))
     blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & ~solution.unclipped)
     part = solution.take(blocks)
     declip_from_candidates(backend, problem.take(blocks), part, budget, 0, ALLOWANCE)

@@ -7,6 +7,7 @@ from gpucompat.backends import calls
 from gpucompat.backends.bounds import nearest_point, radii_squared, shows_no_clipping
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
+from gpucompat.backends.resident import Rows
 from gpucompat.backends.target import Target, load_target
 from gpucompat.jpeg import colour
 from gpucompat.names import Status
@@ -28,8 +29,9 @@ def search_wide(backend: Backend, problem: Problem, solution: Solution, iteratio
     outcome = _best_first(backend, problem, solution, radii, False, iterations)
     found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
     clipped = np.flatnonzero(~bounded & (outcome.costs < solution.costs))
-    solution.improve(clipped, outcome.nodes[clipped], outcome.costs[clipped])
-    solution.accept(found, outcome.nodes[found])
+    solution.points.take(clipped).assign(Rows.of(outcome.nodes[clipped], np.int16))
+    solution.improve(clipped, outcome.costs[clipped])
+    solution.accept(found, Rows.of(outcome.nodes[found], np.int16))
     # Observed colours also depend on constants that are only estimated. The sweep's proof does not.
     if _exhaustion_proves(plan) and not (plan.sees_pixels and plan.link == Link.JOINT):
         solution.status[bounded & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
@@ -42,14 +44,14 @@ def search_as_paper(backend: Backend, problem: Problem, solution: Solution, iter
     """
     plan = problem.plan
     target = load_target(plan, problem.observed, problem.side)
-    solution.candidates[...] = nearest_point(target)
+    solution.points.assign(Rows.of(nearest_point(target), np.int16))
     unclipped = shows_no_clipping(target) if plan.sees_pixels else solution.unclipped
     proved = np.sqrt(radii_squared(target)) + np.linalg.norm(plan.half_width, axis=1)
     radii = np.maximum(UNIT * _paper_radius(plan), proved) ** 2
     radii = np.where(unclipped[:, None], np.minimum(np.ceil(radii), _NO_SPHERE), _NO_SPHERE)
     outcome = _best_first(backend, problem, solution, radii.astype(np.int32), True, iterations)
     found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
-    solution.accept(found, outcome.nodes[found])
+    solution.accept(found, Rows.of(outcome.nodes[found], np.int16))
     if plan.sees_pixels and plan.link == Link.JOINT:
         unclipped = unclipped & ~_tell_constants_apart(target)
     if _exhaustion_proves(plan):
@@ -80,7 +82,7 @@ def _best_first(
         moves, costs, inside = calls.expand(backend, problem, radii, as_paper, blocks, nodes, keep)
         return Expansion(moves, costs.astype(np.int64), inside)
 
-    shape = solution.candidates.shape
+    shape = solution.points.shape
     pops, keep = (1, None) if as_paper else (_POPS, _KEEP)
     starts = solution.candidates.reshape(shape[0], 64 * shape[1])
     outcome = best_first(starts, expand, max_iter=iterations, pops=pops, keep=keep)

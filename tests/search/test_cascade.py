@@ -13,6 +13,7 @@ from gpucompat.evidence import libjpeg
 from gpucompat.jpeg.colour import ycc_to_rgb
 from gpucompat.search import cascade, repeats
 from gpucompat.search.budget import Budget
+from gpucompat.search.solution import Solution
 
 
 def history(*qualities, channels=3, dct="islow", colour="libjpeg"):
@@ -119,12 +120,21 @@ def test_the_papers_search_does_not_refute_them_either():
     assert Status.UNSOLVED in status and Status.INCOMPATIBLE not in status
 
 
-def test_a_hash_collision_does_not_merge_blocks(monkeypatch):
-    monkeypatch.setattr(repeats, "_weights", lambda count: np.zeros(count, np.uint64))
-    problem = made_up_problem(plan_of(Link.GREY, 75, 90), 8, seed=0).take(np.array([0, 1, 0, 2]))
-    chosen, copies = repeats.distinct(problem)
-    assert np.array_equal(problem.observed[chosen][copies], problem.observed)
-    assert len(chosen) == 3
+def test_equal_blocks_are_found_and_a_hash_collision_merges_none(monkeypatch):
+    problem = made_up_problem(plan_of(Link.SIDE, 75, 90), 8, seed=0)
+    problem = Problem(problem.plan, problem.observed[[0, 1, 0, 2, 1, 0]], problem.side[[0, 1, 0, 2, 1, 3]])
+    assert repeats.first_equals(select_backend("native"), problem).tolist() == [0, 1, 0, 3, 1, 5]
+    monkeypatch.setattr(repeats, "hash_rows", lambda backend, rows: np.zeros(len(rows), np.uint64))
+    assert repeats.first_equals(select_backend("native"), problem).tolist() == [0, 1, 0, 3, 4, 5]
+
+
+def test_no_block_is_searched_twice_in_one_launch():
+    """Where a pass cannot take every block, its draw repeats some."""
+    problem = made_up_problem(plan_of(Link.GREY, 90, 95), 1500, seed=0, edited_share=1)
+    solution = Solution.screened(select_backend("native"), problem)
+    solution.status[:], solution.unclipped[:], solution.costs[:] = Status.UNSOLVED, False, 1 << 20
+    taken = cascade._taken_by(Budget().declipping[0], problem, solution, len(problem))
+    assert 1000 < len(taken) == len(set(taken)) < len(problem)
 
 
 @pytest.mark.parametrize(

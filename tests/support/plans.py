@@ -2,15 +2,20 @@
 
 import itertools
 
-from gpucompat.backends.comparison import decoded_by, plan_of
+from gpucompat.backends.comparison import decoded_by, plan_of, turned
 from gpucompat.backends.plan import Link
 from gpucompat.jpeg.decoders import DECODERS
 
 QUALITIES = [(90, 95), (60, 75), (75, None), (98, None), (5, 20), (100, 100)]
-DCTS = ["islow", "ifast", "float", "exact", "stb", "go", "ffmpeg"]
+DCTS = ["islow", "ifast", "float", "exact", "stb", "go", "ffmpeg", "turned"]
+TURNED_UPSAMPLINGS = ["mirrored", "turned", "turned-mirrored"]
 
 
 def every_plan(dct):
+    if dct == "turned":
+        # Chroma is compared under the JOINT plans, which are the last three: one for each upsampling.
+        plans = _plans("islow", [(90, 95), (75, None), (5, 20)])
+        return [turned(plan, TURNED_UPSAMPLINGS[n % 3]) for n, plan in enumerate(plans)]
     if dct in DECODERS:
         # Three qualities are enough where only the decoder differs. FFmpeg's colours vary with subsampling.
         plans = _plans("islow", [(90, 95), (75, None), (5, 20)])

@@ -5,45 +5,73 @@ from typing import Any
 
 import numpy as np
 
-from gpucompat.backends.protocol import Argument, Output, Scratch, Updated, Workspace
-from gpucompat.backends.reference import chroma, declip, descend, expand, screen, survey, sweep
+from gpucompat.backends.plan import Problem
+from gpucompat.backends.protocol import Argument, Output, Updated, Workspace, Written
+from gpucompat.backends.reference import chroma, declip, descend, expand, refine, rows, screen, survey, sweep
+from gpucompat.backends.resident import Rows
 
-# Each takes its kernel's arguments, and does all the items at once.
+# Each takes its kernel's arguments, with a problem as plan, observed and side, and does all items at once.
 _KERNELS: dict[str, Callable[..., None]] = {
-    "screen": screen.screen,
-    "sweep": sweep.sweep,
-    "descend": descend.descend,
-    "declip": declip.declip,
-    "cost_moves": expand.cost_moves,
-    "keep_best": expand.keep_best,
-    "decode_chroma": chroma.decode_chroma,
-    "upsample": chroma.upsample,
-    "shrink": chroma.shrink,
-    "refine_chroma": chroma.refine_chroma,
-    "survey": survey.survey,
+    kernel.__name__: kernel
+    for kernel in (
+        *(screen.screen, survey.survey, descend.descend, sweep.sweep, declip.declip),
+        *(expand.cost_moves, expand.keep_best),
+        *(chroma.decode_chroma, chroma.encode_chroma, chroma.upsample, chroma.shrink),
+        *(refine.weigh_chroma, refine.move_chroma),
+        *(rows.copy_rows, rows.compare_rows, rows.hash_rows, rows.scale_rows),
+    )
 }
 KERNEL_NAMES = tuple(_KERNELS)
-# These have one entry of each array per item, so slices of the arrays bound their temporaries.
-_SLICED = ("screen", "sweep", "descend", "decode_chroma")
+# Each argument of these has a fixed number of entries per item, so slices bound their temporaries.
+_SLICED = {"screen", "survey", "descend", "sweep", "upsample", "shrink"} | {
+    name for name in KERNEL_NAMES if name.endswith("_chroma")
+}
 _ITEMS_AT_ONCE = 4096
 
 
 class NumpyBackend:
     name = "numpy"
     detail = f"NumPy {np.__version__}"
-    batch = _ITEMS_AT_ONCE
 
     def launch(self, kernel: str, count: int, *arguments: Argument) -> None:
-        values = [_value(argument) for argument in arguments if not isinstance(argument, Workspace)]
-        if kernel in _SLICED:
-            for first in range(0, count, _ITEMS_AT_ONCE):
-                part = slice(first, first + _ITEMS_AT_ONCE)
-                _KERNELS[kernel](*(each[part] if isinstance(each, np.ndarray) else each for each in values))
-        elif count:
-            _KERNELS[kernel](*values)
+        step = _ITEMS_AT_ONCE if kernel in _SLICED else max(count, 1)
+        for first in range(0, count, step):
+            items = range(first, min(first + step, count))
+            _run(kernel, [each if step >= count else _part(each, items, count) for each in arguments])
 
 
-def _value(argument: Argument) -> Any:
-    if isinstance(argument, Output | Updated):
-        return argument.array
-    return argument.array(np.empty) if isinstance(argument, Scratch) else argument
+def _part(argument: Argument, items: range, count: int) -> Argument:
+    """Tables and planes have fewer entries than a launch that is cut has items, and stay whole."""
+    if isinstance(argument, Output):
+        return Output(argument.array[items.start : items.stop])
+    if isinstance(argument, Written):
+        part = _part(argument.rows, items, count)
+        assert isinstance(part, Rows)
+        return Written(part)
+    if not isinstance(argument, Problem | Rows | np.ndarray) or len(argument) < count:
+        return argument
+    each = len(argument) // count
+    chosen = np.arange(each * items.start, each * items.stop)
+    return argument[chosen] if isinstance(argument, np.ndarray) else argument.take(chosen)
+
+
+def _run(kernel: str, arguments: list[Argument]) -> None:
+    values: list[Any] = []
+    gathered = []
+    for argument in arguments:
+        if isinstance(argument, Problem):
+            values += argument.plan, argument.observed, argument.side
+        elif isinstance(argument, Output | Updated):
+            values.append(argument.array)
+        elif isinstance(argument, Written):
+            argument.rows.storage.for_writing()
+            values.append(argument.rows.array())
+            if (numbers := argument.rows.numbers) is not None:
+                if len(np.unique(numbers)) < len(numbers):
+                    raise ValueError(f"Two items of {kernel} would race for one row.")
+                gathered.append((argument.rows, values[-1]))
+        elif not isinstance(argument, Workspace):
+            values.append(argument.array() if isinstance(argument, Rows) else argument)
+    _KERNELS[kernel](*values)
+    for target, array in gathered:
+        target.assign(Rows.of(array, array.dtype))

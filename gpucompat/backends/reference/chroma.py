@@ -2,18 +2,23 @@
 
 import numpy as np
 
-from gpucompat.arrays import Bytes, Flags, Floats, Ints
+from gpucompat.arrays import Bytes, Flags, Ints
 from gpucompat.backends.layout import PLANE_MARGIN, Layout, Source
 from gpucompat.backends.plan import Plan
-from gpucompat.backends.target import coefficient_box, decode, excess, measure, nearest, reread
+from gpucompat.backends.target import decode, encode, reread
 from gpucompat.jpeg import colour, sampling
 from gpucompat.jpeg.blocks import join
 
-PULL_KEPT = np.float32(0.625)
+
+def decode_chroma(plan: Plan, layout: Layout, units: Ints, coefficients: Ints, planes: Bytes) -> None:
+    samples = np.clip(decode(coefficients, plan.step[1:], plan.first.idct), 0, 255)
+    squares = planes.reshape(2, layout.units[0], 8, -1, 8)
+    rows, columns = np.divmod(units, layout.units[1])
+    squares[:, rows, :, columns + PLANE_MARGIN // 8] = samples.reshape(-1, 2, 8, 8)
 
 
-def decode_chroma(plan: Plan, coefficients: Ints, samples: Bytes) -> None:
-    samples[...] = np.clip(decode(coefficients, plan.step[1:], plan.first.idct), 0, 255)
+def encode_chroma(plan: Plan, samples: Bytes, coefficients: Ints) -> None:
+    coefficients[...] = encode(samples.astype(np.int32), plan.last_step[1:], plan.fdct)
 
 
 def upsample(layout: Layout, planes: Bytes, blocks: Ints, side: Ints) -> None:
@@ -35,44 +40,24 @@ def shrink(
     source: int,
     vertical: int,
     horizontal: int,
-    first: Ints,
-    side: Ints,
-    samples: Ints,
+    layout: Layout,
+    planes: Bytes,
+    blocks: Ints,
+    given: Ints,
+    samples: Bytes,
     clipped: Flags,
 ) -> None:
+    chroma: Ints = np.empty((len(blocks), 2, 64), np.int32)
+    if source != Source.RGB_PIXELS:
+        upsample(layout, planes, blocks, chroma)
     if source == Source.FULL_CHROMA:
-        chroma, clipped[...] = side, False
+        clipped[...] = False
     else:
+        pixels: Ints = given.astype(np.int32)
         if source == Source.REREAD:
-            luma = np.clip(decode(first, plan.step[:1], plan.first.idct), 0, 255)
-            first = colour.ycc_to_rgb(np.concatenate([luma, side], axis=1), plan.first.colour, axis=1)
-        chroma = reread(plan, first)[:, 1:]
-        clipped[...] = ((first == 0) | (first == 255)).reshape(len(clipped), -1).any(axis=1)
+            luma = np.clip(decode(given, plan.step[:1], plan.first.idct), 0, 255)
+            pixels = colour.ycc_to_rgb(np.concatenate([luma, chroma], axis=1), plan.first.colour, axis=1)
+        chroma = reread(plan, pixels)[:, 1:]
+        clipped[...] = ((pixels == 0) | (pixels == 255)).reshape(len(clipped), -1).any(axis=1)
     units = np.moveaxis(chroma.reshape(-1, vertical, horizontal, 2, 8, 8), 3, 1)
     samples[...] = sampling.downsample(join(units), (vertical, horizontal)).reshape(samples.shape)
-
-
-def refine_chroma(
-    plan: Plan,
-    reach: Floats,
-    observed: Ints,
-    samples: Ints,
-    pulls: Floats,
-    changes: Ints,
-    costs: Ints,
-    moved: Flags,
-) -> None:
-    """`reach` is the steps per UNIT of error, allowing for the blur of resampling.
-
-    Clipping weakens the pull on a wrong coefficient to less than half a step, so pulls add up over passes.
-    """
-    if plan.sees_pixels:
-        centre, half = measure(observed), plan.half_width[1:]
-    else:
-        centre, half = coefficient_box(observed.astype(np.int32), plan.last_step[1:], plan.half_width[1:])
-    gaps = centre - measure(samples)
-    total = pulls * PULL_KEPT + (gaps * (np.abs(gaps) > half)).astype(np.float32) * reach
-    changes[...] = np.clip(nearest(total), -32768, 32767)
-    pulls[...] = np.where(changes == 0, total, 0)
-    costs[...] = (excess(gaps, half) ** 2).sum(axis=(1, 2))
-    moved[...] = changes.any(axis=(1, 2))

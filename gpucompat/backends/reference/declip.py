@@ -14,6 +14,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.backends.bounds import nearest_point
+from gpucompat.backends.calls import ROUNDS_PER_RETURN
 from gpucompat.backends.plan import UNIT, Link, Plan
 from gpucompat.backends.target import (
     Target,
@@ -29,8 +30,8 @@ from gpucompat.backends.target import (
 FORCED_DRAWS, LONE_DRAWS = 6, 2
 # Only the finest coefficients are forced.
 FORCIBLE = 56
-# How often the walk goes back to the best point, and to the nearest one.
-ROUNDS_PER_RETURN, ROUNDS_PER_RESTART = 3, 4
+# How often the walk goes back to the nearest point. It returns to the best one more often.
+ROUNDS_PER_RESTART = 4
 STIFFENING = np.float32(6)
 
 _NO_COST = np.iinfo(np.int32).max
@@ -65,18 +66,18 @@ def declip(
     observed: Ints,
     side: Ints | None,
     active: int,
-    rounds: int,
+    first_round: int,
+    end_round: int,
     draws: int,
     seed: int,
     candidates: Ints,
     costs: Ints,
 ) -> None:
-    costs[...] = _NO_COST
     for first in range(0, len(observed), _BLOCKS_AT_ONCE):
         part = slice(first, first + _BLOCKS_AT_ONCE)
         target = load_target(plan, observed[part], None if side is None else side[part])
         walk = _Walk(target, plan.order[:active], candidates[part], costs[part])
-        for number in range(rounds):
+        for number in range(first_round, end_round):
             if walk.costs.any():
                 walk.run_round(number, range(seed + number * draws, seed + (number + 1) * draws))
 

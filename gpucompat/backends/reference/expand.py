@@ -17,17 +17,16 @@ def cost_moves(
     plan: Plan,
     observed: Ints,
     side: Ints | None,
-    blocks: Ints,
     nodes: Ints,
     radii: Ints,
     as_paper: int,
     costs: Ints,
 ) -> None:
     """Move 2k adds one to coefficient k and 2k + 1 subtracts one. The paper's sphere ignores the box."""
-    target = load_target(plan, observed[blocks], None if side is None else side[blocks])
+    target = load_target(plan, observed, side)
     sphere = replace(target, half=np.zeros_like(target.half)) if as_paper else target
     points = nodes * plan.pitch
-    room = radii[blocks] - box_costs(sphere, points)
+    room = radii - box_costs(sphere, points)
     gaps = (sphere.centre - points)[..., None]
     half, steps = sphere.half[..., None], plan.pitch[..., None] * np.array([1, -1])
     inside = excess(gaps - steps, half) ** 2 - excess(gaps, half) ** 2 <= room[..., None, None]

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpucompat.arrays import Bytes, Flags, Ints
 from gpucompat.backends.bounds import nearest_point, radii_squared
+from gpucompat.backends.calls import CHROMA_BUDGETS
 from gpucompat.backends.plan import UNIT, Plan
 from gpucompat.backends.target import (
     Target,
@@ -26,14 +27,21 @@ from gpucompat.names import Status
 SHELL_GROWTH = 24
 # How far the shells go where there is no bound to say so.
 UNBOUNDED_REACH = 36 * UNIT * UNIT
-# Chroma's coarser lattice can often be exhausted, which refutes a block, so it gets several budgets.
-CHROMA_BUDGETS = 6
 _POINTS_AT_ONCE = 1 << 17
 
 
 def sweep(
-    plan: Plan, observed: Ints, side: Ints | None, budget: int, candidates: Ints, status: Bytes
+    plan: Plan,
+    observed: Ints,
+    side: Ints | None,
+    budget: int,
+    allowance: int,
+    resumes: int,
+    paused: Ints | None,
+    candidates: Ints,
+    status: Bytes,
 ) -> None:
+    """Only a device needs short launches, so this never pauses."""
     target = load_target(plan, observed, side)
     points = nearest_point(target)
     limits = radii_squared(target) if plan.radius > 0 else UNBOUNDED_REACH
