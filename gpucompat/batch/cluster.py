@@ -104,7 +104,8 @@ class Cluster:
                 for future in finished.next_batch():
                     job = pending.pop(future)
                     try:
-                        outcome = future.result()
+                        outcome, warnings = future.result()
+                        self.warnings = tuple(dict.fromkeys(self.warnings + warnings))
                     except KilledWorker:
                         outcome = failure(
                             job, "crashed", "Several cluster workers died while they held this file."
@@ -189,6 +190,6 @@ def _check(scan: _Scan) -> tuple[str, ...]:
         return pool.warnings
 
 
-def _run(scan: _Scan, job: Job) -> Outcome:
+def _run(scan: _Scan, job: Job) -> tuple[Outcome, tuple[str, ...]]:
     with _pool(scan) as pool:
-        return pool.run(job)
+        return pool.run(job), pool.warnings

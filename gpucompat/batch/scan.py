@@ -12,7 +12,7 @@ from gpucompat.batch.discovery import Entry, discover, is_excluded, source_of
 from gpucompat.batch.job import TRANSIENT, Job, Known, Opened, Outcome, Result
 from gpucompat.batch.pool import Pool, Runner, usable_cores
 from gpucompat.batch.steps import STANDARD_STEPS, Steps
-from gpucompat.errors import UsageError
+from gpucompat.errors import BackendWarning, UsageError
 from gpucompat.io.formats import is_named_like_an_image
 from gpucompat.io.journal import Skip
 from gpucompat.io.store import Store, open_store
@@ -76,11 +76,11 @@ def run_scan(
         closing(_runner(plan, steps, observer)) as runner,
         open_store(plan.out, plan.command, plan.case) as store,
     ):
-        for message in runner.warnings:
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        shown = _show_warnings(runner, 0)
         scan = _Scan(plan, store, observer)
         while not scan.is_done:
             for job, outcome in runner.map(scan.take):
+                shown = _show_warnings(runner, shown)
                 scan.settle(job, outcome)
                 yield from scan.finished()
             yield from scan.finished()
@@ -92,9 +92,17 @@ def run_scan(
             )
 
 
+def _show_warnings(runner: Runner, shown: int) -> int:
+    """Gives how many have been shown now."""
+    messages = runner.warnings
+    for message in messages[shown:]:
+        warnings.warn(message, BackendWarning, stacklevel=3)
+    return len(messages)
+
+
 def _runner(plan: Plan, steps: Steps, observer: Observer) -> Runner:
     if plan.scheduler is None:
-        return Pool(steps, plan.options, plan.jobs or usable_cores())
+        return Pool(steps, plan.options, plan.jobs or usable_cores(), observer.say)
     from gpucompat.batch.cluster import Cluster
 
     return Cluster(steps, plan.options, plan.scheduler, observer.say)

@@ -1,4 +1,4 @@
-"""Where a file gets scanned: in a process of its own, or in the one process that drives a GPU."""
+"""Where a file gets scanned: in a process of its own, or in one that drives a GPU for several files."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from gpucompat.batch.job import Job, Outcome, Result, failure
 from gpucompat.batch.process import WorkerLostError, WorkerProcess
-from gpucompat.batch.steps import Engine, Steps
+from gpucompat.batch.steps import Engine, Steps, take_warnings
 from gpucompat.batch.task import hash_file, scan_file
 from gpucompat.errors import GpucompatError, ImageError
 from gpucompat.options import Options
@@ -25,14 +25,25 @@ _START_ATTEMPTS = 3
 # Ten times what compiling the CUDA kernels takes.
 _START_SECONDS = 300
 
+Tell = Callable[[str], None]
+
 
 class Station:
-    """A worker process that is started on demand and replaced when it is lost."""
+    """A worker process that is started on demand and replaced when it is lost.
+
+    `warn` hears of its back end's fallbacks. With `say`, it announces a slow start.
+    """
 
     def __init__(
-        self, steps: Steps, options: Options, threads: int = 1, environment: Mapping[str, str] | None = None
+        self,
+        steps: Steps,
+        options: Options,
+        warn: Tell,
+        threads: int = 1,
+        environment: Mapping[str, str] | None = None,
+        say: Tell | None = None,
     ) -> None:
-        self._steps, self._options = steps, options
+        self._steps, self._options, self._warn, self._say = steps, options, warn, say
         self._spawn = partial(WorkerProcess, threads, environment)
         self._process: WorkerProcess | None = None
         self._engine: Engine | None = None
@@ -45,6 +56,8 @@ class Station:
             if not (self._process and self._process.is_alive and self._engine):
                 self._engine = None
                 self._engine = self._launch(_START_ATTEMPTS)
+                for message in self._engine.warnings:
+                    self._warn(message)
             assert self._process is not None
             return self._process, self._engine
 
@@ -54,6 +67,8 @@ class Station:
             if self._closed:
                 self._process.stop()
                 raise GpucompatError("The scan has ended.")
+            if self._say and (notice := self._process.call(self._steps.announce, _START_SECONDS)):
+                self._say(notice)
             return self._process.call(partial(self._steps.start, self._options), _START_SECONDS)
         except WorkerLostError as error:
             if error.reason == "timeout":
@@ -69,10 +84,12 @@ class Station:
     def attempt(self, job: Job, steps: Steps, timeout: float | None) -> Outcome:
         """Raises WorkerLostError."""
         process, engine = self.start()
-        outcome = process.call(partial(scan_file, job, steps), timeout)
+        outcome, warnings = process.call(partial(_scan_and_warn, job, steps), timeout)
+        for message in warnings:
+            self._warn(message)
         if isinstance(outcome, Result):
             outcome.record["backend"] = outcome.record["backend"] or engine.backend
-        # A failed device call leaves its whole process unusable.
+        # After such a failure, nothing in that process can be trusted.
         if _failed_in_process(outcome):
             process.stop()
         return outcome
@@ -103,11 +120,12 @@ class DeviceStation:
     shared process is lost, nobody knows which file did it: each is tried again alone, in a second process.
     """
 
-    def __init__(self, steps: Steps, options: Options, threads: int, device: str) -> None:
-        environment = {"CUDA_VISIBLE_DEVICES": device}
+    def __init__(
+        self, steps: Steps, options: Options, warn: Tell, threads: int, environment: Mapping[str, str]
+    ) -> None:
         self._steps = steps
-        self._shared = Station(steps, options, threads, environment)
-        self._alone = Station(steps, options, 1, environment)
+        self._shared = Station(steps, options, warn, threads, environment)
+        self._alone = Station(steps, options, warn, 1, environment)
         self._alone_lock = threading.Lock()
 
     def run(self, job: Job) -> Outcome:
@@ -123,6 +141,10 @@ class DeviceStation:
     def close(self) -> None:
         self._shared.close()
         self._alone.close()
+
+
+def _scan_and_warn(job: Job, steps: Steps) -> tuple[Outcome, tuple[str, ...]]:
+    return scan_file(job, steps), take_warnings()
 
 
 def _failed_in_process(outcome: Outcome) -> bool:

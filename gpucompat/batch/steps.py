@@ -7,9 +7,12 @@ import importlib
 import threading
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
+from gpucompat.errors import BackendWarning
 from gpucompat.options import Options
 
 if TYPE_CHECKING:
@@ -25,21 +28,52 @@ class Engine:
     backend: str
     gpus: int = 0
     warnings: tuple[str, ...] = ()
+    # The most jobs that each GPU is worth, or None if all were asked to use one.
+    jobs_per_gpu: int | None = None
+    # Whether the machine has NVIDIA's driver, even if this worker sees no GPU.
+    has_driver: bool = False
+
+
+# What the back end has warned of in this process, and nobody has been told yet.
+_warnings: list[str] = []
+
+
+def take_warnings() -> tuple[str, ...]:
+    taken = []
+    with suppress(IndexError):
+        while True:
+            taken.append(_warnings.pop(0))
+    return tuple(taken)
+
+
+def _keep_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    if issubclass(category, BackendWarning):
+        _warnings.append(str(message))
+
+
+def _announce() -> str | None:
+    from gpucompat.backends.selection import compilation_notice
+
+    return compilation_notice()
 
 
 def _start(options: Options) -> Engine:
     gc.disable()
-    from gpucompat.backends.selection import device_count, select_backend
+    from gpucompat.backends import selection
 
-    with warnings.catch_warnings(record=True) as caught:
-        name = select_backend(options.backend).name
+    # A worker's standard error leads nowhere.
+    warnings.showwarning = _keep_warning
+    name = selection.select_backend(options.backend).name
     # Imported now, so that no file's time limit pays for it.
     for module in ("gpucompat.io.readers", "gpucompat.verdict.analysis"):
         importlib.import_module(module)
     # The collector need not walk the modules again and again.
     gc.freeze()
     gc.enable()
-    return Engine(name, device_count() if name == "cuda" else 0, tuple(str(each.message) for each in caught))
+    if name != "cuda":
+        return Engine(name, 0, take_warnings(), has_driver=selection.has_driver())
+    worth = selection.jobs_per_device() if options.backend == "auto" else None
+    return Engine(name, selection.device_count(), take_warnings(), worth, has_driver=True)
 
 
 _thread = threading.local()
@@ -54,18 +88,23 @@ def _read(path: str, max_pixels: int) -> Reading:
 
 
 def _analyse(observation: Observation, options: Options) -> Finding:
+    from gpucompat.backends.selection import run_with_fallback
     from gpucompat.verdict.analysis import analyse
 
-    return analyse(observation, options)
+    return run_with_fallback(options.backend, partial(analyse, observation, options))
 
 
 @dataclass(frozen=True)
 class Steps:
-    """`start` runs once in each worker, the others once per file. Workers import them by name."""
+    """`start` runs once in each worker, the others once per file. Workers import them by name.
+
+    `announce` comes before `start` in the first worker that may use a GPU, and gives a line for a person.
+    """
 
     start: Callable[[Options], Engine] = _start
     read: Callable[[str, int], Reading] = _read
     analyse: Callable[[Observation, Options], Finding] = _analyse
+    announce: Callable[[], str | None] = _announce
 
 
 STANDARD_STEPS = Steps()

@@ -1,17 +1,28 @@
 """The arrangement for GPUs, with a stand-in that claims to have some."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import psutil
+import pytest
 from support import standin
 from support.scans import has_ended, lines, plan_for, reasons, scan, wait_until
 from support.standin import STEPS, write
 
+from gpucompat.batch import pool
+from gpucompat.batch.job import Job
 from gpucompat.batch.scan import run_scan
+from gpucompat.options import Options
 
 ONE_GPU = replace(STEPS, start=standin.start_with_one_gpu)
 
 
+@pytest.fixture
+def one_process(monkeypatch):
+    monkeypatch.setattr(pool, "_PROCESSES_PER_GPU", 1)
+
+
+@pytest.mark.usefixtures("one_process")
 def test_one_process_analyses_files_at_once_and_readers_feed_it(tmp_path):
     for name in "abcd":
         write(tmp_path / f"in/{name}.png", "meet")
@@ -33,15 +44,51 @@ def test_each_gpu_gets_a_process(tmp_path, monkeypatch):
     assert sorted(device for _, device in places) == ["device 3", "device 5"]
 
 
+def test_a_gpu_gets_several_processes(tmp_path):
+    for name in "abcdef":
+        write(tmp_path / f"in/{name}.png", "slow")
+    scan(tmp_path, ONE_GPU, jobs=3)
+    places = {tuple(record["notes"]) for record in lines(tmp_path / "out")}
+    assert [device for _, device in places] == ["device 0"] * 3
+
+
+def test_every_workers_warning_is_shown_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,3")
+    for name in "abcdefgh":
+        write(tmp_path / f"in/{name}.png", "slow")
+    with pytest.warns(RuntimeWarning) as caught:
+        scan(tmp_path, replace(STEPS, start=standin.start_with_gpus_that_warn), jobs=4)
+    assert sorted(str(each.message) for each in caught) == ["Device 3 is odd.", "Device 5 is odd."]
+
+
+def test_auto_starts_on_the_cpu_and_hands_a_gpu_the_jobs_that_it_is_worth(tmp_path, monkeypatch):
+    monkeypatch.setattr(pool, "_GPU_AFTER_SECONDS", 0)
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    steps, said = replace(STEPS, start=standin.start_as_auto, announce=standin.announce), []
+    path = str(write(tmp_path / "a.png", "slow"))
+    with closing(pool.Pool(steps, Options(), 3, said.append)) as workers:
+        wait_until(lambda: workers._successors)
+        jobs = [Job(path, path, Options())] * 9
+        outcomes = workers.map(lambda count: [jobs.pop() for _ in jobs[:count]])
+        places = {(outcome.record["backend"], *outcome.record["notes"]) for _, outcome in outcomes}
+    assert sorted((name, device) for name, _, device in places) == [
+        ("cuda", "device 0"),
+        *[("native", "device -1")] * 2,
+    ]
+    assert said == ["Compiling."]
+
+
+@pytest.mark.usefixtures("one_process")
 def test_a_reader_that_hangs_does_not_take_the_device_down(tmp_path):
     for name in ("a", "reader-hang", "z"):
         write(tmp_path / f"in/{name}.png")
-    scan(tmp_path, ONE_GPU, timeout=3)
+    scan(tmp_path, ONE_GPU, jobs=2, timeout=3)
     assert reasons(tmp_path / "out") == {"a": "clean", "reader-hang": "timeout", "z": "clean"}
-    first, _, last = lines(tmp_path / "out")
+    first, last = (record for record in lines(tmp_path / "out") if record["reason"] == "clean")
     assert first["notes"] == last["notes"]
 
 
+@pytest.mark.usefixtures("one_process")
 def test_a_fault_still_costs_one_file(tmp_path):
     names = {
         "a": "slow",

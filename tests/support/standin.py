@@ -55,6 +55,21 @@ def start_with_two_gpus(options):
     return Engine("cuda", gpus=2)
 
 
+def start_with_gpus_that_warn(options):
+    device = os.environ["CUDA_VISIBLE_DEVICES"]
+    return Engine("cuda", gpus=2, warnings=(f"Device {device} is odd.",) if device in "35" else ())
+
+
+def start_as_auto(options):
+    if os.environ.get("CUDA_VISIBLE_DEVICES") == "-1":
+        return Engine("native", has_driver=True)
+    return Engine("cuda", gpus=1, jobs_per_gpu=1, has_driver=True)
+
+
+def announce():
+    return "Compiling."
+
+
 def start_with_a_warning(options):
     return Engine("stand-in", warnings=("Falling back.",))
 
