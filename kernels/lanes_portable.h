@@ -72,9 +72,13 @@ INLINE void transpose(Line* x) { swap_across_diagonal([x](int i, int j) -> int& 
 
 INLINE Line dots(const short* eight, const short* other, int stride, int runs) {
     int sums[8] = {};
-    for (int i = 0; i < 8; ++i)
-        for (int run = 0; run < runs; ++run)
-            for (int j = 0; j < RUN; ++j) sums[i] += eight[RUN * (8 * run + i) + j] * other[stride * run + j];
+    for (; runs; --runs, eight += 8 * RUN, other += stride) {
+        FOR8(i) {
+            int sum = 0;
+            for (int j = 0; j < RUN; ++j) sum += eight[RUN * i + j] * other[j];
+            sums[i] += sum;
+        }
+    }
     return load_own(sums);
 }
 

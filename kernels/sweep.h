@@ -140,6 +140,12 @@ INLINE Outcome start_channel(const Plan& plan, const Target& target, int c, int 
     return GOING;
 }
 
+// A lone tile has the walk to itself, and needs no copy of its point.
+template <class Shared> INLINE const Block& own_or_only(const Block& own, const Shared& shared) {
+    if constexpr (TILES == 1) return shared;
+    else return own;
+}
+
 // Each tile tries one of the next points, and the earliest match counts.
 INLINE Outcome walk_channel(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk, int& allowance) {
     Outcome outcome = GOING;
@@ -148,11 +154,12 @@ INLINE Outcome walk_channel(const Plan& plan, const Target& target, int c, Progr
         int ready = 0;
         ROLLED for (; ready < TILES && (outcome = next_point(plan, target, c, progress, walk, allowance)) == GOING; ++ready) {
             sync_block();
-            if (tile() == ready) own = progress.point;
+            if (TILES > 1 && tile() == ready) own = progress.point;
             sync_block();
         }
-        const int winner = first_tile_where(tile() < ready && channel_matches(plan, target, c, own));
-        if (tile() == winner) progress.coefficients[c] = own;
+        const Block& tried = own_or_only(own, progress.point);
+        const int winner = first_tile_where(tile() < ready && channel_matches(plan, target, c, tried));
+        if (tile() == winner) progress.coefficients[c] = tried;
         if (winner >= 0) outcome = FOUND;
     }
     return outcome;
