@@ -32,16 +32,16 @@ class Layout:
     height: int
     width: int
 
-    @property
+    @cached_property
     def blocks(self) -> tuple[int, int]:
         return -(-self.height // 8), -(-self.width // 8)
 
-    @property
+    @cached_property
     def units(self) -> tuple[int, int]:
         vertical, horizontal = self.compression.factors
         return -(-self.blocks[0] // vertical), -(-self.blocks[1] // horizontal)
 
-    @property
+    @cached_property
     def plane_shape(self) -> tuple[int, int, int]:
         return 2, 8 * self.units[0], 8 * self.units[1] + 2 * PLANE_MARGIN
 
@@ -79,7 +79,12 @@ class Layout:
 
     def units_holding(self, blocks: Flags) -> Flags:
         """The units with any of these luma blocks, as a flat array."""
-        return np.logical_or.reduce(blocks.ravel()[self.blocks_of_units.T])
+        (vertical, horizontal), marked = self.compression.factors, blocks.reshape(self.blocks)
+        units = np.zeros(self.units, np.bool_)
+        for row, column in np.ndindex(vertical, horizontal):
+            part = marked[row::vertical, column::horizontal]
+            units[: len(part), : part.shape[1]] |= part
+        return units.ravel()
 
     def units_around(self, marked: Flags, reach: int) -> Flags:
         """The units within `reach` of a marked one. Both are flat."""

@@ -108,7 +108,9 @@ def _taken_by(step: Pass, problem: Problem, solution: Solution, total: int) -> I
     solution.skipped[distant] = False
     spare = max(int(step.spare * total) + _ALWAYS_SPARE - len(distant), 0)
     # A block may be drawn twice, and must not be searched twice in place.
-    return np.union1d(distant, spread_out(blocks[near], spare))
+    taken = np.zeros(len(problem), np.bool_)
+    taken[distant] = taken[spread_out(blocks[near], spare)] = True
+    return np.flatnonzero(taken)
 
 
 def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:

@@ -83,7 +83,8 @@ def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
         blocks = spread_out(
             blocks, int(budget.declipping[-1].spare * len(result.status)) + _ALWAYS_RECONCILED
         )
-        _reconcile(backend, [peeled.problem for peeled in chain], result, np.unique(blocks), budget)
+        blocks = blocks[np.diff(blocks, prepend=-1) > 0]  # one may be drawn twice
+        _reconcile(backend, [peeled.problem for peeled in chain], result, blocks, budget)
     return result
 
 
