@@ -18,7 +18,7 @@ from gpucompat.jpeg import colour
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.jpeg.tables import standard_tables
-from gpucompat.names import Dct, Idct, Subsampling, Upsampling
+from gpucompat.names import Dct, Idct, Oriented, Subsampling
 
 Results = Iterator[tuple[str, Sequence[Array | Rows]]]
 
@@ -37,8 +37,8 @@ def decoded_by(plan: Plan, idct: Idct, subsampling: Subsampling = "4:4:4") -> Pl
     return replace(plan, first=first)
 
 
-def turned(plan: Plan, upsampling: Upsampling = "turned-mirrored") -> Plan:
-    return replace(plan, first=replace(plan.first, idct="turned", upsampling=upsampling))
+def turned(plan: Plan, way: Oriented = "turned-mirrored") -> Plan:
+    return replace(plan, first=replace(plan.first, idct=way, upsampling=way))
 
 
 def self_check_plans() -> list[Plan]:

@@ -14,6 +14,7 @@ from gpucompat.history.requantisation import requantised_at
 from gpucompat.history.sample import FIRST_LOOK, LIGHT_CLIPPING, SECOND_LOOK, Sample, draw, whole_blocks
 from gpucompat.history.spectrum import Spectrum
 from gpucompat.history.steps import (
+    MOST_BLOCKS,
     TIE,
     TableFit,
     confirm_table,
@@ -29,7 +30,6 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 _ONE_ROUNDING = 2.55
 _NEAR_LATTICE = 4.0
 _LEAST_BLOCKS = 4
-_CLEAR_SHARE = 0.6
 _GRID_WINDOWS = 128
 _GRIDS_TRIED = 3
 
@@ -54,7 +54,7 @@ class Look:
     def __init__(self, observation: Observation, grid: tuple[int, int], count: int) -> None:
         self.observation, self.grid = observation, grid
         self.sample = draw(observation, grid, count).telling()
-        self.complete = count >= np.prod(whole_blocks(observation, grid))
+        self.is_closest = count >= min(np.prod(whole_blocks(observation, grid)), SECOND_LOOK)
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -85,8 +85,9 @@ class Look:
             or self.spectrum.lenient_evidence[1:].max(axis=1).sum() > 2 * TIE
         )
 
+    @cached_property
     def closer(self) -> "Look":
-        return self if self.complete else Look(self.observation, self.grid, SECOND_LOOK)
+        return self if self.is_closest else Look(self.observation, self.grid, SECOND_LOOK)
 
     def history(self, first: TableFit | None, last: TableFit | None = None) -> LumaHistory | None:
         return LumaHistory(self.sample, self.grid, first, last) if first else None
@@ -104,8 +105,8 @@ def stored_history(look: Look, given: Ints | None) -> LumaHistory:
     last = look.spectrum.last
     assert last is not None
     found = table_of(look.spectrum, given)
-    if not look.complete and (not found.settled if found else look.is_promising):
-        look = look.closer()
+    if not look.is_closest and (not found.settled if found else look.is_promising):
+        look = look.closer
         found = table_of(look.spectrum, given)
     if found:
         return LumaHistory(look.sample, look.grid, found)
@@ -127,8 +128,8 @@ def decoded_history(
         and not _hints_at_more(look, found, first)
     ):
         return found
-    if not look.complete and (blind or look.is_promising):
-        look = look.closer()
+    if not look.is_closest and (blind or look.is_promising):
+        look = look.closer
         blind = _blind_history(look)
         found = _reconcile(look, blind, first, last)
     if found:
@@ -152,7 +153,7 @@ def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tupl
     """The grid that explains the most blocks, and its history."""
     unshifted = Look(observation, grid or (0, 0), FIRST_LOOK)
     found = _blind_history(unshifted)
-    if grid or (found and found.first.quality and _share(found) >= _CLEAR_SHARE):
+    if grid or (found and found.first.quality and _share(found) >= MOST_BLOCKS):
         return unshifted, found
     best: tuple[Look, LumaHistory | None] = unshifted, None
     for rank, offset in enumerate(dict.fromkeys([*_likely_grids(unshifted), (0, 0)])):
@@ -161,7 +162,7 @@ def _locate(observation: PixelObservation, grid: tuple[int, int] | None) -> tupl
         # Off the grid, the steps between flat blocks form lattices too, though never a standard one.
         if history and (history.first.quality or rank == 0) and _share(history) > _share(best[1]):
             best = look, history
-        if _share(best[1]) >= _CLEAR_SHARE:
+        if _share(best[1]) >= MOST_BLOCKS:
             break
     return best
 

@@ -9,7 +9,6 @@ from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
 from gpucompat.backends.row_calls import scale_rows
-from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.names import Status
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import solve
@@ -36,7 +35,7 @@ def solve_with_unknown_steps(
     if (
         unknown is None
         or not unknown[: plan.channels].any()
-        or plan.first.idct not in ("islow", "turned", *DECODERS)
+        or plan.first.idct in ("ifast", "float", "exact")
     ):
         return solve(backend, problem, budget, total, points)
     tables = plan.first.tables

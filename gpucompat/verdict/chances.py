@@ -20,8 +20,8 @@ SHAPE = (CLASSES, OUTCOMES, FITS)
 # The simulation counts as this many blocks of each class beside the picture's own.
 _PRIOR_BLOCKS = 20
 # And it keeps this share, since one corner of a picture may be harder than all the rest.
-_PRIOR_SHARE = 0.5
-_ROUNDS = 4
+_PRIOR_SHARE, _PRIOR_SHARE_IF_RELIABLE = 0.5, 0.05
+_ROUNDS = 3
 
 
 class Chances(NamedTuple):
@@ -35,17 +35,26 @@ class Chances(NamedTuple):
 
     def adapted(self, background: Readings) -> "Chances":
         """With the chances of untouched blocks estimated again on these."""
-        prior = own = self.untouched
-        for _ in range(_ROUNDS):
-            counts = expected_counts(own, background) + _PRIOR_BLOCKS * prior
-            own = (counts / counts.sum(axis=(1, 2), keepdims=True)).astype(np.float32)
-        return self._replace(untouched=_PRIOR_SHARE * prior + (1 - _PRIOR_SHARE) * own)
+        share = np.where(background.reliable_classes, _PRIOR_SHARE_IF_RELIABLE, _PRIOR_SHARE)
+        return self._replace(untouched=_estimated(self.untouched, background, share[:, None, None]))
+
+    def with_edits(self, edited: Readings) -> "Chances":
+        """The same for edited blocks. The simulation keeps its share for the edits that leave more."""
+        return self._replace(edited=_estimated(self.edited, edited, _PRIOR_SHARE))
+
+
+def _estimated(prior: Floats, readings: Readings, share: Floats | float) -> Floats:
+    own = prior
+    for _ in range(_ROUNDS):
+        counts = expected_counts(own, readings) + _PRIOR_BLOCKS * prior
+        own = (counts / counts.sum(axis=(1, 2), keepdims=True)).astype(np.float32)
+    return (share * prior + (1 - share) * own).astype(np.float32)
 
 
 @cache
 def simulated(kind: str) -> Chances:
-    tables = np.reshape(_stored()[kind], (2, *SHAPE))
-    return Chances(*np.exp(-tables.astype(np.float32) / PER_NAT))
+    tables = np.exp(-np.reshape(_stored()[kind], (2, *SHAPE)).astype(np.float32) / PER_NAT)
+    return Chances(*tables / tables.sum(axis=(2, 3), keepdims=True))
 
 
 def expected_counts(table: Floats, readings: Readings) -> Floats:

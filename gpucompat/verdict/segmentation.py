@@ -1,6 +1,6 @@
 """From the readings of a map of blocks to the regions that were more likely edited than not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.cut import minimum_cut
 from gpucompat.neighbourhood import label, spread_out
-from gpucompat.verdict.chances import Chances, simulated
+from gpucompat.verdict.chances import Chances
 from gpucompat.verdict.readings import Readings
 
 # In nats per side of a block. The outlines of length n number about 2.64^n, and log 2.64 is 0.97: at this
@@ -16,12 +16,12 @@ from gpucompat.verdict.readings import Readings
 BOUNDARY = 1.0
 # Between equal blocks, which one stroke of a brush or one clear sky has made.
 _BOUNDARY_IF_EQUAL = 4.0
-# Where clipping defeats the search it does so over whole areas, so a region must stand even if such failures
-# are ten times as common there as elsewhere.
-_CLIPPING_DISCOUNT = np.log(10)
+# Per square. Most of a picture is untouched, so an area that says nothing is not taken in as a short cut.
+_AREA = 0.05
+LARGEST_SCALE = 4
 _PER_NAT = 32
 _ROUNDS = 2
-_BACKGROUND_SAMPLED = 8192
+BLOCKS_SAMPLED = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,8 @@ class BlockField:
     testable: Flags
     equal_across: Flags
     equal_down: Flags
+    # Regions are made of squares with this many blocks a side, and only their sides count as boundary.
+    scale: int = 1
 
     @classmethod
     def of(cls, readings: Readings, testable: Flags, digests: Array) -> "BlockField":
@@ -47,6 +49,9 @@ class BlockField:
         copies[:, 1:] = self.equal_across[:, :-1]
         copies[1:] |= self.equal_down[:-1]
         return self.testable & ~copies
+
+    def evidence(self, chances: Chances) -> Floats:
+        return chances.evidence(self.readings).reshape(self.testable.shape) * self.counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,9 @@ class Segmentation:
     def strength(self) -> float:
         return float(self.strengths.max())
 
+    def limited(self, regions: Flags | bool, limit: float) -> "Segmentation":
+        return replace(self, strengths=np.where(regions, np.minimum(self.strengths, limit), self.strengths))
+
     def stronger_than(self, threshold: float) -> Flags:
         return (self.strengths > threshold)[self.labels]
 
@@ -71,62 +79,84 @@ class Segmentation:
         """The blocks with detail that speak for the history."""
         return (
             (self.labels == 0)
-            & (self.evidence < -BOUNDARY / 2)
+            & (self.evidence < -BOUNDARY / (2 * field.scale))
             & field.readings.has_detail.reshape(self.labels.shape)
         )
 
 
-def segment(field: BlockField) -> Segmentation:
+def segment(field: BlockField, prior: Chances) -> Segmentation:
     """By turns: the best regions, and the chances of untouched blocks outside them."""
-    prior, counted = simulated(field.readings.kind), field.counted
-    costs = _boundary_costs(field)
-    whole_costs = [(_PER_NAT * each).astype(np.int32) for each in costs]
-
-    def best_set(evidence: Floats) -> Flags:
-        return minimum_cut(np.rint(_PER_NAT * evidence).astype(np.int32), *whole_costs)
-
-    prior_evidence = prior.evidence(field.readings).reshape(counted.shape) * counted
-    mask = best_set(prior_evidence)
+    cutter, prior_evidence = Cutter(field), field.evidence(prior)
+    mask = cutter.best_set(prior_evidence)
     for _ in range(_ROUNDS):
         chances = prior.adapted(
-            field.readings[spread_out(np.flatnonzero(counted & ~mask), _BACKGROUND_SAMPLED)]
+            field.readings[spread_out(np.flatnonzero(field.counted & ~mask), BLOCKS_SAMPLED)]
         )
-        evidence = chances.evidence(field.readings).reshape(counted.shape) * counted
-        previous, mask = mask, best_set(evidence)
+        evidence = field.evidence(chances)
+        previous, mask = mask, cutter.best_set(evidence)
         if np.array_equal(mask, previous):
             break
-    labels, count = label(mask)
-    strengths = np.zeros(count + 1)
-    if count:
-        firm = evidence - field.readings.may_clip.reshape(mask.shape) * np.clip(
-            evidence, 0, _CLIPPING_DISCOUNT
-        )
-        core = best_set(firm)
-        strengths[1:] = np.bincount(labels[core], (firm - _outline(core, *costs))[core], count + 1)[1:]
-    return Segmentation(labels * field.testable, strengths, evidence, prior_evidence, chances)
+    return Segmentation(*cutter.regions(mask, evidence), evidence, prior_evidence, chances)
 
 
 def segment_reversed(field: BlockField, host: Segmentation) -> Segmentation:
     """The regions that follow the history, in a picture that does not."""
-    evidence, costs = -host.prior_evidence, _boundary_costs(field)
-    mask = minimum_cut(*(np.rint(_PER_NAT * each).astype(np.int32) for each in (evidence, *costs)))
-    labels, count = label(mask)
-    strengths = np.bincount(labels[mask], (evidence - _outline(mask, *costs))[mask], count + 1).astype(float)
-    return Segmentation(labels * field.testable, strengths, evidence, evidence, host.chances)
-
-
-def _boundary_costs(field: BlockField) -> tuple[Floats, Floats]:
-    return (
-        np.where(field.equal_across, _BOUNDARY_IF_EQUAL, BOUNDARY),
-        np.where(field.equal_down, _BOUNDARY_IF_EQUAL, BOUNDARY),
+    evidence, cutter = -host.prior_evidence, Cutter(field)
+    return Segmentation(
+        *cutter.regions(cutter.best_set(evidence), evidence), evidence, evidence, host.chances
     )
 
 
-def _outline(mask: Flags, across: Floats, down: Floats) -> Floats:
-    """The cost of the boundary at each masked block."""
-    costs = np.zeros(mask.shape)
-    for marked, edges, total in ((mask, down, costs), (mask.T, across.T, costs.T)):
-        cut = (marked[:-1] != marked[1:]) * edges[:-1]
-        total[:-1] += cut
-        total[1:] += cut
-    return costs
+class Cutter:
+    """The spatial model: two labels, and a cost for each boundary between them."""
+
+    def __init__(self, field: BlockField) -> None:
+        self._field = field
+        # The picture's edge is boundary too, but not where a plain background runs out to it.
+        outside = np.pad(~field.testable, 1, constant_values=True).astype(np.float32)
+        sides = outside[:-2, 1:-1] + outside[2:, 1:-1] + outside[1:-1, :-2] + outside[1:-1, 2:]
+        self._charges = field.counted * (BOUNDARY * sides / field.scale + _AREA / field.scale**2)
+        self._costs = [
+            np.where(self._pooled(equal) == field.scale**2, _BOUNDARY_IF_EQUAL, BOUNDARY)
+            for equal in (field.equal_across, field.equal_down)
+        ]
+
+    def best_set(self, evidence: Floats) -> Flags:
+        (rows, columns), scale = evidence.shape, self._field.scale
+        return (
+            self._cut(self._pooled(evidence - self._charges))
+            .repeat(scale, 0)
+            .repeat(scale, 1)[:rows, :columns]
+        )
+
+    def regions(self, mask: Flags, evidence: Floats) -> tuple[Ints, Floats]:
+        """The labels of a best set's parts, and their strengths."""
+        labels, count = label(mask)
+        return labels, self.strengths(labels, count + 1, evidence, mask) if count else np.zeros(1)
+
+    def strengths(self, labels: Ints, count: int, evidence: Floats, core: Flags | None = None) -> Floats:
+        """Of each region's best core under this evidence."""
+        gains, corners = (
+            self._pooled(evidence - self._charges),
+            np.s_[:: self._field.scale, :: self._field.scale],
+        )
+        core = (self._cut(gains) if core is None else core[corners]) & (labels[corners] > 0)
+        return np.bincount(labels[corners][core], (gains - self._outline(core))[core], count).astype(float)
+
+    def _cut(self, gains: Floats) -> Flags:
+        return minimum_cut(*(np.rint(_PER_NAT * each).astype(np.int32) for each in (gains, *self._costs)))
+
+    def _pooled(self, values: Array) -> Array:
+        if (scale := self._field.scale) == 1:
+            return values
+        padded = np.pad(values, [(0, -size % scale) for size in values.shape])
+        return padded.reshape(len(padded) // scale, scale, -1, scale).sum(axis=(1, 3))
+
+    def _outline(self, mask: Flags) -> Floats:
+        """The cost of the boundary at each square."""
+        costs, (across, down) = np.zeros(mask.shape), self._costs
+        for marked, edges, total in ((mask, down, costs), (mask.T, across.T, costs.T)):
+            cut = (marked[:-1] != marked[1:]) * edges[:-1]
+            total[:-1] += cut
+            total[1:] += cut
+        return costs

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpucompat.arrays import Floats
 from gpucompat.backends import calls
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
@@ -16,6 +17,8 @@ from gpucompat.observation import JpegObservation, Observation
 _MARGIN = 3
 # A colour that clipped has a grey value this near them, unless it was vivid.
 _MARGIN_IF_GREY = 24
+# Levels that a tone curve piled up cannot be told apart again: an error of one in part of the pixels.
+_NOISE_OF_CURVE = 0.75
 
 
 class Surveyor:
@@ -23,13 +26,17 @@ class Surveyor:
         self._backend, self._ripples = backend, None
         first, *later = (each.tables[0].ravel() for each in history.compressions)
         self._margin = _MARGIN_IF_GREY if history.compressions[0].channels == 1 else _MARGIN * bool(later)
-        if history.is_off_grid or not later:
+        if "tone" in history.changes:
+            self._test = LatticeTest(first, None, _NOISE_OF_CURVE)
+        elif history.is_off_grid or not later:
             self._test = LatticeTest(first, None, carried_noise(observation, history.grid))
         elif isinstance(observation, JpegObservation) and len(later) == 1:
             self._test = LatticeTest(first, later[0])
             if ((first > 1) & (first < later[0]))[FREQUENCIES].any():
                 self._ripples = Ripples(observation.planes[0].reshape(-1, 64), first, later[0])
         else:
+            if len(later) > 1:
+                first = np.where(later[0] > later[1] + 1, first, 1)
             # Steps of 1 are not recovered reliably, which adds a second rounding error.
             self._test = LatticeTest(first, later[0], np.where(later[0] == 1, 1.5, 1) * ROUNDING_NOISE)
 
@@ -40,3 +47,12 @@ class Surveyor:
             logs = PER_NAT * self._ripples.log_ratios(problem.observed[:, 0])
             found.sums[:, :2] += np.rint(logs[:, None] * (1, 0.5)).astype(np.int16)
         return found
+
+    def phases(self, problem: Problem, scale: float) -> Floats:
+        """(n, 2): the sums of LatticeTest.phases."""
+        return (
+            calls.survey(self._backend, problem, 0, self._test.bin_widths, self._test.phases(scale)).sums[
+                :, :2
+            ]
+            / PER_NAT
+        )

@@ -18,14 +18,19 @@ from gpucompat.search.cascade import near_miss
 from gpucompat.search.chain import Peeled
 from gpucompat.search.picture import PictureSolution, solve_picture
 from gpucompat.search.tolerant import solve_tolerantly
+from gpucompat.verdict import objections
+from gpucompat.verdict.chances import Chances, simulated
+from gpucompat.verdict.off_grid import OffGrid, sample_off_grid
 from gpucompat.verdict.decision import LEAST_SUPPORT, MOST, Thresholds
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
 from gpucompat.verdict.readings import read_chroma, read_luma
-from gpucompat.verdict.segmentation import BlockField, Segmentation, segment
+from gpucompat.verdict.segmentation import BOUNDARY, LARGEST_SCALE, BlockField, Segmentation, segment
 from gpucompat.verdict.surveyor import Surveyor
 
 # With more failing neighbours than this, a block lies inside an edit.
 _RIM_NEIGHBOURS = 4
+# Where the mean sight is under so many nats, regions are made of squares with so many blocks a side.
+_SCALES = ((1, LARGEST_SCALE), (2.5, 2))
 
 
 class ChromaRegions(NamedTuple):
@@ -42,6 +47,7 @@ class Trial:
     solved: PictureSolution
     surveyor: Surveyor
     luma: BlockField
+    off_grid: OffGrid
     # How many histories have been tried on the picture, with this one.
     number: int = 1
 
@@ -61,7 +67,53 @@ class Trial:
 
     @cached_property
     def regions(self) -> Segmentation:
-        return segment(self.luma)
+        """A region that an objection may explain is no stronger than the threshold of a finding."""
+        regions, readings, limit = (
+            segment(self.field, self.prior),
+            self.luma.readings,
+            self.thresholds.finding,
+        )
+        if regions.strength <= self.thresholds.review:
+            return regions
+        standing = objections.standing_of(readings, self.solved, regions)
+        regions = objections.against_the_picture(regions, self.field, self.prior, standing, limit)
+        labels, evidence = regions.labels.ravel(), regions.evidence.ravel()
+        failing = (labels > 0) & (evidence > BOUNDARY) & ~standing.doubted
+        # No objection holds against exact failures of unclipped blocks.
+        exact = np.bincount(
+            labels, evidence * (failing & standing.trusted & readings.unclipped), len(regions.strengths)
+        )
+        open_to_doubt = (regions.strengths > limit) & (exact < regions.strengths / 2)
+        if open_to_doubt.any():
+            blocks, problems = (
+                np.flatnonzero(failing & open_to_doubt[labels]),
+                (self.solved.links[0].problem, self.off_grid.problem),
+            )
+            open_to_doubt &= objections.still_lean(regions, blocks, self.surveyor, *problems)
+        return regions.limited(open_to_doubt, limit)
+
+    @cached_property
+    def prior(self) -> Chances:
+        shifted = self.off_grid.readings
+        return simulated(shifted.kind).with_edits(shifted[shifted.unclipped])
+
+    @cached_property
+    def field(self) -> BlockField:
+        """The less an edited block says, the larger the squares that can pay for their boundary."""
+        readings = self.luma.readings
+        sight = self.off_grid.sight(self.prior)[readings.classes[readings.has_detail]]
+        return replace(
+            self.luma,
+            scale=next((scale for most, scale in _SCALES if 0 < sight.sum() < most * len(sight)), 1),
+        )
+
+    @cached_property
+    def sight(self) -> Floats:
+        """In nats: the evidence that an edit of each block would leave."""
+        return (
+            self.frame.as_map(self.off_grid.sight(self.regions.chances)[self.luma.readings.classes])
+            * self.luma.testable
+        )
 
     @cached_property
     def chroma_regions(self) -> ChromaRegions | None:
@@ -69,7 +121,11 @@ class Trial:
         field = self.chroma(apart_from=self.regions.stronger_than(self.thresholds.review))
         if field is None or self.solved.chroma is None or self.solved.chroma_score is None:
             return None
-        regions = segment(field)
+        prior, limit = simulated(field.readings.kind), self.thresholds.finding
+        regions = segment(field, prior)
+        if regions.strength > self.thresholds.review:
+            standing = objections.Standing(np.zeros(field.testable.size, np.bool_), ~field.readings.unclipped)
+            regions = objections.against_the_picture(regions, field, prior, standing, limit)
         telling = (field.readings.has_detail & field.readings.unclipped).reshape(
             field.testable.shape
         ) & field.counted
@@ -77,7 +133,7 @@ class Trial:
         if support < LEAST_SUPPORT:
             return None
         # Upsamplers differ far more than DCTs do, so only a model that most of the picture bears out may accuse.
-        strengths = np.minimum(regions.strengths, np.inf if support >= MOST else self.thresholds.finding)
+        strengths = regions.limited(bool(support < MOST), limit).strengths
         maps = strengths[regions.labels], np.nan_to_num(self.solved.chroma_score)
         return ChromaRegions(*(self.frame.as_map(self.solved.chroma.layout.per_block(each)) for each in maps))
 
@@ -85,7 +141,9 @@ class Trial:
     def strengths(self) -> Floats:
         """Of each block's region, in luma or in chroma."""
         luma = self.regions.strengths[self.regions.labels]
-        return np.maximum(luma, self.chroma_regions.strengths) if self.chroma_regions else luma
+        return self.luma.testable * (
+            np.maximum(luma, self.chroma_regions.strengths) if self.chroma_regions else luma
+        )
 
     def within(self, blocks: Flags) -> "Trial":
         """The same search, with the other blocks left unchecked."""
@@ -115,10 +173,17 @@ def run_trial(
     framed, surveyor = frame(observation, history), Surveyor(backend, observation, history)
     solved = solve_frame(backend, framed, history, options)
     survey = surveyor.survey(solved.links[0].problem)
-    field = BlockField.of(
-        read_luma(history, survey, solved.solution), framed.testable, framed.as_map(survey.digests)
+    readings = read_luma(history, survey, solved.solution)
+    field = BlockField.of(readings, framed.testable, framed.as_map(survey.digests))
+    return Trial(
+        history,
+        framed,
+        solved,
+        surveyor,
+        field,
+        sample_off_grid(backend, history, framed, surveyor, readings),
+        number,
     )
-    return Trial(history, framed, solved, surveyor, field, number)
 
 
 def solve_frame(backend: Backend, framed: Frame, history: History, options: Options) -> PictureSolution:
