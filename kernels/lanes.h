@@ -108,10 +108,10 @@ INLINE int lane_of(Line a, int lane) {
 }
 
 INLINE int lowest(Line a) {
+    UNROLL for (int bit = 1; bit < 8; bit *= 2) a = least(a, pick(a, lane_numbers() ^ splat(bit)));
     int own[LANES_PER_THREAD];
     store_own(own, a);
-    FOR_OWN(j) own[0] = smaller(own[0], own[j]);
-    return tile_least(own[0]);
+    return own[0];
 }
 INLINE int highest(Line a) { return -lowest(-a); }
 

@@ -21,10 +21,6 @@ INLINE int tile_total(int value) {
     UNROLL for (int bit = 1; bit < 8; bit *= 2) value = unsigned(value) + __shfl_xor_sync(tile_mask(), value, bit);
     return value;
 }
-INLINE int tile_least(int value) {
-    UNROLL for (int bit = 1; bit < 8; bit *= 2) value = smaller(value, __shfl_xor_sync(tile_mask(), value, bit));
-    return value;
-}
 
 // Every thread of the block must reach these three.
 INLINE void sync_block() { __syncwarp(); }
@@ -39,7 +35,6 @@ constexpr int TILES = 1, LANES_PER_THREAD = 8;
 INLINE int tile() { return 0; }
 INLINE int first_lane() { return 0; }
 INLINE int tile_total(int value) { return value; }
-INLINE int tile_least(int value) { return value; }
 INLINE void sync_block() {}
 INLINE int from_tile(int value, int) { return value; }
 INLINE int first_tile_where(bool holds) { return holds ? 0 : -1; }

@@ -226,19 +226,22 @@ class Plan:
 Blocks = Ints | Rows | Planar
 
 
+@dataclass(eq=False, init=False, slots=True)
 class Problem:
     """Blocks to solve under one plan. They go to a device once, however often they are taken from.
 
-    `observed` is (n, plan.observed_channels, 64): pixels or quantised coefficients in natural order.
-    `side` is (n, 2, 64) upsampled chroma for the SIDE link, and otherwise None.
+    `rows` are (n, plan.observed_channels, 64): pixels or quantised coefficients in natural order.
+    `side_rows` are (n, 2, 64) upsampled chroma for the SIDE link, and otherwise None.
     """
 
-    __slots__ = ("plan", "rows", "side_rows")
+    plan: Plan
+    rows: Rows | Planar
+    side_rows: Rows | None
 
-    def __init__(self, plan: Plan, observed: Blocks, side: Ints | Rows | None = None) -> None:
-        self.plan, count = plan, len(observed)
-        self.rows = Rows.of(observed, plan.observed_type) if isinstance(observed, np.ndarray) else observed
-        self.side_rows = Rows.of(side, np.uint8) if isinstance(side, np.ndarray) else side
+    def __init__(self, plan: Plan, rows: Blocks, side_rows: Ints | Rows | None = None) -> None:
+        self.plan, count = plan, len(rows)
+        self.rows = Rows.of(rows, plan.observed_type) if isinstance(rows, np.ndarray) else rows
+        self.side_rows = Rows.of(side_rows, np.uint8) if isinstance(side_rows, np.ndarray) else side_rows
         parts = self.rows.channels if isinstance(self.rows, Planar) else [self.rows]
         for part in parts:
             require_rows(part, plan.observed_type, (count, plan.observed_channels // len(parts), 64))
@@ -252,7 +255,7 @@ class Problem:
 
     @property
     def observed(self) -> Ints:
-        """On the host, as int16."""
+        """The rows on the host, as int16. This may copy them all, so `take` those that are wanted first."""
         return self.rows.array().astype(np.int16, copy=False)
 
     @property
@@ -271,6 +274,3 @@ class Problem:
         part.plan, part.rows = self.plan, self.rows.take(blocks)
         part.side_rows = None if self.side_rows is None else self.side_rows.take(blocks)
         return part
-
-    def under(self, plan: Plan) -> "Problem":
-        return Problem(plan, self.rows, self.side_rows if plan.link == Link.SIDE else None)

@@ -119,7 +119,9 @@ def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> Non
     plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
     relaxed = solution.take(blocks)
     relaxed = replace(relaxed, points=relaxed.points.copy())
-    declip_from_candidates(backend, peeled.problem.take(blocks).under(plan), relaxed, budget, 0, enough)
+    declip_from_candidates(
+        backend, Problem(plan, peeled.problem.rows.take(blocks)), relaxed, budget, 0, enough
+    )
     solution.costs[blocks] = np.minimum(solution.costs[blocks], relaxed.costs)
 
 

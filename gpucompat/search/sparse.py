@@ -41,7 +41,7 @@ def solve_with_unknown_steps(
     tables = plan.first.tables
     multiples = np.where(unknown.reshape(tables.shape), -(-_COARSE_STEP // tables), 1)
     coarse = replace(plan, first=replace(plan.first, tables=tables * multiples), proves=False)
-    solution = solve(backend, problem.under(coarse), budget, total, points)
+    solution = solve(backend, replace(problem, plan=coarse), budget, total, points)
     scale_rows(backend, solution.points, multiples[: plan.channels].reshape(-1, 64))
     rest = np.flatnonzero(solution.status != Status.COMPATIBLE)
     # Under so many steps of 1, the long searches would seldom end well.
