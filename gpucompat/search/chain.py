@@ -18,7 +18,6 @@ from gpucompat.backends.resident import Rows
 from gpucompat.backends.target import coefficient_box, excess, load_target, recompress
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Status
-from gpucompat.neighbourhood import spread_out
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates, persist, solve
 from gpucompat.search.solution import Solution
@@ -80,10 +79,9 @@ def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
     if not budget.as_paper:
         blocks = result.unsolved()
         blocks = blocks[result.costs[blocks] <= (UNIT * _WORTH_RECONCILING) ** 2]
-        blocks = spread_out(
-            blocks, int(budget.declipping[-1].spare * len(result.status)) + _ALWAYS_RECONCILED
-        )
-        blocks = blocks[np.diff(blocks, prepend=-1) > 0]  # one may be drawn twice
+        # The farthest first: a near miss speaks for the history as it is.
+        most = int(2 * budget.declipping[-1].share * len(result.status)) + _ALWAYS_RECONCILED
+        blocks = np.sort(blocks[np.argsort(-result.costs[blocks], kind="stable")[:most]])
         _reconcile(backend, [peeled.problem for peeled in chain], result, blocks, budget)
     return result
 

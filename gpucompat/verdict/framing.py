@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Ints
+from gpucompat.backends.resident import Planar
 from gpucompat.history.model import History
 from gpucompat.history.restoring import restored
 from gpucompat.jpeg import colour, dct
@@ -37,7 +38,9 @@ class Frame:
     def luma(self, numbers: Ints) -> Ints:
         """The luma samples that the file shows, (..., 8, 8), for block numbers of any shape."""
         picture = self.picture
-        observed = picture.blocks[numbers].reshape(*numbers.shape, picture.blocks.shape[1], 8, 8)
+        observed = (
+            picture.blocks[numbers].astype(np.int16).reshape(*numbers.shape, picture.blocks.shape[1], 8, 8)
+        )
         if not picture.decoded:
             return dct.decode(observed[..., 0, :, :], picture.compressions[-1].tables[0])
         return (
@@ -96,10 +99,10 @@ def frame(observation: Observation, history: History) -> Frame:
     return Frame(picture, testable, (top // 8, left // 8))
 
 
-def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints, Ints | None]:
+def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints | Planar, Ints | None]:
     planes = [plane.reshape(-1, 1, 64) for plane in observation.planes]
     if joint:
-        return np.concatenate(planes, axis=1), None
+        return Planar.of(planes), None
     return planes[0], np.concatenate(planes[1:], axis=1) if planes[1:] else None
 
 
@@ -109,7 +112,7 @@ def _pixels(observation: PixelObservation, top: int, left: int) -> Ints:
     if np.any(padding):
         pixels = np.pad(pixels, padding, mode="edge")
     rows, columns, channels = pixels.shape[0] // 8, pixels.shape[1] // 8, pixels.shape[2]
-    blocks = np.empty((rows, columns, channels, 8, 8), np.int16)
+    blocks = np.empty((rows, columns, channels, 8, 8), np.uint8)
     for row, strip in enumerate(pixels.reshape(rows, 8, -1, channels)):
         # Channels apart first, then whole lines of eight: far quicker than one gather of single bytes.
         lines = np.ascontiguousarray(strip.transpose(2, 0, 1)).view(np.uint64)

@@ -88,11 +88,14 @@ def _side(trial: Trial, confirmed: Flags, across: bool, last: bool) -> _Side:
 
 def _samples(trial: Trial, numbers: Ints) -> Ints:
     """(..., channels, 8, 8): luma, and what there is of colour."""
-    luma, problem = trial.frame.luma(numbers)[..., None, :, :], trial.solved.links[0].problem
+    luma, problem = (
+        trial.frame.luma(numbers)[..., None, :, :],
+        trial.solved.links[0].problem.take(numbers.ravel()),
+    )
     colour = problem.observed if problem.plan.sees_pixels else problem.side
     if colour is None:
         return luma
-    return np.concatenate([luma, colour[numbers].reshape(*numbers.shape, -1, 8, 8)], axis=-3)
+    return np.concatenate([luma, colour.reshape(*numbers.shape, -1, 8, 8)], axis=-3)
 
 
 def _margin(lines: Ints) -> tuple[int, int | None]:
