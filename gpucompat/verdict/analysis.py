@@ -129,11 +129,9 @@ def _refutes_at_random(trial: Trial) -> bool:
     readings, strays = trial.luma.readings, (trial.status == Status.INCOMPATIBLE) & trial.luma.counted
     if strays.sum() <= _MOST_STRAY_PROOFS:
         return False
-    strays &= ~grown(trial.regions.stronger_than(trial.thresholds.review), 4)
-    strays &= trial.frame.as_map(
-        readings.is_grey | ~readings.unclipped | (trial.solved.solution.score <= ALLOWANCE)
-    )
-    return bool(strays.sum() > _MOST_STRAY_PROOFS)
+    strays &= ~grown(trial.strengths > trial.thresholds.finding, 4)
+    slight = readings.is_grey | ~readings.unclipped | (trial.solved.solution.score <= ALLOWANCE)
+    return bool(slight[strays.ravel()].sum() > max(_MOST_STRAY_PROOFS, strays.sum() / 2))
 
 
 def _compatible_share(backend: Backend, observation: Observation, history: History) -> float:

@@ -33,20 +33,20 @@ class Chances(NamedTuple):
         edited, untouched = (_joint(table, readings) @ np.ones(FITS, np.float32) for table in self)
         return np.log(edited / untouched)
 
-    def adapted(self, background: Readings) -> "Chances":
+    def adapted(self, background: Readings, weight: float = _PRIOR_BLOCKS) -> "Chances":
         """With the chances of untouched blocks estimated again on these."""
         share = np.where(background.reliable_classes, _PRIOR_SHARE_IF_RELIABLE, _PRIOR_SHARE)
-        return self._replace(untouched=_estimated(self.untouched, background, share[:, None, None]))
+        return self._replace(untouched=_estimated(self.untouched, background, share[:, None, None], weight))
 
     def with_edits(self, edited: Readings) -> "Chances":
         """The same for edited blocks. The simulation keeps its share for the edits that leave more."""
-        return self._replace(edited=_estimated(self.edited, edited, _PRIOR_SHARE))
+        return self._replace(edited=_estimated(self.edited, edited, _PRIOR_SHARE, _PRIOR_BLOCKS))
 
 
-def _estimated(prior: Floats, readings: Readings, share: Floats | float) -> Floats:
+def _estimated(prior: Floats, readings: Readings, share: Floats | float, weight: float) -> Floats:
     own = prior
     for _ in range(_ROUNDS):
-        counts = expected_counts(own, readings) + _PRIOR_BLOCKS * prior
+        counts = expected_counts(own, readings) + weight * prior
         own = (counts / counts.sum(axis=(1, 2), keepdims=True)).astype(np.float32)
     return (share * prior + (1 - share) * own).astype(np.float32)
 

@@ -109,6 +109,12 @@ def _accuse(tally: Tally) -> Ruling:
 
 
 def _doubt(tally: Tally) -> Ruling | None:
+    if tally.nearly_exact:
+        return _for_review(
+            "other_codec",
+            "Some blocks do not fit exactly, but stay near the history: "
+            "a codec that differs from the one assumed, a conversion of the whole image, or a faint edit.",
+        )
     if tally.scattered > tally.thresholds.finding:
         return _for_review(
             "scattered_failures",
@@ -120,12 +126,6 @@ def _doubt(tally: Tally) -> Ruling | None:
             "isolated_blocks",
             f"{proofs} isolated block(s) cannot come from this history: a very small edit, "
             "or a codec that differs slightly from the one assumed.",
-        )
-    if tally.nearly_exact:
-        return _for_review(
-            "other_codec",
-            "Some blocks do not fit exactly, but stay near the history: "
-            "a codec that differs from the one assumed, a conversion of the whole image, or a faint edit.",
         )
     if tally.luma > tally.thresholds.review:
         return _for_review(

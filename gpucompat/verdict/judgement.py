@@ -37,6 +37,9 @@ def judge(
         history = replace(history, changes=("cropped",) if history.is_off_grid else ())
     luma_only = history.compressions[0].channels > 1 and not framed.picture.joint and not chroma
     mask, sight = strengths > thresholds.review, trial.sight
+    if (strengths > thresholds.finding).any():
+        # A region that an objection holds at the threshold is no part of a finding.
+        mask &= strengths != thresholds.finding
     detailed = framed.as_map(field.readings.has_detail) & field.counted
     lightly_clipped = framed.as_map(field.readings.clipping <= 1)
     proved = trial.status == Status.INCOMPATIBLE

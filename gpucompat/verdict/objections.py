@@ -32,6 +32,10 @@ from gpucompat.verdict.surveyor import Surveyor
 
 # In grey levels: what clips with a luma this far from black and white is a colour, not ink or paper.
 _VIVID = 32
+# The score of a block that is one grey level off throughout.
+_ONE_LEVEL = 8.0
+# A search that leaves more of the clipped blocks outside all regions far off cannot be relied on for any.
+_MOST_DEFEATS = 0.05
 # Evidence that is not trusted may err alike over an area by this many nats a block, unless it was fitted to the
 # picture, and so many neighbours count as one. In a grey picture twice as many, since clipping does not show.
 _BIAS, DEPENDENT_BLOCKS = 0.15, 2
@@ -57,19 +61,24 @@ def standing_of(
     readings: Readings, framed: Frame, solved: PictureSolution, regions: Segmentation
 ) -> Standing:
     solution, problem = solved.solution, solved.links[0].problem
-    # Another decoder may move a whole flat block by a level. Less than that counts only off the lattice.
-    far = (solution.score > near_miss(problem.plan)) & (readings.has_strays | (solution.score > ALLOWANCE))
+    # Another decoder may move a whole flat block by a level, and a textured one by its rounding.
+    allowed = np.where(readings.has_detail, ALLOWANCE, _ONE_LEVEL)
+    far = solution.score > np.where(readings.has_strays, near_miss(problem.plan), allowed)
+    clipped, outside = readings.clipping > 1, regions.labels.ravel() == 0
+    defeats = (clipped & outside & (solution.score > ALLOWANCE)).sum()
+    unreliable = clipped & (defeats > _MOST_DEFEATS * (clipped & outside).sum() + 1)
     # A later compression magnifies other rounding into whole steps, and so into proofs.
     refuted = (solution.status == Status.INCOMPATIBLE) & (far | problem.plan.sees_pixels)
-    refuted &= not readings.is_grey
-    clipped = (readings.clipping > 1) & ~refuted
-    ink = clipped & readings.reliable_classes[readings.classes]
-    if not readings.is_known:
+    refuted &= ~unreliable & (not readings.is_grey)
+    clipped &= ~refuted
+    ink = clipped & ~unreliable & readings.reliable_classes[readings.classes]
+    # In pixels, guessed chroma matters only where it is vivid.
+    if not readings.is_known and readings.kind != "guessed pixels":
         return Standing(refuted | ink & far & (readings.kind == "grey pixels"), clipped & ~ink)
     blocks = np.flatnonzero(clipped & (regions.labels.ravel() > 0))
     vivid = np.zeros(regions.labels.shape, np.bool_)
     vivid.flat[blocks] = _is_vivid(framed.luma(blocks).reshape(-1, 1, 64), problem.take(blocks))
-    doubted = clipped & grown(vivid).ravel()
+    doubted = unreliable | clipped & grown(vivid).ravel()
     # Ink and paper clip without colour, so there even a near miss is rare.
     return Standing(refuted | (far | ink) & ~doubted, doubted)
 
@@ -83,7 +92,9 @@ def against_the_picture(
     wary = np.where(trusted, regions.evidence, np.minimum(field.evidence(pooled), regions.evidence))
     cutter = Cutter(field)
     strengths = cutter.strengths(regions.labels, len(regions.strengths), wary)
-    regions = replace(regions, strengths=strengths)
+    # What only an objection brings down from far above the threshold still deserves a look.
+    overruled = regions.strengths > DEPENDENT_BLOCKS**2 * limit
+    regions = replace(regions, strengths=np.maximum(strengths, overruled * limit))
     if regions.strength <= limit:
         return regions
     firm = np.where(doubted, np.minimum(wary, 0), wary) - _BIAS * (field.scale < LARGEST_SCALE) * (
@@ -96,13 +107,15 @@ def against_the_picture(
 
 
 def open_to_doubt(regions: Segmentation, readings: Readings, standing: Standing, limit: float) -> Ints:
-    """The failing blocks of the findings that exact failures of unclipped blocks do not carry."""
+    """The failing blocks of the regions that exact failures do not carry, if a finding is among them."""
     labels, evidence = regions.labels.ravel(), regions.evidence.ravel()
     failing = (labels > 0) & (evidence > BOUNDARY) & ~standing.doubted
     exact = np.bincount(
         labels, evidence * (failing & standing.trusted & readings.unclipped), len(regions.strengths)
     )
-    doubtful = (regions.strengths > limit) & (exact < regions.strengths / 2)
+    total = np.bincount(labels, evidence * failing, len(exact))
+    doubtful = exact < np.maximum(regions.strengths / 2, np.minimum(total / 2, DEPENDENT_BLOCKS**2 * limit))
+    doubtful &= (doubtful & (regions.strengths > limit)).any()
     return np.flatnonzero(failing & doubtful[labels])
 
 
@@ -125,8 +138,11 @@ def still_lean(
         usual = max(chance, 0) / (full_by_chance + 1)
         usual += _LEAN_OF_EDITS if slope == 1 and not exact else _LEAN_BEYOND_DOUBT
         # Each coefficient's lean has a variance of a half.
-        leans |= lean > usual * full + np.sqrt(full / 2)
-    return leans
+        spread = np.sqrt(full / 2)
+        # Where the regions lean as a whole, it is for each one to show that it does not.
+        together = lean.sum() > usual * full.sum() + 2 * np.linalg.norm(spread)
+        leans |= lean >= usual * full + (-2 * spread if together else spread + 1e-9)
+    return leans & (np.bincount(owners, minlength=count) > 0)
 
 
 def follows_brightness(regions: Segmentation, field: BlockField, framed: Frame) -> bool:

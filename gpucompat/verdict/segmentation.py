@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.cut import minimum_cut
-from gpucompat.neighbourhood import grown, label, spread_out
+from gpucompat.neighbourhood import grown, label, spread_out, window_counts
 from gpucompat.verdict.chances import Chances
 from gpucompat.verdict.readings import Readings
 
@@ -52,6 +52,13 @@ class BlockField:
         copies[:, 1:] = self.equal_across[:, :-1]
         copies[1:] |= self.equal_down[:-1]
         return self.testable & ~copies
+
+    def calmest(self) -> Readings:
+        """Of the quarter of the map where fewest neighbours fail."""
+        failing = window_counts(self.counted & (self.readings.outcomes.reshape(self.counted.shape) > 0), 2)
+        numbers = np.flatnonzero(self.counted)
+        chosen = numbers[np.argsort(failing.flat[numbers], kind="stable")[: len(numbers) // 4]]
+        return self.readings[spread_out(chosen, BLOCKS_SAMPLED)]
 
     def evidence(self, chances: Chances) -> Floats:
         return chances.evidence(self.readings).reshape(self.testable.shape) * self.counted

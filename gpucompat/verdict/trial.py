@@ -16,6 +16,7 @@ from gpucompat.options import Options
 from gpucompat.search.budget import budget_for
 from gpucompat.search.cascade import near_miss
 from gpucompat.search.chain import Peeled
+from gpucompat.search.chroma import LEAST_MISFIT
 from gpucompat.search.picture import PictureSolution, solve_picture
 from gpucompat.search.tolerant import solve_tolerantly
 from gpucompat.verdict import objections
@@ -113,13 +114,19 @@ class Trial:
         if field is None or self.solved.chroma is None or self.solved.chroma_score is None:
             return None
         prior, limit = simulated(field.readings.kind), self.thresholds.finding
-        regions = segment(field, prior, self.thresholds.review)
+        # How well chroma can be estimated varies so much that only the picture's own best part tells.
+        regions = segment(field, prior.adapted(field.calmest(), weight=1), self.thresholds.review)
         if regions.strength > self.thresholds.review:
-            standing = objections.Standing(np.zeros(field.testable.size, np.bool_), ~field.readings.unclipped)
+            standing = objections.Standing(
+                field.readings.unclipped & (self.solved.chroma_score > LEAST_MISFIT),
+                ~field.readings.unclipped,
+            )
             regions = objections.against_the_picture(regions, field, prior, standing, limit)
-        telling = (field.readings.has_detail & field.readings.unclipped).reshape(
-            field.testable.shape
-        ) & field.counted
+        telling = field.readings.has_detail & field.readings.unclipped
+        if np.isnan(self.solved.chroma_score).any():
+            # Only the even sample speaks for the picture.
+            telling &= self.solved.chroma.layout.sampled_units
+        telling = telling.reshape(field.testable.shape) & field.counted
         support = ((regions.confirming(field) & telling).sum() + 1) / (telling.sum() + 1)
         if support < LEAST_SUPPORT:
             return None

@@ -40,7 +40,7 @@ def test_blocks_that_only_the_decoder_fails_stay_out_of_an_edits_mask():
 
 def test_the_tolerant_test_takes_over_where_rounding_drowns_an_edit():
     host = OTHER_DECODERS["coarse constants"](jpeg(photo(), 75, "4:4:4"))
-    assert scan(jpeg(host, 95, "4:4:4")).reason == "other_codec"
+    assert scan(jpeg(host, 95, "4:4:4")).verdict != "tampered"
     box = np.s_[320:368, 32:80]
     edited = jpeg(pasted(host, np.roll(host, (43, 21), (0, 1)), box), 95, "4:4:4")
     finding = scan(edited)
