@@ -46,7 +46,7 @@ def simulate(seed: int) -> list[Example]:
     if (
         past.table is None
         or past.change in ("surrounded", "resized")
-        or (recoloured and past.change != "none")
+        or (recoloured and (past.change, past.decoder) != ("none", "libjpeg"))
     ):
         return []
     try:
@@ -78,9 +78,9 @@ def simulate(seed: int) -> list[Example]:
 def _examples(trial: Trial, changed: Flags, recoloured: bool, rng: np.random.Generator) -> Iterator[Example]:
     """Edits of content teach the tables of luma, and edits of colour alone those of chroma."""
     fields = [] if recoloured else [(trial.luma, changed, ~changed)]
-    if trial.solved.chroma and (chroma := trial.chroma(np.zeros_like(changed))):
+    if recoloured and trial.solved.chroma and (chroma := trial.chroma(np.zeros_like(changed))):
         units = trial.solved.chroma.layout.units_holding(changed).reshape(chroma.testable.shape)
-        fields.append((chroma, units & recoloured, ~grown(units)))
+        fields.append((chroma, units, ~grown(units)))
     for field, *labels in fields:
         for edited, blocks in zip((True, False), labels, strict=True):
             numbers = rng.permutation(np.flatnonzero(blocks & field.counted))

@@ -35,15 +35,15 @@ class _Side(NamedTuple):
 
 
 def find_inset(trial: Trial) -> Inset | None:
-    failing, framed = trial.strengths > trial.thresholds.review, trial.frame
-    detail = framed.as_map(trial.luma.readings.has_detail) & trial.luma.testable
+    failing, framed, readings = trial.strengths > trial.thresholds.review, trial.frame, trial.luma.readings
+    detail = framed.as_map(readings.has_detail) & trial.luma.testable
     detail = detail[np.ix_(*(trial.luma.testable.any(axis=axis) for axis in (1, 0)))]
     if not detail.any():
         return None
     has_border = not any(line.any() for line in (detail[0], detail[-1], detail[:, 0], detail[:, -1]))
     if not (failing.any() or has_border):
         return None
-    confirmed = trial.regions.confirming(trial.luma) & framed.as_map(trial.luma.readings.on_lattice)
+    confirmed = trial.regions.confirming(trial.luma) & framed.as_map(readings.on_lattice | readings.unclipped)
     confirmed &= neighbours(confirmed) > 1
     if not confirmed.any():
         return None

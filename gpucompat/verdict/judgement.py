@@ -21,6 +21,8 @@ from gpucompat.verdict.trial import ChromaRegions, Trial
 _LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
 # Of the picture. A larger part with a history is the picture itself, before a new background.
 _LARGEST_PATCH = 1 / 8
+# In nats. Scattered edits teach the picture's own tables to excuse them, so so much of the excuse is taken back.
+_UNEXCUSED = 2.0
 
 
 def judge(
@@ -41,7 +43,6 @@ def judge(
         # A region that an objection holds at the threshold is no part of a finding.
         mask &= strengths != thresholds.finding
     detailed = framed.as_map(field.readings.has_detail) & field.counted
-    lightly_clipped = framed.as_map(field.readings.clipping <= 1)
     proved = trial.status == Status.INCOMPATIBLE
     tally = Tally(
         history.exact and patch is None,
@@ -56,8 +57,7 @@ def judge(
         flagged=int(mask.sum()),
         proved=int((proved & mask).sum()),
         stray_proofs=int((proved & ~mask).sum()),
-        scattered=history.is_searched
-        * float(np.log1p(SCATTERED * np.expm1(trial.regions.prior_evidence[lightly_clipped])).sum()),
+        scattered=_scattered(trial),
         unsolved=int((detailed & (trial.status == Status.UNSOLVED)).sum()),
         power=float((sight >= LEAST_SIGHT).sum() / max(field.testable.sum(), 1)),
         luma_only=luma_only,
@@ -89,6 +89,15 @@ def judge(
         review=ruling.review,
         picture=picture,
     )
+
+
+def _scattered(trial: Trial) -> float:
+    """In nats: that a few blocks here and there were edited, as against none."""
+    if not trial.history.is_searched:
+        return 0.0
+    evidence = np.minimum(trial.regions.prior_evidence, trial.regions.evidence + _UNEXCUSED)
+    lightly_clipped = trial.frame.as_map(trial.field.readings.clipping <= 1)
+    return float(np.log1p(SCATTERED * np.expm1(evidence[lightly_clipped])).sum())
 
 
 def _patch(trial: Trial) -> Floats | None:

@@ -63,10 +63,12 @@ def standing_of(
     solution, problem = solved.solution, solved.links[0].problem
     # Another decoder may move a whole flat block by a level, and a textured one by its rounding.
     allowed = np.where(readings.has_detail, ALLOWANCE, _ONE_LEVEL)
-    far = solution.score > np.where(readings.has_strays, near_miss(problem.plan), allowed)
+    far = solution.score > np.where(readings.has_strays, near_miss(solved.links[-1].problem.plan), allowed)
     clipped, outside = readings.clipping > 1, regions.labels.ravel() == 0
-    defeats = (clipped & outside & (solution.score > ALLOWANCE)).sum()
-    unreliable = clipped & (defeats > _MOST_DEFEATS * (clipped & outside).sum() + 1)
+    defeats = clipped & (solution.score > ALLOWANCE)
+    elsewhere = (defeats & outside).sum() > _MOST_DEFEATS * (clipped & outside).sum() + 1
+    # Where they fill much of the picture, nothing is left outside to compare them with.
+    unreliable = clipped & (elsewhere | (4 * defeats.sum() > readings.has_detail.sum()))
     # A later compression magnifies other rounding into whole steps, and so into proofs.
     refuted = (solution.status == Status.INCOMPATIBLE) & (far | problem.plan.sees_pixels)
     refuted &= ~unreliable & (not readings.is_grey)
@@ -74,7 +76,8 @@ def standing_of(
     ink = clipped & ~unreliable & readings.reliable_classes[readings.classes]
     # In pixels, guessed chroma matters only where it is vivid.
     if not readings.is_known and readings.kind != "guessed pixels":
-        return Standing(refuted | ink & far & (readings.kind == "grey pixels"), clipped & ~ink)
+        sure = {"grey pixels": ink, "exact chain": readings.unclipped}.get(readings.kind, False)
+        return Standing(refuted | far & sure, clipped & ~ink)
     blocks = np.flatnonzero(clipped & (regions.labels.ravel() > 0))
     vivid = np.zeros(regions.labels.shape, np.bool_)
     vivid.flat[blocks] = _is_vivid(framed.luma(blocks).reshape(-1, 1, 64), problem.take(blocks))
@@ -93,7 +96,7 @@ def against_the_picture(
     cutter = Cutter(field)
     strengths = cutter.strengths(regions.labels, len(regions.strengths), wary)
     # What only an objection brings down from far above the threshold still deserves a look.
-    overruled = regions.strengths > DEPENDENT_BLOCKS**2 * limit
+    overruled = regions.strengths > DEPENDENT_BLOCKS * limit
     regions = replace(regions, strengths=np.maximum(strengths, overruled * limit))
     if regions.strength <= limit:
         return regions

@@ -124,11 +124,12 @@ def read_luma(history: History, survey: Survey, solution: Solution) -> Readings:
 def read_chroma(history: History, score: Floats, clipped: Flags, detail: Ints) -> Readings:
     """Units of subsampled chroma, whose `score` is NaN if not looked at. `detail` counts coefficients."""
     first, *later = history.compressions
-    # Rounding shows wherever a table's steps are too fine to absorb it.
-    fine = min(int(each.tables[1:].min()) for each in history.compressions) <= _FINE_STEP
     classes = np.searchsorted(_INFORMATION, detail) * CLIPPINGS + clipped
     outcomes = np.where(np.isnan(score), _SKIPPED, _UNSOLVED + np.searchsorted(_SCORES, score))
     outcomes[score == 0] = _COMPATIBLE
     direct = len(later) == 1 and not history.decoded and later[0].factors == first.factors
     kind = "chroma coefficients" if direct else "chroma chain" if later else "chroma pixels"
-    return Readings("fine " * fine + kind, classes, outcomes, np.ones((len(score), FITS), np.float32))
+    if first.tables[1:].min() <= _FINE_STEP:
+        # Rounding then leads the estimate astray.
+        kind = "fine chroma"
+    return Readings(kind, classes, outcomes, np.ones((len(score), FITS), np.float32))

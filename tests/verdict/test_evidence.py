@@ -66,7 +66,7 @@ def test_every_kind_of_test_has_its_tables():
         for seen in ("pixels", "coefficients", "chain")
     }
     grey = {f"{how} {seen}" for how in ("grey", "made grey") for seen in ("pixels", "coefficients")}
-    chroma = {f"{how}chroma {seen}" for how in ("", "fine ") for seen in ("pixels", "coefficients", "chain")}
+    chroma = {"chroma pixels", "chroma coefficients", "chroma chain", "fine chroma"}
     stored = json.loads(chances.TABLES.read_text())
     assert stored.keys() == luma | grey | chroma | {"lattice"}
     for tables in stored.values():
