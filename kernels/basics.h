@@ -35,16 +35,6 @@ typedef unsigned long long Bits;
 template <class T> INLINE T smaller(T a, T b) { return a < b ? a : b; }
 template <class T> INLINE T larger(T a, T b) { return a < b ? b : a; }
 
-// Tells a device's compiler which memory an address is in. Never compare the result with null: CUDA 12 and 13.0
-// then compile for ever.
-template <class T> INLINE T* in_global_memory(long long address) {
-#ifdef __CUDACC__
-    return static_cast<T*>(__cvta_global_to_generic(address));
-#else
-    return reinterpret_cast<T*>(address);
-#endif
-}
-
 // Some bit must be set.
 INLINE int highest_bit(Bits bits) {
 #if defined(__CUDACC__)

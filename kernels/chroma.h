@@ -34,7 +34,7 @@ INLINE void decode_chroma(Index item, const Plan* plan, const Layout* layout, co
     ROLLED for (int c = 0; c < 2; ++c) {
         Block block;
         load_rows(block, coefficients.at(item, 128) + 64 * c);
-        paint(*plan, *layout, units[item], c, block, planes.whole());
+        paint(*plan, *layout, units[item], c, block, planes.array);
     }
 }
 
@@ -84,7 +84,7 @@ OUTLINE void enlarge(const Layout& layout, const Byte* planes, int block, Block*
 
 INLINE void upsample(Index item, const Layout* layout, Rows<const Byte> planes, const int* blocks, Rows<Byte> side) {
     Block chroma[2];
-    enlarge(*layout, planes.whole(), blocks[item], chroma);
+    enlarge(*layout, planes.array, blocks[item], chroma);
     UNROLL for (int c = 0; c < 2; ++c) store_rows(side.at(item, 128) + 64 * c, chroma[c]);
 }
 
@@ -135,7 +135,7 @@ INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int h
     ROLLED for (int b = 0; b < cell; ++b) {
         const Index item = unit * cell + b;
         if (source == RGB_PIXELS) clips |= read_chroma(*plan, given.at(item, 192), chroma);
-        else enlarge(*layout, planes.whole(), blocks[item], chroma);
+        else enlarge(*layout, planes.array, blocks[item], chroma);
         if (source == REREAD) clips |= reread_chroma(*plan, reinterpret_cast<const short*>(given.at(item, 128)), chroma);
         const Line here = (spread >> 3) == b % horizontal;
         const int top = b / horizontal * 8;

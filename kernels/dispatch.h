@@ -26,13 +26,14 @@ template <class T> struct Argument {
 };
 template <class T> INLINE T read(const long long* words) { return Argument<T>::from(words, 0); }
 
+// Pointers stay generic: with __cvta_global_to_generic here, CUDA 12 and 13.0 never finish compiling.
 template <class T> struct Argument<T*> {
     static constexpr int WORDS = 1;
-    static INLINE T* from(const long long* words, Index) { return in_global_memory<T>(*words); }
+    static INLINE T* from(const long long* words, Index) { return reinterpret_cast<T*>(*words); }
 };
 template <class T> struct Argument<Rows<T>> {
     static constexpr int WORDS = 2;
-    static INLINE Rows<T> from(const long long* words, Index) { return {words[0], words[1]}; }
+    static INLINE Rows<T> from(const long long* words, Index) { return {read<T*>(words), read<const int*>(words + 1)}; }
 };
 template <> struct Argument<Problem> {
     static constexpr int WORDS = 9;

@@ -25,8 +25,7 @@ OUTLINE int find_pulls(const ChromaFit& fit, Index item, int c, Floats* pulls) {
     else load_rows(seen, reinterpret_cast<const short*>(fit.observed.at(item, 256)) + 64 * c);
     if (fit.samples.exist()) measure(load_columns(fit.samples.at(item, 128) + 64 * c), spectrum);
     else FOR8(i) spectrum[i] = splat(0);
-    const bool was_pulled = fit.pulls.exist();
-    const float* earlier = was_pulled ? fit.pulls.at(item, 128) + 64 * c : fit.reach;
+    const float* earlier = fit.pulls.exist() ? fit.pulls.at(item, 128) + 64 * c : nullptr;
     const float* reach = fit.reach + 64 * c;
     Line squares = splat(0);
     ROLLED for (int i = 0; i < 8; ++i) {
@@ -34,7 +33,7 @@ OUTLINE int find_pulls(const ChromaFit& fit, Index item, int c, Floats* pulls) {
         const Line half = sees_pixels ? load(plan.half_width[c + 1] + 8 * i) : box_half(plan, c + 1, i, seen[i]);
         const Line over = excess(gap, half);
         const Floats pull = to_floats((splat(0) < over) & gap) * load(reach + 8 * i);
-        pulls[i] = was_pulled ? load(earlier + 8 * i) * PULL_KEPT + pull : pull;
+        pulls[i] = earlier ? load(earlier + 8 * i) * PULL_KEPT + pull : pull;
         squares = squares + over * over;
     }
     return total(squares);
@@ -72,7 +71,7 @@ INLINE void move_chroma(Index item, ChromaFit fit, const Layout* layout, const i
         }
         if (!is_first && !any(changes)) continue;
         store_rows(stored, block);
-        paint(*fit.plan, *layout, units[item], c, block, planes.whole());
+        paint(*fit.plan, *layout, units[item], c, block, planes.array);
     }
 }
 

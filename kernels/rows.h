@@ -4,13 +4,13 @@
 
 namespace {
 
-// Mirrors Rows in backends/resident.py: the addresses of the array and of the rows' numbers, or 0 for none.
+// Mirrors Rows in backends/resident.py. Without `numbers`, item i has row i.
 template <class T> struct Rows {
-    long long array, numbers;
+    T* array;
+    const int* numbers;
 
-    INLINE bool exist() const { return array != 0; }
-    INLINE T* whole() const { return in_global_memory<T>(array); }
-    INLINE T* at(Index item, int size) const { return whole() + (numbers ? in_global_memory<const int>(numbers)[item] : item) * size; }
+    INLINE bool exist() const { return array != nullptr; }
+    INLINE T* at(Index item, int size) const { return array + (numbers ? numbers[item] : item) * size; }
 };
 
 // In these kernels a row is `words` ints, a multiple of eight.
