@@ -43,7 +43,7 @@ struct Level {
 // Every thread follows the same walk.
 struct Walk {
     Level top;
-    int depth, covered, reach, slack, visits_left;
+    int depth, covered, reach, visits_left;
 };
 
 // All that a paused sweep keeps. PROGRESS_WORDS in backends/calls.py mirrors its size.
@@ -52,7 +52,7 @@ struct alignas(32) Progress {
     SharedBlock<int> point, gaps, first_costs;
     Level below[DEEPEST];
     Walk walk;
-    int channel, outcome;
+    int slack, channel, outcome;
 };
 constexpr int PROGRESS_WORDS = 592;
 static_assert(sizeof(Progress) == 4 * PROGRESS_WORDS, "calls.py allocates this much");
@@ -103,9 +103,9 @@ INLINE bool advance(const Plan& plan, const Target& target, int c, Progress& pro
 INLINE Outcome next_point(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk, int& allowance) {
     while (allowance-- > 0) {
         while (!advance(plan, target, c, progress, walk)) {
-            if (walk.reach >= walk.slack) return EXHAUSTED;
+            if (walk.reach >= progress.slack) return EXHAUSTED;
             walk.covered = walk.reach;
-            walk.reach = smaller(2 * walk.reach + SHELL_GROWTH, walk.slack);
+            walk.reach = smaller(2 * walk.reach + SHELL_GROWTH, progress.slack);
             walk.top.untried = at_most(progress.first_costs, walk.reach);
         }
         if (walk.visits_left-- == 0) return GAVE_UP;
@@ -135,8 +135,9 @@ INLINE Outcome start_channel(const Plan& plan, const Target& target, int c, int 
         progress.gaps.set(i, gap);
         progress.first_costs.set(i, most(next * next - close * close, splat(0)));
     }
+    if (leads_block()) progress.slack = slack;
     sync_block();
-    walk = {{at_most(progress.first_costs, 0), 0, 0, 0, 0}, 0, -1, 0, slack, budget};
+    walk = {{at_most(progress.first_costs, 0), 0, 0, 0, 0}, 0, -1, 0, budget};
     return GOING;
 }
 
@@ -172,10 +173,12 @@ INLINE void sweep(Index item, Problem problem, int budget, int allowance, int re
     SHARED Target target;
     SHARED Progress progress;
     const Plan& plan = *problem.plan;
+    short* candidate = candidates.at(item, 64 * plan.channels);
+    int* kept = paused.exist() ? paused.at(item, PROGRESS_WORDS) : nullptr;
     if (tile() == 0) load_target(problem, item, target);
     sync_block();
     if (resumes) {
-        copy_progress(reinterpret_cast<int*>(&progress), paused.at(item, PROGRESS_WORDS));
+        copy_progress(reinterpret_cast<int*>(&progress), kept);
     } else {
         DEALT(c, 0, plan.channels) {
             Block nearest;
@@ -193,12 +196,12 @@ INLINE void sweep(Index item, Problem problem, int budget, int allowance, int re
         if (here == PAUSED) {
             if (leads_block()) progress.walk = walk, progress.channel = c, progress.outcome = outcome, status[item] = PAUSED_STATUS;
             sync_block();
-            copy_progress(paused.at(item, PROGRESS_WORDS), reinterpret_cast<const int*>(&progress));
+            copy_progress(kept, reinterpret_cast<const int*>(&progress));
             return;
         }
         if (here != FOUND) outcome = here;
     }
-    DEALT(c, 0, plan.channels) store_rows(candidates.at(item, 64 * plan.channels) + 64 * c, progress.coefficients[c]);
+    DEALT(c, 0, plan.channels) store_rows(candidate + 64 * c, progress.coefficients[c]);
     if (tile() != 0) return;
     Status result = outcome == EXHAUSTED ? INCOMPATIBLE : UNSOLVED;
     if (outcome == FOUND) {
