@@ -164,3 +164,17 @@ def test_the_longest_searches_come_in_short_launches(machines, dct):
         calls.declip(CudaBackend(), problem, points, budget.finishing[-1])
     for kernel, found in lengths.items():
         assert len(found) == 2 and MOST_INSTRUCTIONS / 20 < max(found) < MOST_INSTRUCTIONS, kernel
+
+
+def test_the_counts_of_a_sample_are_scaled_and_the_results_stay_right(machines):
+    problem = made_up_problem(plan_of(Link.GREY, 80, 90), 400, seed=0)
+    expected, totals = calls.screen(NativeBackend(), problem), []
+    for most in (1 << 62, 60_000):
+        accounts = Accounts(machines["sm_75"], most)
+        with Device(accounts.sample).installed():
+            found = calls.screen(CudaBackend(), problem)
+            assert np.array_equal(found.candidates.array(), expected.candidates.array())
+        totals.append(accounts.totals()["screen"])
+    whole, sample = totals
+    assert whole.counted == whole.warp_instructions > 2 * sample.counted
+    assert sample.warp_instructions == pytest.approx(whole.warp_instructions, rel=0.25)
