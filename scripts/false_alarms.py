@@ -60,9 +60,8 @@ def main() -> None:
     print_header("pictures", *_COLUMNS)
     for group, row in sorted(counts.items()):
         print_row(group, *(row[name] for name in _COLUMNS))
-    print(
-        f"{counts['all']['tampered']} of {args.pictures:,} were accused; the stated rate is {FALSE_ALARM_RATE:g}."
-    )
+    accused = counts["all"]["tampered"]
+    print(f"{accused} of {args.pictures:,} were accused; the stated rate is {FALSE_ALARM_RATE:g}.")
 
 
 if __name__ == "__main__":

@@ -78,17 +78,16 @@ def _bin_ratios(step: int, width: float, noise: float, quantised: bool) -> Ints:
         ends = (centres - points + side * width / 2 for side in (1, -1))
         return np.subtract(*(normal_below(end / deviations) for end in ends))
 
-    ratios = np.ones((len(DISTURBANCES), BINS))
+    ratios: Floats = np.ones((len(DISTURBANCES), BINS))
     if step > width:
         multiples = np.rint(centres / step) + np.arange(-3, 4)[:, None]
         # Each lattice point collects the values of a whole step, which the bins around it then share.
-        ratios = step / width * sum((each > 0) * reaching(each * step) for each in multiples)
+        ratios = step / width * np.sum([(each > 0) * reaching(each * step) for each in multiples], axis=0)
         ratios = np.maximum(ratios, np.minimum(_ZEROS_PER_VALUE * 2 * reaching(0), 1))
         if quantised:
             # Small magnitudes are so common that to find them on the lattice says less than its density does.
-            ratios /= np.maximum(np.average(ratios[:, 1:], axis=1, weights=np.arange(1.0, BINS) ** -2), 1)[
-                :, None
-            ]
+            usual = np.average(ratios[:, 1:], axis=1, weights=np.arange(1.0, BINS) ** -2, keepdims=True)
+            ratios /= np.maximum(usual, 1)
     logs = np.log(strays + (1 - strays) * ratios)
     entries = np.vstack([logs, np.full(BINS, max(logs[0].max(), _LEAST_INFORMATION))]).T
     entries[centres < (width if quantised else _STILL_ZERO * noise)] = 0

@@ -96,7 +96,7 @@ class ChromaProbe:
         return replace(fit, layout=replace(layout, upsampling=names[2 * (turned and both) + mirrored]))
 
     def _is_ambiguous(self, layout: Layout, candidates: list[Layout], tables: Ints) -> bool:
-        """Whether the sample has too little colour to tell the usual subsamplings apart, as on a page of text."""
+        """Whether there is too little colour to tell the usual subsamplings apart, as on a page."""
         usual = [each for each in candidates if each.subsampling in ("4:4:4", "4:2:2", "4:2:0")]
         rivals = {each.factors: each for each in reversed(usual) if each.factors != layout.factors}
         if self._last or not rivals or (tables <= _FINE_STEP).mean() > 0.5:

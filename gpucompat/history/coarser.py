@@ -48,7 +48,7 @@ def step_evidence(stored: Ints, later: Ints) -> Floats:
 
 
 class Ripples:
-    """Log likelihood ratios for the first `steps` that are finer than the `later` ones, fitted to a picture."""
+    """Log likelihood ratios, fitted to a picture, for first `steps` finer than the `later` ones."""
 
     def __init__(self, stored: Ints, steps: Ints, later: Ints) -> None:
         pairs = zip(steps[FREQUENCIES].tolist(), later[FREQUENCIES].tolist(), strict=True)

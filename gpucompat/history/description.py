@@ -9,7 +9,9 @@ from gpucompat.jpeg.tables import is_turned, quality_of
 _CHANGES = {
     "turned": "After the first compression the picture was turned on its side.",
     "mirrored": "After the first compression the picture was mirrored or turned upside down.",
-    "cropped": "Between the two it was cropped or moved, so the first one's blocks now start at row {}, column {}.",
+    "cropped": (
+        "Between the two it was cropped or moved, so the first one's blocks now start at row {}, column {}."
+    ),
     "coarser": "The second compression is the stronger, and has left only a faint trace of the first.",
     "resaved": "The oldest compression was read through the later ones.",
     "tone": "Its brightness or contrast was then changed as a whole; that was undone for the test.",

@@ -11,6 +11,7 @@ from gpucompat.history.cropping import Pair, likely_offsets, shifted_spectrum
 from gpucompat.history.luma import Look, decoded_history, table_of
 from gpucompat.history.model import Change, History
 from gpucompat.history.patches import likeliest_patch
+from gpucompat.history.sample import blocks_at
 from gpucompat.history.spectrum import Spectrum
 from gpucompat.history.steps import MOST_BLOCKS, TableFit, find_standard, find_table, has_trace, standard_luma
 from gpucompat.history.tone import inverse_curves, without_curve
@@ -63,6 +64,9 @@ def under_curve(observation: PixelObservation, given: Ints | None, grid: Pair | 
     except UntestableError:
         return None
     found = luma.last or luma.first
+    as_stored = Spectrum(blocks_at(observation, luma.sample.corners).coefficients).fit(found.table)
+    if as_stored.evidence >= Spectrum(luma.sample.coefficients).fit(found.table).evidence:
+        return None
     return _history(observation, found.table, found.undetermined, luma.grid, "tone")
 
 

@@ -108,7 +108,7 @@ def to_ycc(pixels: Ints) -> Ints:
 
 
 def clipped_share(clipped: Flags) -> Floats:
-    """Of (n, channels, 64) flags: the root mean square share of each block's luma that lies in such channels."""
+    """Of (n, channels, 64) flags: the root mean square share of each block's luma in such channels."""
     share = _LUMA_WEIGHTS @ clipped if clipped.shape[1] == 3 else clipped[:, 0].astype(np.float32)
     return np.sqrt(np.square(share).mean(axis=1))
 

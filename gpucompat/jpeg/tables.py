@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import product
+from numbers import Real
 
 import numpy as np
 
@@ -33,8 +34,8 @@ _CHROMA = (
 
 def standard_tables(quality: int, channels: int = 3, *, baseline: bool = True) -> Ints:
     """The (channels, 8, 8) tables of a quality. `baseline` caps steps at 255, which matters below 24."""
-    if not 1 <= quality <= 100:
-        raise UsageError(f"A JPEG quality lies between 1 and 100, not {quality}.")
+    if not isinstance(quality, Real) or not 1 <= quality <= 100:
+        raise UsageError(f"A JPEG quality lies between 1 and 100, not {quality!r}.")
     percent = 5000 // int(quality) if quality < 50 else 200 - 2 * int(quality)
     steps = (np.array([_LUMA, _CHROMA, _CHROMA][:channels], np.int32) * percent + 50) // 100
     return np.clip(steps, 1, _MAX_BASELINE_STEP if baseline else None)

@@ -125,7 +125,7 @@ def _reproduced(trial: Trial) -> float:
 
 
 def _refutes_at_random(trial: Trial) -> bool:
-    """Whether blocks away from every region are refuted where other rounding or clipping could be the cause."""
+    """Whether blocks away from every region are refuted where other rounding or clipping may be why."""
     readings, strays = trial.luma.readings, (trial.status == Status.INCOMPATIBLE) & trial.luma.counted
     if strays.sum() <= _MOST_STRAY_PROOFS:
         return False

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from gpucompat.names import Verdict
 
-# Untouched pictures that may be accused, by the model's own reckoning.
+# Untouched pictures accused by chance, where the history is modelled. docs/accuracy.md has the measured rate.
 FALSE_ALARM_RATE = 1e-4
 # In nats per block: with less, an edit of six by six blocks does not pay for its boundary and the threshold.
 LEAST_SIGHT = 1.5
-# Shares of the blocks with detail: those that confirm a history, and those in sight before a picture is cleared.
+# Shares of the blocks with detail: those that confirm a history, and those in sight if it is to clear.
 LEAST_SUPPORT = 0.1
 MOST = 0.5
 # The share of single blocks that scattered edits are taken to touch.
@@ -49,7 +49,7 @@ class Tally:
     luma: float
     is_patch: bool
     chroma: float
-    # Those with detail; of them, those outside the regions, those that confirm the history, and those in sight.
+    # Those with detail; of them, those outside the regions, those that confirm the history, those in sight.
     detailed: int
     outside: int
     confirming: int
@@ -92,7 +92,10 @@ def rule(tally: Tally) -> Ruling:
 def _accuse(tally: Tally) -> Ruling:
     fits = "The JPEG history fits the rest of the image, but"
     if tally.is_patch:
-        message = f"{tally.flagged} blocks come from a JPEG, and the rest of the image does not; this evidence is statistical, not proof."
+        message = (
+            f"{tally.flagged} blocks come from a JPEG, and the rest of the image does not; "
+            "this evidence is statistical, not proof."
+        )
         return Ruling("tampered", "pasted_patch", message)
     if not tally.exact:
         message = (
@@ -157,12 +160,13 @@ def _no_power(tally: Tally) -> Ruling:
     if tally.exact and tally.unsolved > MOST * (tally.detailed - tally.in_sight):
         return _untested(
             "many_unsolved",
-            f"No region contradicts the history, but {tally.unsolved / tally.detailed:.0%} of the textured blocks "
-            "stayed undecided; --thorough searches longer.",
+            f"No region contradicts the history, but {tally.unsolved / tally.detailed:.0%} of the textured "
+            "blocks stayed undecided; --thorough searches longer.",
         )
     return _untested(
         "low_power",
-        f"Under this history an edit would show on only {tally.power:.0%} of the picture, too little to rely on.",
+        f"Under this history an edit would show on only {tally.power:.0%} of the picture, "
+        "too little to rely on.",
     )
 
 

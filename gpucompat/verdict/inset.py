@@ -81,7 +81,7 @@ def _side(trial: Trial, confirmed: Flags, across: bool, last: bool) -> _Side:
     width, background = _margin(lines[: 8 * depth[0] + 1])
     whole = -(-width // 8)
     failing = inwards(trial.regions.stronger_than(trial.thresholds.review))[whole : whole + _FRAME, along]
-    # The first lines may be the inner ones of a frame. Behind a deeper band of failures, no picture ends here.
+    # The first lines may be a frame's inner ones. Behind a deeper band of failures, no picture ends here.
     clear = np.flatnonzero(failing.mean(axis=1) < _EDGE)
     return _Side(width, whole + int(clear[0]), background) if len(clear) else _Side(0, 0, None)
 

@@ -21,7 +21,7 @@ from gpucompat.verdict.trial import ChromaRegions, Trial
 _LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
 # Of the picture. A larger part with a history is the picture itself, before a new background.
 _LARGEST_PATCH = 1 / 8
-# In nats. Scattered edits teach the picture's own tables to excuse them, so so much of the excuse is taken back.
+# In nats. Scattered edits teach the picture's own tables to excuse them, so this much is taken back.
 _UNEXCUSED = 2.0
 
 

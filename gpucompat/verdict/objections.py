@@ -36,7 +36,7 @@ _VIVID = 32
 _ONE_LEVEL = 8.0
 # A search that leaves more of the clipped blocks outside all regions far off cannot be relied on for any.
 _MOST_DEFEATS = 0.05
-# Evidence that is not trusted may err alike over an area by this many nats a block, unless it was fitted to the
+# Evidence that is not trusted may err alike over an area by this many nats a block, unless fitted to the
 # picture, and so many neighbours count as one. In a grey picture twice as many, since clipping does not show.
 _BIAS, DEPENDENT_BLOCKS = 0.15, 2
 # Of a full lean to the lattice, what edits keep through their rims and their smoothest parts; and what it
@@ -49,7 +49,7 @@ _EXPLAINED = 0.25
 
 
 class Standing(NamedTuple):
-    """Per block. Those that are neither count only as far as the picture's other blocks of their class differ."""
+    """Per block. The rest count only as far as the picture's other blocks of their class differ."""
 
     # Failed exactly, under a codec that is known.
     trusted: Flags

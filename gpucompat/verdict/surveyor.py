@@ -50,9 +50,5 @@ class Surveyor:
 
     def phases(self, problem: Problem, scale: float) -> Floats:
         """(n, 2): the sums of LatticeTest.phases."""
-        return (
-            calls.survey(self._backend, problem, 0, self._test.bin_widths, self._test.phases(scale)).sums[
-                :, :2
-            ]
-            / PER_NAT
-        )
+        found = calls.survey(self._backend, problem, 0, self._test.bin_widths, self._test.phases(scale))
+        return found.sums[:, :2] / PER_NAT

@@ -130,7 +130,7 @@ class Trial:
         support = ((regions.confirming(field) & telling).sum() + 1) / (telling.sum() + 1)
         if support < LEAST_SUPPORT:
             return None
-        # Upsamplers differ far more than DCTs do, so only a model that most of the picture bears out may accuse.
+        # Upsamplers differ far more than DCTs do, so only one that most of the picture bears out may accuse.
         strengths = regions.limited(bool(support < MOST), limit).strengths
         maps = strengths[regions.labels], np.nan_to_num(self.solved.chroma_score)
         return ChromaRegions(*(self.frame.as_map(self.solved.chroma.layout.per_block(each)) for each in maps))

@@ -101,6 +101,8 @@ def test_the_last_table_given_repeats():
 def test_bad_arguments_are_named():
     with pytest.raises(UsageError, match="quality"):
         tables.standard_tables(0)
+    with pytest.raises(UsageError, match="not '80'"):
+        standard_tables("80")
     with pytest.raises(UsageError, match="64 steps"):
         tables.as_array(((1,) * 63,), 1)
     with pytest.raises(UsageError, match="between"):

@@ -1,14 +1,18 @@
 import csv
+import json
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 from skimage import data
 from support.results_folder import run_command
 
 from gpucompat.io.store import read_records
+from gpucompat.verdict import chances
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
@@ -135,3 +139,27 @@ def test_no_untouched_block_is_refuted_under_random_histories(script, photos, ca
         script("soundness", photos, "--images", 60)
     assert not stop.value.code
     assert capsys.readouterr().out.startswith("0 of 2")
+
+
+def in_a_process(name, *arguments):
+    # These scripts start workers, which must be able to import them.
+    command = [sys.executable, SCRIPTS / f"{name}.py", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def test_the_false_alarm_study_counts_every_picture_once():
+    *table, total = in_a_process("false_alarms", "--pictures", 12).splitlines()
+    rows = {name: list(map(int, counts)) for name, *counts in markdown_rows("\n".join(table))}
+    assert sum(rows["all"]) == sum(sum(row) for name, row in rows.items() if name.startswith("saves")) == 12
+    assert rows["all"][0] > 0
+    assert total.startswith("0 of 12 were accused")
+
+
+def test_fitted_tables_have_the_form_of_those_that_ship(tmp_path):
+    in_a_process("fit_chances", "--pictures", 12, "--out", tmp_path / "chances.json")
+    fitted, shipped = (json.loads(path.read_text()) for path in (tmp_path / "chances.json", chances.TABLES))
+    assert fitted
+    for kind, tables in fitted.items():
+        assert np.shape(tables) == np.shape(shipped[kind])
+        sums = np.exp(-np.array(tables) / chances.PER_NAT).reshape(2, chances.SHAPE[0], -1).sum(axis=2)
+        assert sums == pytest.approx(1, abs=0.1)
