@@ -102,7 +102,7 @@ def test_bad_arguments_are_named():
     with pytest.raises(UsageError, match="quality"):
         tables.standard_tables(0)
     with pytest.raises(UsageError, match="not '80'"):
-        standard_tables("80")
+        tables.standard_tables("80")
     with pytest.raises(UsageError, match="64 steps"):
         tables.as_array(((1,) * 63,), 1)
     with pytest.raises(UsageError, match="between"):
