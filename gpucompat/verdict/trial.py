@@ -137,11 +137,11 @@ class Trial:
 
     @cached_property
     def strengths(self) -> Floats:
-        """Of each block's region, in luma or in chroma."""
-        luma = self.regions.strengths[self.regions.labels]
-        return self.luma.testable * (
-            np.maximum(luma, self.chroma_regions.strengths) if self.chroma_regions else luma
-        )
+        """Of each block's region. A finding makes weak regions likelier, but only those of its own kind."""
+        luma, chroma = self.regions.strengths[self.regions.labels], self.chroma_regions
+        if chroma is None or chroma.strengths.max() <= self.thresholds.finding < self.regions.strength:
+            return self.luma.testable * luma
+        return self.luma.testable * np.maximum(luma, chroma.strengths)
 
     def within(self, blocks: Flags) -> "Trial":
         """The same search, with the other blocks left unchecked."""
