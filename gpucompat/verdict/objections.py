@@ -135,7 +135,7 @@ def still_lean(
         len(regions.strengths),
     )
     leans, owners, problem = np.zeros(count, np.bool_), regions.labels.flat[blocks], problem.take(blocks)
-    for slope in (1,) if exact or problem.plan.sees_pixels else (1, *_SLOPES):
+    for slope in (1, *_SLOPES) if surveyor.is_recompressed and not exact else (1,):
         lean, full = (np.bincount(owners, each, count) for each in surveyor.phases(problem, slope).T)
         chance, full_by_chance = surveyor.phases(shifted, slope).sum(axis=0)
         usual = max(chance, 0) / (full_by_chance + 1)
