@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Ints
+from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.target import decode
 from gpucompat.jpeg import colour
@@ -44,8 +44,10 @@ _BIAS, DEPENDENT_BLOCKS = 0.15, 2
 _LEAN_OF_EDITS, _LEAN_BEYOND_DOUBT = 0.1, 0.25
 # A tone curve before a later compression scales the lattice by its slope.
 _SLOPES = (0.85, 0.92, 1.08, 1.17)
-# Of the variance of the mask.
-_EXPLAINED = 0.25
+# The slope of a gentle curve differs from 1 by about this much.
+_NUDGE = 0.03
+# Shares of variance that brightness explains: of the mask, and of both the mask and the lattice's stretch.
+_EXPLAINED, _EXPLAINED_OF_BOTH = 0.25, 0.1
 
 
 class Standing(NamedTuple):
@@ -148,20 +150,40 @@ def still_lean(
     return leans & (np.bincount(owners, minlength=count) > 0)
 
 
-def follows_brightness(regions: Segmentation, field: BlockField, framed: Frame) -> bool:
-    """That a tone curve has blurred the lattice everywhere, and erased it at some levels of brightness."""
+def follows_brightness(
+    regions: Segmentation, field: BlockField, framed: Frame, surveyor: Surveyor, problem: Problem
+) -> bool:
+    """That a tone curve has erased the lattice at some levels of brightness, and bent it at the others."""
     readings = field.readings
     blocks = spread_out(
         np.flatnonzero(field.counted.ravel() & readings.unclipped & readings.has_detail), BLOCKS_SAMPLED // 4
     )
     inside = regions.labels.flat[blocks] > 0
-    ratios = readings.ratios[blocks[~inside]]
-    ratios = ratios[ratios.max(axis=1) > np.e]
-    if 2 * (ratios[:, 1] > ratios[:, 0]).sum() <= len(ratios) or inside.all():
+    if inside.all():
         return False
     bands = framed.luma(blocks).mean(axis=(1, 2)).astype(np.intp) // 16
-    shares = np.bincount(bands, inside) / np.maximum(np.bincount(bands), 1)
-    return bool(shares[bands].var() > _EXPLAINED * inside.var())
+    erased = _explained(inside, bands)
+    ratios = readings.ratios[blocks[~inside]]
+    ratios = ratios[ratios.max(axis=1) > np.e]
+    # Off the file's grid the noise is only estimated, so blur there is no sign of a curve.
+    if (
+        erased > _EXPLAINED
+        and not surveyor.is_noisy
+        and 2 * (ratios[:, 1] > ratios[:, 0]).sum() > len(ratios)
+    ):
+        return True
+    rest = problem.take(blocks[~inside])
+    (wider, full), (narrower, _) = (surveyor.phases(rest, 1 + each).T for each in (_NUDGE, -_NUDGE))
+    stretch = np.tanh(2 * (wider - narrower) / np.sqrt(full + 0.5))
+    return erased * _explained(stretch, bands[~inside]) > _EXPLAINED_OF_BOTH**2
+
+
+def _explained(values: Array, groups: Ints) -> float:
+    """The share of their variance that lies between the groups, beyond what chance puts there."""
+    counts = np.bincount(groups)
+    means = np.bincount(groups, values) / np.maximum(counts, 1)
+    by_chance = (np.count_nonzero(counts) - 1) / len(values)
+    return max(float(means[groups].var() / (values.var() + 1e-9) - by_chance), 0)
 
 
 def _is_vivid(luma: Ints, problem: Problem) -> Flags:

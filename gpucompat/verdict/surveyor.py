@@ -24,7 +24,7 @@ _NOISE_OF_CURVE = 0.75
 class Surveyor:
     def __init__(self, backend: Backend, observation: Observation, history: History) -> None:
         self._backend, self._ripples = backend, None
-        self.is_recompressed = len(history.compressions) > 1
+        self.is_recompressed, self.is_noisy = len(history.compressions) > 1, history.is_off_grid
         first, *later = (each.tables[0].ravel() for each in history.compressions)
         self._margin = _MARGIN_IF_GREY if history.compressions[0].channels == 1 else _MARGIN * bool(later)
         if "tone" in history.changes:

@@ -77,11 +77,9 @@ class Trial:
         blocks = objections.open_to_doubt(regions, self.luma.readings, standing, limit)
         if not len(blocks):
             return regions
-        if objections.follows_brightness(regions, self.field, self.frame):
-            return regions.limited(
-                np.isin(np.arange(len(regions.strengths)), regions.labels.flat[blocks]), limit
-            )
         problem, shifted = self.solved.links[0].problem, self.off_grid.problem
+        if objections.follows_brightness(regions, self.field, self.frame, self.surveyor, problem):
+            return regions.limited(True, limit)
         return regions.limited(objections.still_lean(regions, blocks, self.surveyor, problem, shifted), limit)
 
     @cached_property
@@ -140,8 +138,8 @@ class Trial:
         """Of each block's region. A finding makes weak regions likelier, but only those of its own kind."""
         luma, chroma = self.regions.strengths[self.regions.labels], self.chroma_regions
         if chroma is None or chroma.strengths.max() <= self.thresholds.finding < self.regions.strength:
-            return self.luma.testable * luma
-        return self.luma.testable * np.maximum(luma, chroma.strengths)
+            return np.where(self.luma.testable, luma, 0)
+        return np.where(self.luma.testable, np.maximum(luma, chroma.strengths), 0)
 
     def within(self, blocks: Flags) -> "Trial":
         """The same search, with the other blocks left unchecked."""

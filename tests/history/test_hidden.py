@@ -133,3 +133,12 @@ def test_a_collage_has_a_region_with_its_own_history():
     finding = scan(np.hstack([round_trip(photo()[:288], 85), round_trip(photo("chelsea"), 65)[:, 3:259]]))
     (region,) = finding.regions
     assert (told(finding)[0], region.x, region.origin.quality, region.origin.grid) == (85, 592, 65, (0, 5))
+
+
+@pytest.mark.parametrize(
+    "name, bend, qf1, qf2", [("coffee", 12, 78, 94), ("astronaut", 8, 70, 94), ("chelsea", -8, 85, 98)]
+)
+def test_a_tone_curve_and_a_crop_before_a_second_compression_are_no_edit(name, bend, qf1, qf2):
+    pixels = round_trip(photo(name), qf1)
+    pixels = np.rint(pixels + bend * np.sin(2 * np.pi / 255 * pixels)).astype(np.uint8)
+    assert scan(jpeg(pixels[3:, 5:], qf2)).verdict != "tampered"
