@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Array, Flags, Ints
+from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.target import decode
 from gpucompat.jpeg import colour
@@ -175,15 +175,19 @@ def follows_brightness(
     rest = problem.take(blocks[~inside])
     (wider, full), (narrower, _) = (surveyor.phases(rest, 1 + each).T for each in (_NUDGE, -_NUDGE))
     stretch = np.tanh(2 * (wider - narrower) / np.sqrt(full + 0.5))
+    # A later compression's bins stretch it too, by an amount that depends on texture.
+    stretch -= _group_means(stretch, np.rint(2 * np.log2(1 + 4 * full)).astype(np.intp))
     return erased * _explained(stretch, bands[~inside]) > _EXPLAINED_OF_BOTH**2
 
 
 def _explained(values: Array, groups: Ints) -> float:
     """The share of their variance that lies between the groups, beyond what chance puts there."""
-    counts = np.bincount(groups)
-    means = np.bincount(groups, values) / np.maximum(counts, 1)
-    by_chance = (np.count_nonzero(counts) - 1) / len(values)
-    return max(float(means[groups].var() / (values.var() + 1e-9) - by_chance), 0)
+    by_chance = (len(np.unique(groups)) - 1) / len(values)
+    return max(float(_group_means(values, groups).var() / (values.var() + 1e-9) - by_chance), 0)
+
+
+def _group_means(values: Array, groups: Ints) -> Floats:
+    return (np.bincount(groups, values) / np.maximum(np.bincount(groups), 1))[groups]
 
 
 def _is_vivid(luma: Ints, problem: Problem) -> Flags:
