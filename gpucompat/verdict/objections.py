@@ -181,8 +181,9 @@ def follows_brightness(
 
 
 def _explained(values: Array, groups: Ints) -> float:
-    """The share of their variance that lies between the groups, beyond what chance puts there."""
-    by_chance = (len(np.unique(groups)) - 1) / len(values)
+    """The share of their variance that lies between the groups, beyond what chance may put there."""
+    freedom = len(np.unique(groups)) - 1
+    by_chance = (freedom + 2 * np.sqrt(2 * freedom)) / len(values)
     return max(float(_group_means(values, groups).var() / (values.var() + 1e-9) - by_chance), 0)
 
 

@@ -8,6 +8,7 @@ from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.calls import Survey
 from gpucompat.history.block_fit import DISTURBANCES, PER_NAT
 from gpucompat.history.model import History
+from gpucompat.jpeg import colour
 from gpucompat.names import Status
 from gpucompat.search.solution import Solution
 
@@ -103,6 +104,8 @@ def kind_of(history: History) -> str:
         known = history.exact and history.undetermined is None
         return f"{'grey' if known else 'made grey'} {'pixels' if seen == 'pixels' else 'coefficients'}"
     guessed = history.undetermined is not None or any(each.factors != first.factors for each in later)
+    # Colours that drift tie luma to chroma, which the search then only estimates.
+    guessed |= bool(later) and colour.drift(first.colour) > 0
     return f"{'tolerant' if not history.exact else 'guessed' if guessed else 'exact'} {seen}"
 
 

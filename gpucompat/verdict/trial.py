@@ -150,6 +150,9 @@ class Trial:
         planes, score, clipped = self.solved.chroma, self.solved.chroma_score, self.solved.chroma_clipped
         if planes is None or score is None or clipped is None or not has_known_chroma(self.history):
             return None
+        if self.solved.links[0].problem.plan.drift:
+            # The estimate leaves the drift out, so it misfits in whole areas of one colour.
+            return None
         layout = planes.layout
         # Upsampling ties a unit to its neighbours, and at the border to samples that are gone.
         unusable = layout.units_holding(apart_from | ~self.luma.testable).reshape(layout.units)
