@@ -57,6 +57,8 @@ class Standing(NamedTuple):
     trusted: Flags
     # Clipped in a way that the search cannot undo: it extends a finding, but makes none.
     doubted: Flags
+    # Trusted, and owing nothing to a search through clipped colours, which fails for neighbours together.
+    independent: Flags
 
 
 def standing_of(
@@ -79,20 +81,23 @@ def standing_of(
     # In pixels, guessed chroma matters only where it is vivid.
     if not readings.is_known and readings.kind != "guessed pixels":
         sure = {"grey pixels": ink, "exact chain": readings.unclipped}.get(readings.kind, False)
-        return Standing(refuted | far & sure, clipped & ~ink)
+        trusted = refuted | far & sure
+        return Standing(trusted, clipped & ~ink, trusted)
     blocks = np.flatnonzero(clipped & (regions.labels.ravel() > 0))
-    vivid = np.zeros(regions.labels.shape, np.bool_)
-    vivid.flat[blocks] = _is_vivid(framed.luma(blocks).reshape(-1, 1, 64), problem.take(blocks))
+    vivid, coloured = np.zeros((2, *regions.labels.shape), np.bool_)
+    vivid.flat[blocks], coloured.flat[blocks] = _colours(framed.luma(blocks), problem.take(blocks))
     doubted = unreliable | clipped & grown(vivid).ravel()
     # Ink and paper clip without colour, so there even a near miss is rare.
-    return Standing(refuted | (far | ink) & ~doubted, doubted)
+    trusted = refuted | (far | ink) & ~doubted
+    plain = refuted | readings.unclipped | clipped & ~grown(coloured).ravel() | problem.plan.sees_pixels
+    return Standing(trusted, doubted, trusted & plain)
 
 
 def against_the_picture(
     regions: Segmentation, field: BlockField, prior: Chances, standing: Standing, limit: float
 ) -> Segmentation:
     """That such failures are the rule for such blocks in this picture, come from clipping, or go together."""
-    trusted, doubted = (each.reshape(field.testable.shape) for each in standing)
+    trusted, doubted, _ = (each.reshape(field.testable.shape) for each in standing)
     pooled = prior.adapted(field.readings[spread_out(np.flatnonzero(field.counted), BLOCKS_SAMPLED)])
     wary = np.where(trusted, regions.evidence, np.minimum(field.evidence(pooled), regions.evidence))
     cutter = Cutter(field)
@@ -106,7 +111,9 @@ def against_the_picture(
         field.counted & ~trusted
     )
     labels, gains = regions.labels.ravel(), np.maximum(firm, 0).ravel()
-    total, sure = (np.bincount(labels, each, len(strengths)) for each in (gains, gains * standing.trusted))
+    total, sure = (
+        np.bincount(labels, each, len(strengths)) for each in (gains, gains * standing.independent)
+    )
     needed = limit * np.where(2 * sure > total, 1, DEPENDENT_BLOCKS * (1 + field.readings.is_grey))
     return regions.limited(cutter.strengths(regions.labels, len(strengths), firm) <= needed, limit)
 
@@ -191,14 +198,13 @@ def _group_means(values: Array, groups: Ints) -> Floats:
     return (np.bincount(groups, values) / np.maximum(np.bincount(groups), 1))[groups]
 
 
-def _is_vivid(luma: Ints, problem: Problem) -> Flags:
-    """Whether a colour clips in each block where its luma is well clear of black and white."""
-    pixels = problem.observed
+def _colours(luma: Ints, problem: Problem) -> tuple[Flags, Flags]:
+    """Per block: whether a colour clips where luma is far from black and white, and whether any shows."""
+    pixels, luma = problem.observed, luma.reshape(-1, 1, 64)
     if not problem.plan.sees_pixels:
         chroma = problem.side
         if chroma is None:
             chroma = decode(pixels[:, 1:], problem.plan.last_step[1:], "islow")
         pixels = colour.ycc_to_rgb(np.concatenate([luma, chroma], axis=1), axis=1)
-    return np.asarray(
-        (((pixels == 0) | (pixels == 255)) & (np.minimum(luma, 255 - luma) > _VIVID)).any(axis=(1, 2))
-    )
+    vivid = ((pixels == 0) | (pixels == 255)) & (np.minimum(luma, 255 - luma) > _VIVID)
+    return np.asarray(vivid.any(axis=(1, 2))), np.ptp(pixels, axis=1).max(axis=1, initial=0) >= _VIVID

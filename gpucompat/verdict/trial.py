@@ -115,10 +115,8 @@ class Trial:
         # How well chroma can be estimated varies so much that only the picture's own best part tells.
         regions = segment(field, prior.adapted(field.calmest(), weight=1), self.thresholds.review)
         if regions.strength > self.thresholds.review:
-            standing = objections.Standing(
-                field.readings.unclipped & (self.solved.chroma_score > LEAST_MISFIT),
-                ~field.readings.unclipped,
-            )
+            misfit = field.readings.unclipped & (self.solved.chroma_score > LEAST_MISFIT)
+            standing = objections.Standing(misfit, ~field.readings.unclipped, misfit)
             regions = objections.against_the_picture(regions, field, prior, standing, limit)
         telling = field.readings.has_detail & field.readings.unclipped
         if np.isnan(self.solved.chroma_score).any():

@@ -101,6 +101,12 @@ def test_the_real_decoder_is_recognised_and_only_an_edit_fails(real, subsampling
     assert (inside == Status.COMPATIBLE).mean() < 0.1 and (inside == Status.INCOMPATIBLE).any()
 
 
+def test_colour_is_not_judged_behind_a_decoder_whose_colours_drift():
+    finding = scan(jpeg(modelled(jpeg(photo(), 87), "ffmpeg"), 97))
+    assert finding.history.compressions[0].colour == "ffmpeg-simd"
+    assert finding.verdict != "tampered" and finding.channels == ("Y",)
+
+
 @pytest.mark.parametrize("saved_as_jpeg", [False, True])
 @pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:0"])
 def test_libjpeg_is_not_taken_for_another_decoder(subsampling, saved_as_jpeg):
