@@ -111,7 +111,8 @@ def _history(stages: tuple[Stage, ...], luma: LumaHistory, decoded: bool, blind:
         undetermined if undetermined.any() else None,
         notes=_doubts(stages, luma),
     )
-    if blind and len(stages) > 1:
+    # Free steps that no codec bears out may be wrong, and their errors would pass for an older table.
+    if blind and len(stages) > 1 and (history.exact or luma.first.quality is not None):
         return replace(history, older=hidden.older_than(history, luma.first, luma.sample.coefficients))
     return history
 

@@ -36,6 +36,9 @@ def judge(
     if patch is not None:
         history, strengths = replace(history, changes=("patch",)), patch
     elif "patch" in history.changes:
+        if not history.is_off_grid:
+            # The estimate has rejected this table for the whole picture, so it cannot accuse the rest.
+            strengths = np.minimum(strengths, thresholds.finding)
         history = replace(history, changes=("cropped",) if history.is_off_grid else ())
     luma_only = history.compressions[0].channels > 1 and not framed.picture.joint and not chroma
     mask, sight = strengths > thresholds.review, trial.sight
@@ -47,7 +50,7 @@ def judge(
     tally = Tally(
         history.exact and patch is None,
         thresholds,
-        luma=trial.regions.strength if patch is None else float(patch.max()),
+        luma=trial.regions.strength if trial.history.is_searched else float(strengths.max()),
         is_patch=patch is not None,
         chroma=float(chroma.strengths.max()) if chroma else 0.0,
         detailed=int(detailed.sum()),

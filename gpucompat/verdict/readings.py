@@ -105,7 +105,7 @@ def kind_of(history: History) -> str:
         return f"{'grey' if known else 'made grey'} {'pixels' if seen == 'pixels' else 'coefficients'}"
     guessed = history.undetermined is not None or any(each.factors != first.factors for each in later)
     # Colours that drift tie luma to chroma, which the search then only estimates.
-    guessed |= bool(later) and colour.drift(first.colour) > 0
+    guessed |= bool(later) and any(colour.drift(each.colour) for each in history.compressions)
     return f"{'tolerant' if not history.exact else 'guessed' if guessed else 'exact'} {seen}"
 
 
