@@ -111,11 +111,15 @@ def against_the_picture(
         field.counted & ~trusted
     )
     labels, gains = regions.labels.ravel(), np.maximum(firm, 0).ravel()
-    total, sure = (
-        np.bincount(labels, each, len(strengths)) for each in (gains, gains * standing.independent)
+    total, sure, apart = (
+        np.bincount(labels, gains * each, len(strengths))
+        for each in (1, standing.trusted, standing.independent)
     )
-    needed = limit * np.where(2 * sure > total, 1, DEPENDENT_BLOCKS * (1 + field.readings.is_grey))
-    return regions.limited(cutter.strengths(regions.labels, len(strengths), firm) <= needed, limit)
+    needed = limit * np.where(2 * apart > total, 1, DEPENDENT_BLOCKS * (1 + field.readings.is_grey))
+    lasting = cutter.strengths(regions.labels, len(strengths), firm)
+    # Trusted failures that only go together are not explained away: they stay weak regions, and join a mask.
+    weak = (lasting <= needed) & (lasting > limit) & (2 * sure > total)
+    return regions.limited(lasting <= needed, limit).limited(weak, np.nextafter(limit, 0))
 
 
 def open_to_doubt(regions: Segmentation, readings: Readings, standing: Standing, limit: float) -> Ints:

@@ -116,7 +116,8 @@ class Trial:
         regions = segment(field, prior.adapted(field.calmest(), weight=1), self.thresholds.review)
         if regions.strength > self.thresholds.review:
             misfit = field.readings.unclipped & (self.solved.chroma_score > LEAST_MISFIT)
-            standing = objections.Standing(misfit, ~field.readings.unclipped, misfit)
+            # Upsampling ties each unit to its neighbours, so none is independent.
+            standing = objections.Standing(misfit, ~field.readings.unclipped, np.zeros_like(misfit))
             regions = objections.against_the_picture(regions, field, prior, standing, limit)
         telling = field.readings.has_detail & field.readings.unclipped
         if np.isnan(self.solved.chroma_score).any():
@@ -127,7 +128,9 @@ class Trial:
         if support < LEAST_SUPPORT:
             return None
         # Upsamplers differ far more than DCTs do, so only one that most of the picture bears out may accuse.
-        strengths = regions.limited(bool(support < MOST), limit).strengths
+        # Nor may guessed steps.
+        guessed = self.history.undetermined is not None and self.history.undetermined[1:].any()
+        strengths = regions.limited(bool(support < MOST or guessed), limit).strengths
         maps = strengths[regions.labels], np.nan_to_num(self.solved.chroma_score)
         return ChromaRegions(*(self.frame.as_map(self.solved.chroma.layout.per_block(each)) for each in maps))
 
