@@ -26,18 +26,21 @@ _STILL_ZERO = 3.75
 _ZEROS_PER_VALUE = 10
 # What detail counts for even where the lattice is too fine to show, in nats.
 _LEAST_INFORMATION = 0.1
+# A channel that clips throughout takes its share of luma's detail with it.
+_LUMA_LEFT = (1 - 0.114, 1 - 0.299)
 
 
 @dataclass(frozen=True, eq=False)
 class LatticeTest:
     """The 64 `steps` of a compression, seen in pixels or through the quantiser `later`.
 
-    `noise` is the deviation that each coefficient gained in between.
+    `noise` is the deviation that each coefficient gained in between, and `stretch` one relative to its size.
     """
 
     steps: Ints
     later: Ints | None = None
     noise: Floats | float = ROUNDING_NOISE
+    stretch: float = 0
 
     @property
     def bin_widths(self) -> Floats:
@@ -47,32 +50,26 @@ class LatticeTest:
     @cached_property
     def table(self) -> Ints:
         """(64, BINS, 4) int16: a bin's log ratio under each disturbance, then the most that it could be."""
+        return self._table(1)
+
+    @cached_property
+    def shrunk(self) -> Ints:
+        """As `table`, for a grey picture in which blue or red had clipped: each with either disturbance."""
+        return np.concatenate([self._table(share)[..., 1:-1] for share in _LUMA_LEFT], axis=-1)
+
+    def _table(self, scale: float) -> Ints:
         noise = np.broadcast_to(self.noise, 64).tolist()
-        kinds = zip(self.steps.tolist(), self.bin_widths.tolist(), noise, strict=True)
-        table = np.stack([_bin_ratios(*kind, self.later is not None) for kind in kinds])
+        kinds = zip((scale * self.steps).tolist(), self.bin_widths.tolist(), noise, strict=True)
+        table = np.stack([_bin_ratios(*kind, self.stretch, self.later is not None) for kind in kinds])
         table[0] = 0
         return table
 
-    def phases(self, scale: float) -> Ints:
-        """As `table`. Summed, the first two entries give how far coefficients lean to the lattice, and could.
-
-        Unlike the ratios, this still shows after a disturbance of a good part of a step.
-        """
-        turns = self.bin_widths[:, None] * np.arange(BINS) / (scale * self.steps[:, None])
-        blur = np.sinc(np.minimum(self.bin_widths / self.steps, 1)) * np.exp(
-            -2 * (np.pi * self.noise / self.steps) ** 2
-        )
-        weights = blur[:, None] * (turns > 0.5)
-        weights[0] = weights[:, -1] = 0
-        entries = weights * np.cos(2 * np.pi * turns), weights**2, 0 * turns, 0 * turns
-        return np.rint(PER_NAT * np.stack(entries, axis=-1)).astype(np.int16)
-
 
 @lru_cache(maxsize=4096)
-def _bin_ratios(step: int, width: float, noise: float, quantised: bool) -> Ints:
+def _bin_ratios(step: float, width: float, noise: float, stretch: float, quantised: bool) -> Ints:
     centres = width * np.arange(BINS)
     extra, strays = np.array(DISTURBANCES).T[:, :, None]
-    deviations = np.hypot(noise, extra)
+    deviations = np.hypot(np.hypot(noise, extra), stretch * centres)
 
     def reaching(points: Floats | float) -> Floats:
         ends = (centres - points + side * width / 2 for side in (1, -1))

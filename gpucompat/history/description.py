@@ -15,6 +15,7 @@ _CHANGES = {
     "coarser": "The second compression is the stronger, and has left only a faint trace of the first.",
     "resaved": "The oldest compression was read through the later ones.",
     "tone": "Its brightness or contrast was then changed as a whole; that was undone for the test.",
+    "adjusted": "The whole picture was changed a little afterwards, which has blurred the trace of that.",
     "patch": "Only a patch shows that first compression: it was cut from a JPEG and pasted in.",
     "grey": "It may have been in colour then, and been made grey since.",
 }

@@ -53,7 +53,7 @@ def _of_jpeg(observation: JpegObservation, options: Options) -> History:
     except UntestableError as refusal:
         if refusal.reason not in _MAY_HIDE:
             raise
-        history = hidden.under_coarser(look, _luma(tables))
+        history = hidden.under_coarser(look, _luma(tables)) or hidden.adjusted(look, _luma(tables))
         if options.grid is None:
             history = history or hidden.cropped(look, _luma(tables), None)
             history = history or (hidden.of_patch(observation) if tables is None else None)
@@ -72,6 +72,8 @@ def _of_pixels(observation: PixelObservation, options: Options) -> History:
         history = _as_decoded(observation, options)
     except UntestableError as refusal:
         found = hidden.under_curve(observation, table, options.grid)
+        if not found and refusal.reason in _MAY_HIDE:
+            found = hidden.adjusted(Look(observation, options.grid or (0, 0), FIRST_LOOK), table)
         if not found and refusal.reason in _MAY_HIDE and table is None and options.grid is None:
             found = hidden.of_patch(observation)
         if found is None:

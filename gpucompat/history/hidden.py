@@ -12,7 +12,7 @@ from gpucompat.history.luma import Look, decoded_history, table_of
 from gpucompat.history.model import Change, History
 from gpucompat.history.patches import likeliest_patch
 from gpucompat.history.sample import blocks_at
-from gpucompat.history.spectrum import Spectrum
+from gpucompat.history.spectrum import ADJUSTMENT_NOISE, FINE_STEP, Spectrum
 from gpucompat.history.steps import MOST_BLOCKS, TableFit, find_standard, find_table, has_trace, standard_luma
 from gpucompat.history.tone import inverse_curves, without_curve
 from gpucompat.jpeg.compression import Compression
@@ -68,6 +68,22 @@ def under_curve(observation: PixelObservation, given: Ints | None, grid: Pair | 
     if as_stored.evidence >= Spectrum(luma.sample.coefficients).fit(found.table).evidence:
         return None
     return _history(observation, found.table, found.undetermined, luma.grid, "tone")
+
+
+def adjusted(look: Look, given: Ints | None) -> History | None:
+    """Later steps that are coarser than the noise would have hidden it, and the table been found without."""
+    last = look.spectrum.last
+    spectrum = Spectrum(
+        look.sample.coefficients * (True if last is None else last <= FINE_STEP), last, ADJUSTMENT_NOISE
+    )
+    if not has_trace(spectrum, _WORTH_A_TEST):
+        return None
+    if not look.is_closest:
+        return adjusted(look.closer, given)
+    found = table_of(spectrum, given)
+    if found is None:
+        return None
+    return _history(look.observation, found.table, found.undetermined, look.grid, "adjusted")
 
 
 def of_patch(observation: Observation) -> History | None:

@@ -7,7 +7,7 @@ from gpucompat.arrays import Flags
 from gpucompat.jpeg.compression import Compression
 
 # What was done to the whole picture. docs/history.md describes each.
-Change = Literal["cropped", "coarser", "resaved", "tone", "patch", "grey"]
+Change = Literal["cropped", "coarser", "resaved", "tone", "adjusted", "resized", "patch", "grey"]
 
 
 @dataclass(frozen=True, eq=False)

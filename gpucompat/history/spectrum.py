@@ -10,6 +10,12 @@ from gpucompat.history.likelihood import LARGEST_STEP, last_bin, log_ratios
 
 # Rounding samples to integers moves a coefficient by 0.29; decoders other than libjpeg add a little.
 ROUNDING_NOISE = 0.31
+# Steps of 1 are not recovered reliably from pixels, which adds a second rounding error.
+_NOISE_OF_ONES = 1.5 * ROUNDING_NOISE
+# What a slight change to the whole picture adds: a curve, a colour profile, a fine save on another grid.
+ADJUSTMENT_NOISE = 0.9
+# Only later steps up to this one leave such noise to be told from a wrong table.
+FINE_STEP = 4
 # Share of coefficients off the lattice: in untouched blocks, and where edited blocks are mixed in.
 STRICT = 0.02
 LENIENT = 0.3
@@ -68,8 +74,7 @@ class Spectrum:
     def before(cls, coefficients: Floats, last: Ints) -> "Spectrum":
         """What a JPEG with the table `last` held, from the coefficients of its decoded pixels."""
         steps = last.astype(np.float32)
-        # Steps of 1 are not recovered reliably, which adds a second rounding error.
-        noise = np.where(last == 1, 1.5 * ROUNDING_NOISE, ROUNDING_NOISE)
+        noise = np.where(last == 1, _NOISE_OF_ONES, ROUNDING_NOISE)
         return cls(np.rint(coefficients / steps) * steps, last, noise)
 
     def __len__(self) -> int:
@@ -131,7 +136,7 @@ class Spectrum:
 
     def leaks(self, table: Ints, weights: Floats) -> Flags:
         """(64,): the frequencies at which more weighted blocks miss the lattice than rounding explains."""
-        limit = np.maximum(self._noise / ROUNDING_NOISE if self.last is None else 1, 1)
+        limit = np.maximum(self._noise / (ROUNDING_NOISE if self.last is None else _NOISE_OF_ONES), 1)
         misses, non_zero = (
             weights @ (self.errors(table) > limit),
             weights @ (np.abs(self.coefficients) > limit),

@@ -129,7 +129,8 @@ def _refutes_at_random(trial: Trial) -> bool:
     readings, strays = trial.luma.readings, (trial.status == Status.INCOMPATIBLE) & trial.luma.counted
     if strays.sum() <= _MOST_STRAY_PROOFS:
         return False
-    strays &= ~grown(trial.strengths > trial.thresholds.finding, 4)
+    if trial.strengths.max() > trial.thresholds.finding:
+        strays &= ~grown(trial.unexplained >= trial.thresholds.finding, 4)
     slight = readings.is_grey | ~readings.unclipped | (trial.solved.solution.score <= ALLOWANCE)
     return bool(slight[strays.ravel()].sum() > max(_MOST_STRAY_PROOFS, strays.sum() / 2))
 

@@ -13,6 +13,9 @@ from gpucompat.jpeg.blocks import split
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.search.picture import Picture, PictureSolution
 
+# In grey levels: a tone curve has about one slope over so many.
+_BAND = 24
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -48,6 +51,14 @@ class Frame:
             if observed.shape[-3] == 3
             else observed
         )[..., 0, :, :]
+
+    def tones(self, numbers: Ints) -> Ints:
+        """The band of brightness that each block lies in."""
+        blocks = self.picture.blocks[numbers]
+        if self.picture.decoded:
+            return blocks[:, blocks.shape[1] // 2].sum(axis=1, dtype=np.intp) // (64 * _BAND)
+        levels = 128 + blocks[:, 0, 0] * self.picture.compressions[-1].tables[0, 0, :1] // 8
+        return levels.clip(0, 255) // _BAND
 
     def antecedents(self, solved: PictureSolution) -> tuple[Ints, ...]:
         """As BlockMaps.antecedents."""

@@ -15,6 +15,7 @@ from gpucompat.verdict.finding import BlockMaps, Box, Finding
 from gpucompat.verdict.inset import find_inset
 from gpucompat.verdict.objections import DEPENDENT_BLOCKS
 from gpucompat.verdict.regions import find_regions
+from gpucompat.verdict.scatter import beyond_classes, beyond_tones
 from gpucompat.verdict.segmentation import segment_reversed
 from gpucompat.verdict.trial import ChromaRegions, Trial
 
@@ -41,10 +42,9 @@ def judge(
             strengths = np.minimum(strengths, thresholds.finding)
         history = replace(history, changes=("cropped",) if history.is_off_grid else ())
     luma_only = history.compressions[0].channels > 1 and not framed.picture.joint and not chroma
+    if patch is None and (strengths > thresholds.finding).any():
+        strengths = trial.unexplained
     mask, sight = strengths > thresholds.review, trial.sight
-    if (strengths > thresholds.finding).any():
-        # A region that an objection holds at the threshold is no part of a finding.
-        mask &= strengths != thresholds.finding
     detailed = framed.as_map(field.readings.has_detail) & field.counted
     proved = trial.status == Status.INCOMPATIBLE
     tally = Tally(
@@ -105,14 +105,18 @@ def _scattered(trial: Trial) -> float:
 
 def _patch(trial: Trial) -> Floats | None:
     """Where only a small part follows the history, that part is what was added. Gives its strengths."""
-    host = trial.regions.stronger_than(trial.thresholds.finding)
+    host = trial.regions.unexplained() >= trial.thresholds.finding
     if (
         "resaved" in trial.history.changes
         or host.sum() <= MOST * trial.luma.readings.has_detail[trial.luma.counted.ravel()].sum()
     ):
         return None
     patches = segment_reversed(trial.field, trial.regions)
-    area = patches.stronger_than(DEPENDENT_BLOCKS * trial.thresholds.finding).sum()
+    if patches.strength <= trial.thresholds.finding:
+        return None
+    # A wrong table fits the smoothest blocks and a tone curve spares some shades. They lie together too.
+    apart = np.minimum(beyond_classes(patches, trial.field), beyond_tones(patches, trial.field, trial.frame))
+    area = (apart > DEPENDENT_BLOCKS * trial.thresholds.finding)[patches.labels].sum()
     return (
         patches.strengths[patches.labels] * trial.luma.testable
         if 0 < area < _LARGEST_PATCH * trial.luma.testable.sum()

@@ -74,13 +74,22 @@ class Segmentation:
     evidence: Floats
     prior_evidence: Floats
     chances: Chances
+    # The regions that an objection accounts for. They need review, but are no part of another's mask.
+    explained: Flags | bool = False
 
     @property
     def strength(self) -> float:
         return float(self.strengths.max())
 
-    def limited(self, regions: Flags | bool, limit: float) -> "Segmentation":
-        return replace(self, strengths=np.where(regions, np.minimum(self.strengths, limit), self.strengths))
+    def held(self, regions: Flags | bool, limit: float, explained: Flags | bool = True) -> "Segmentation":
+        """With those of the `regions` that are stronger than `limit` brought down to it."""
+        regions = regions & (self.strengths > limit)
+        strengths = np.where(regions, limit, self.strengths)
+        return replace(self, strengths=strengths, explained=self.explained | regions & explained)
+
+    def unexplained(self) -> Floats:
+        """The strength of each block's region, or 0 if it is explained."""
+        return np.where(self.explained, 0, self.strengths)[self.labels]
 
     def stronger_than(self, threshold: float) -> Flags:
         return (self.strengths > threshold)[self.labels]
@@ -151,6 +160,11 @@ class Cutter:
         )
         core = self._cut(gains) & (labels[corners] > 0)
         return np.bincount(labels[corners][core], (gains - self._outline(core))[core], count).astype(float)
+
+    def worth(self, regions: Segmentation) -> float:
+        """The evidence of all these regions less their boundary, before any objection."""
+        marked = regions.labels[:: self._field.scale, :: self._field.scale] > 0
+        return float((self._pooled(regions.evidence - self._charges) - self._outline(marked))[marked].sum())
 
     def _cut(self, gains: Floats) -> Flags:
         return minimum_cut(*(np.rint(_PER_NAT * each).astype(np.int32) for each in (gains, *self._costs)))

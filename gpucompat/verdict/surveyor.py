@@ -10,7 +10,7 @@ from gpucompat.history.block_fit import PER_NAT, LatticeTest
 from gpucompat.history.coarser import FREQUENCIES, Ripples
 from gpucompat.history.cropping import carried_noise
 from gpucompat.history.model import History
-from gpucompat.history.spectrum import ROUNDING_NOISE
+from gpucompat.history.spectrum import ADJUSTMENT_NOISE, FINE_STEP, ROUNDING_NOISE
 from gpucompat.observation import JpegObservation, Observation
 
 # A later compression moves a clipped sample up to about this far from 0 or 255.
@@ -19,37 +19,41 @@ _MARGIN = 3
 _MARGIN_IF_GREY = 24
 # Levels that a tone curve piled up cannot be told apart again: an error of one in part of the pixels.
 _NOISE_OF_CURVE = 0.75
+# How much the slope of a gentle curve varies.
+_STRETCH = 0.03
 
 
 class Surveyor:
     def __init__(self, backend: Backend, observation: Observation, history: History) -> None:
         self._backend, self._ripples = backend, None
-        self.is_recompressed, self.is_noisy = len(history.compressions) > 1, history.is_off_grid
         first, *later = (each.tables[0].ravel() for each in history.compressions)
         self._margin = _MARGIN_IF_GREY if history.compressions[0].channels == 1 else _MARGIN * bool(later)
         if "tone" in history.changes:
-            self._test = LatticeTest(first, None, _NOISE_OF_CURVE)
+            self.test = LatticeTest(first, None, _NOISE_OF_CURVE)
+        elif "adjusted" in history.changes:
+            first = np.where(later[0] <= FINE_STEP, first, 1) if later else first
+            self.test = LatticeTest(first, later[0] if later else None, ADJUSTMENT_NOISE, _STRETCH)
         elif history.is_off_grid or not later:
-            self._test = LatticeTest(first, None, carried_noise(observation, history.grid))
+            self.test = LatticeTest(first, None, carried_noise(observation, history.grid))
         elif isinstance(observation, JpegObservation) and len(later) == 1:
-            self._test = LatticeTest(first, later[0])
+            self.test = LatticeTest(first, later[0])
             if ((first > 1) & (first < later[0]))[FREQUENCIES].any():
                 self._ripples = Ripples(observation.planes[0].reshape(-1, 64), first, later[0])
         else:
             if len(later) > 1:
                 first = np.where(later[0] > later[1] + 1, first, 1)
             # Steps of 1 are not recovered reliably, which adds a second rounding error.
-            self._test = LatticeTest(first, later[0], np.where(later[0] == 1, 1.5, 1) * ROUNDING_NOISE)
+            self.test = LatticeTest(first, later[0], np.where(later[0] == 1, 1.5, 1) * ROUNDING_NOISE)
 
     def survey(self, problem: Problem) -> calls.Survey:
-        found = calls.survey(self._backend, problem, self._margin, self._test.bin_widths, self._test.table)
+        found = calls.survey(self._backend, problem, self._margin, self.test.bin_widths, self.test.table)
         if self._ripples:
             # Any disturbance blurs so faint a ripple.
             logs = PER_NAT * self._ripples.log_ratios(problem.observed[:, 0])
             found.sums[:, :2] += np.rint(logs[:, None] * (1, 0.5)).astype(np.int16)
         return found
 
-    def phases(self, problem: Problem, scale: float) -> Floats:
-        """(n, 2): the sums of LatticeTest.phases."""
-        found = calls.survey(self._backend, problem, 0, self._test.bin_widths, self._test.phases(scale))
-        return found.sums[:, :2] / PER_NAT
+    def fit_when_shrunk(self, problem: Problem) -> Floats:
+        """In nats: each block's best log ratio under LatticeTest.shrunk."""
+        found = calls.survey(self._backend, problem, 0, self.test.bin_widths, self.test.shrunk)
+        return found.sums.max(axis=1) / PER_NAT

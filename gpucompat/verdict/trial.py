@@ -19,13 +19,15 @@ from gpucompat.search.chain import Peeled
 from gpucompat.search.chroma import LEAST_MISFIT
 from gpucompat.search.picture import PictureSolution, solve_picture
 from gpucompat.search.tolerant import solve_tolerantly
-from gpucompat.verdict import objections
 from gpucompat.verdict.chances import Chances, simulated
 from gpucompat.verdict.decision import LEAST_SUPPORT, MOST, Thresholds
 from gpucompat.verdict.framing import Frame, frame, has_known_chroma
+from gpucompat.verdict.objections import Objections, against_the_picture
 from gpucompat.verdict.off_grid import OffGrid, sample_off_grid
 from gpucompat.verdict.readings import read_chroma, read_luma
+from gpucompat.verdict.scatter import beyond_classes
 from gpucompat.verdict.segmentation import LARGEST_SCALE, BlockField, Segmentation, segment
+from gpucompat.verdict.standing import Standing
 from gpucompat.verdict.surveyor import Surveyor
 
 # With more failing neighbours than this, a block lies inside an edit.
@@ -35,9 +37,10 @@ _SCALES = ((1, LARGEST_SCALE), (2.5, 2))
 
 
 class ChromaRegions(NamedTuple):
-    """Per luma block: the strength of its coding unit's region, and the unit's score."""
+    """Per luma block: as `Trial.strengths` and `Trial.unexplained`, and its coding unit's score."""
 
     strengths: Floats
+    unexplained: Floats
     score: Floats
 
 
@@ -69,18 +72,13 @@ class Trial:
     @cached_property
     def regions(self) -> Segmentation:
         """A region that an objection may explain is no stronger than the threshold of a finding."""
-        regions, (review, limit) = segment(self.field, self.prior, self.thresholds.review), self.thresholds
-        if regions.strength <= review:
+        regions = segment(self.field, self.prior, self.thresholds.review)
+        if regions.strength <= self.thresholds.review:
             return regions
-        standing = objections.standing_of(self.luma.readings, self.frame, self.solved, regions)
-        regions = objections.against_the_picture(regions, self.field, self.prior, standing, limit)
-        blocks = objections.open_to_doubt(regions, self.luma.readings, standing, limit)
-        if not len(blocks):
-            return regions
-        problem, shifted = self.solved.links[0].problem, self.off_grid.problem
-        if objections.follows_brightness(regions, self.field, self.frame, self.surveyor, problem):
-            return regions.limited(True, limit)
-        return regions.limited(objections.still_lean(regions, blocks, self.surveyor, problem, shifted), limit)
+        tested = self.history, self.frame, self.solved, self.surveyor
+        return Objections(*tested, self.field, self.prior, self.off_grid.problem, self.thresholds).applied_to(
+            regions
+        )
 
     @cached_property
     def prior(self) -> Chances:
@@ -117,8 +115,10 @@ class Trial:
         if regions.strength > self.thresholds.review:
             misfit = field.readings.unclipped & (self.solved.chroma_score > LEAST_MISFIT)
             # Upsampling ties each unit to its neighbours, so none is independent.
-            standing = objections.Standing(misfit, ~field.readings.unclipped, np.zeros_like(misfit))
-            regions = objections.against_the_picture(regions, field, prior, standing, limit)
+            standing = Standing(misfit, ~field.readings.unclipped, np.zeros_like(misfit))
+            regions = against_the_picture(regions, field, prior, standing, limit)
+        if regions.strength > limit:
+            regions = regions.held(beyond_classes(regions, field) <= self.thresholds.review, limit)
         telling = field.readings.has_detail & field.readings.unclipped
         if np.isnan(self.solved.chroma_score).any():
             # Only the even sample speaks for the picture.
@@ -130,17 +130,32 @@ class Trial:
         # Upsamplers differ far more than DCTs do, so only one that most of the picture bears out may accuse.
         # Nor may guessed steps.
         guessed = self.history.undetermined is not None and self.history.undetermined[1:].any()
-        strengths = regions.limited(bool(support < MOST or guessed), limit).strengths
-        maps = strengths[regions.labels], np.nan_to_num(self.solved.chroma_score)
+        regions = regions.held(bool(support < MOST or guessed), limit)
+        maps = (
+            regions.strengths[regions.labels],
+            regions.unexplained(),
+            np.nan_to_num(self.solved.chroma_score),
+        )
         return ChromaRegions(*(self.frame.as_map(self.solved.chroma.layout.per_block(each)) for each in maps))
 
     @cached_property
     def strengths(self) -> Floats:
-        """Of each block's region. A finding makes weak regions likelier, but only those of its own kind."""
-        luma, chroma = self.regions.strengths[self.regions.labels], self.chroma_regions
-        if chroma is None or chroma.strengths.max() <= self.thresholds.finding < self.regions.strength:
-            return np.where(self.luma.testable, luma, 0)
-        return np.where(self.luma.testable, np.maximum(luma, chroma.strengths), 0)
+        """Of each block's region."""
+        chroma = self.chroma_regions
+        return self._joined(self.regions.strengths[self.regions.labels], chroma and chroma.strengths)
+
+    @cached_property
+    def unexplained(self) -> Floats:
+        """The same, but 0 where an objection explains it."""
+        return self._joined(
+            self.regions.unexplained(), self.chroma_regions and self.chroma_regions.unexplained
+        )
+
+    def _joined(self, luma: Floats, chroma: Floats | None) -> Floats:
+        """A finding makes weak regions likelier, but only those of its own kind."""
+        if chroma is not None and not chroma.max() <= self.thresholds.finding < self.regions.strength:
+            luma = np.maximum(luma, chroma)
+        return np.where(self.luma.testable, luma, 0)
 
     def within(self, blocks: Flags) -> "Trial":
         """The same search, with the other blocks left unchecked."""
