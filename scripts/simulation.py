@@ -33,6 +33,7 @@ _TO_HALVE = ("rocket", "retina", "hubble_deep_field")
 _SUBSAMPLINGS = {"4:2:0": 55, "4:4:4": 30, "4:2:2": 15}
 _DECODERS = {"libjpeg": 72, "9f": 8, "unknown": 20}
 _ENCODERS = {"libjpeg": 85, "9f": 5, "mozjpeg403": 10}
+_FILTERS = [Image.Resampling[name] for name in ("BICUBIC", "LANCZOS", "BILINEAR", "HAMMING", "BOX")]
 _CHANGES = {
     "none": 56,
     "made grey": 10,
@@ -274,7 +275,9 @@ def _whole_change(pixels: Bytes, change: str, rng: Rng) -> Bytes:
         return _bytes(255 * (pixels / 255) ** rng.uniform(0.8, 1.25) * rng.choice([1, rng.uniform(0.9, 1.2)]))
     if change == "resized":
         scale = np.exp(rng.uniform(-0.5, 0.5))
-        return np.array(image.resize((int(scale * image.width), int(scale * image.height))))
+        return np.array(
+            image.resize((int(scale * image.width), int(scale * image.height)), rng.choice(_FILTERS))
+        )
     if change != "surrounded":
         return pixels
     top, bottom, left, right = (

@@ -16,6 +16,7 @@ _CHANGES = {
     "resaved": "The oldest compression was read through the later ones.",
     "tone": "Its brightness or contrast was then changed as a whole; that was undone for the test.",
     "adjusted": "The whole picture was changed a little afterwards, which has blurred the trace of that.",
+    "resized": "It was {1} x {0} pixels then, and has been resized since; that was undone for the test.",
     "patch": "Only a patch shows that first compression: it was cut from a JPEG and pasted in.",
     "grey": "It may have been in colour then, and been made grey since.",
 }
@@ -30,7 +31,7 @@ def name_of(tables: Ints) -> str:
 def summarise(history: History) -> str:
     chain = ", then ".join(name_of(compression.tables) for compression in history.compressions)
     ending = ", then decoded and saved losslessly" if history.decoded else ""
-    sentences = (_CHANGES[change].format(*history.grid) for change in changes_of(history))
+    sentences = (_CHANGES[change].format(*history.resizing or history.grid) for change in changes_of(history))
     return " ".join([f"Case {history.case}: compressed with {chain}{ending}.", *sentences])
 
 

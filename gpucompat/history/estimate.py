@@ -56,7 +56,7 @@ def _of_jpeg(observation: JpegObservation, options: Options) -> History:
         history = hidden.under_coarser(look, _luma(tables)) or hidden.adjusted(look, _luma(tables))
         if options.grid is None:
             history = history or hidden.cropped(look, _luma(tables), None)
-            history = history or (hidden.of_patch(observation) if tables is None else None)
+            history = history or hidden.by_seams(observation, _luma(tables))
         if history is None:
             raise
         return history
@@ -72,10 +72,10 @@ def _of_pixels(observation: PixelObservation, options: Options) -> History:
         history = _as_decoded(observation, options)
     except UntestableError as refusal:
         found = hidden.under_curve(observation, table, options.grid)
-        if not found and refusal.reason in _MAY_HIDE:
+        if not found and refusal.reason == "never_compressed":
             found = hidden.adjusted(Look(observation, options.grid or (0, 0), FIRST_LOOK), table)
-        if not found and refusal.reason in _MAY_HIDE and table is None and options.grid is None:
-            found = hidden.of_patch(observation)
+        if not found and refusal.reason in _MAY_HIDE and options.grid is None:
+            found = hidden.by_seams(observation, table)
         if found is None:
             raise
         return found

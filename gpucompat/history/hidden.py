@@ -8,12 +8,21 @@ from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.errors import UntestableError
 from gpucompat.history import coarser
 from gpucompat.history.cropping import Pair, likely_offsets, shifted_spectrum
+from gpucompat.history.former_size import find_resizing, likely_sizes
 from gpucompat.history.luma import Look, decoded_history, table_of
 from gpucompat.history.model import Change, History
 from gpucompat.history.patches import likeliest_patch
 from gpucompat.history.sample import blocks_at
+from gpucompat.history.seams import Seams, measure_seams
 from gpucompat.history.spectrum import ADJUSTMENT_NOISE, FINE_STEP, Spectrum
-from gpucompat.history.steps import MOST_BLOCKS, TableFit, find_standard, find_table, has_trace, standard_luma
+from gpucompat.history.steps import (
+    MOST_BLOCKS,
+    TableFit,
+    find_standard,
+    find_table,
+    has_trace,
+    standard_luma,
+)
 from gpucompat.history.tone import inverse_curves, without_curve
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import quality_of, standard_tables
@@ -22,6 +31,7 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 # In nats: for a ripple under a whole table, and under one step alone. So many steps make a table.
 _CONVINCING_RIPPLE, _CONVINCING_STEP, _LEAST_STEPS = 40.0, 10.0, 6
 _WORTH_A_TEST = 20.0
+_SLIGHT = 0.02
 
 
 def cropped(look: Look, given: Ints | None, pinned: Pair | None) -> History | None:
@@ -73,9 +83,8 @@ def under_curve(observation: PixelObservation, given: Ints | None, grid: Pair | 
 def adjusted(look: Look, given: Ints | None) -> History | None:
     """Later steps that are coarser than the noise would have hidden it, and the table been found without."""
     last = look.spectrum.last
-    spectrum = Spectrum(
-        look.sample.coefficients * (True if last is None else last <= FINE_STEP), last, ADJUSTMENT_NOISE
-    )
+    fine = np.ones(64, np.bool_) if last is None else last <= FINE_STEP
+    spectrum = Spectrum(look.sample.coefficients * fine, last, ADJUSTMENT_NOISE)
     if not has_trace(spectrum, _WORTH_A_TEST):
         return None
     if not look.is_closest:
@@ -83,11 +92,32 @@ def adjusted(look: Look, given: Ints | None) -> History | None:
     found = table_of(spectrum, given)
     if found is None:
         return None
-    return _history(look.observation, found.table, found.undetermined, look.grid, "adjusted")
+    history = _history(look.observation, found.table, found.undetermined, look.grid, "adjusted")
+    # Coarse steps show the noise itself. Too low an estimate would make detail of it.
+    errors = Spectrum(spectrum.coefficients).errors(found.table)[found.fit.weights > 0.5]
+    errors = errors[:, fine & (found.table >= 2 * FINE_STEP)]
+    measured = np.sqrt(np.square(errors).sum() / max(errors.size, 1))
+    return replace(history, noise=max(float(np.ceil(4 * measured) / 4), ADJUSTMENT_NOISE))
 
 
-def of_patch(observation: Observation) -> History | None:
-    if (corners := likeliest_patch(observation)) is None:
+def by_seams(observation: Observation, given: Ints | None) -> History | None:
+    """The histories that show in where blocks meet."""
+    if (seams := measure_seams(observation)) is None:
+        return None
+    sizes = likely_sizes(observation, seams)
+    if sizes and (found := find_resizing(observation, sizes, given)):
+        resizing, luma = found
+        return replace(
+            _history(observation, luma.table, luma.undetermined, (0, 0), "resized"), resizing=resizing
+        )
+    # The slightest resizing leaves whole areas on one grid, which would pass for a patch.
+    if given is not None or any(abs(width / observation.width - 1) < _SLIGHT for _, width in sizes):
+        return None
+    return _of_patch(observation, seams)
+
+
+def _of_patch(observation: Observation, seams: Seams) -> History | None:
+    if (corners := likeliest_patch(observation, seams)) is None:
         return None
     for grid in likely_offsets(observation, corners):
         spectrum = shifted_spectrum(observation, corners, grid)

@@ -1,13 +1,24 @@
 """The chain of compressions that an image is tested against."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from gpucompat.arrays import Flags
 from gpucompat.jpeg.compression import Compression
 
 # What was done to the whole picture. docs/history.md describes each.
 Change = Literal["cropped", "coarser", "resaved", "tone", "adjusted", "resized", "patch", "grey"]
+Filter = Literal["bicubic", "sharp bicubic", "lanczos", "bilinear"]
+
+
+class Resizing(NamedTuple):
+    """The size at the first compression, and the filter that changed it."""
+
+    height: int
+    width: int
+    filter: Filter
+    # The deviation of restored coefficients that the later compression does not account for.
+    misfit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +42,14 @@ class History:
     changes: tuple[Change, ...] = ()
     # The same with the compressions that show behind the first, if any do.
     older: "History | None" = None
+    resizing: Resizing | None = None
+    # If it was `adjusted`: the deviation that each coefficient gained.
+    noise: float = 0
 
     @property
     def is_off_grid(self) -> bool:
         """Whether a JPEG's own compression lies on another grid than the first."""
-        return not self.decoded and any(self.grid)
+        return not self.decoded and (any(self.grid) or self.resizing is not None)
 
     @property
     def is_searched(self) -> bool:

@@ -95,7 +95,11 @@ def _best_standard(spectrum: Spectrum, totals: Floats) -> TableFit | None:
 
 def has_trace(spectrum: Spectrum, least: float = _TRACE) -> bool:
     """Whether some standard quality has any support at all, convincing or not."""
-    return bool(_lenient_totals(spectrum).max() > least)
+    return strongest_trace(spectrum) > least
+
+
+def strongest_trace(spectrum: Spectrum) -> float:
+    return float(_lenient_totals(spectrum).max())
 
 
 def confirm_table(spectrum: Spectrum, table: Ints) -> Fit | None:

@@ -7,6 +7,7 @@ import numpy as np
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.backends.resident import Planar
 from gpucompat.history.model import History
+from gpucompat.history.resizing import nearest_places
 from gpucompat.history.restoring import restored
 from gpucompat.jpeg import colour, dct
 from gpucompat.jpeg.blocks import split
@@ -26,6 +27,8 @@ class Frame:
     testable: Flags
     # Block rows and columns that are padding only.
     skipped: tuple[int, int]
+    # If the picture was resized: the row and the column here of each of the file's own.
+    places: tuple[Ints, Ints] | None = None
 
     @property
     def is_whole(self) -> bool:
@@ -36,6 +39,9 @@ class Frame:
         return per_block.reshape(*self.testable.shape, *per_block.shape[1:])
 
     def cropped(self, block_map: Array) -> Array:
+        """As the file's own blocks lie."""
+        if self.places:
+            return block_map[np.ix_(*self.places)]
         return block_map[self.skipped[0] :, self.skipped[1] :]
 
     def luma(self, numbers: Ints) -> Ints:
@@ -80,7 +86,7 @@ def has_known_chroma(history: History) -> bool:
 
 
 def frame(observation: Observation, history: History) -> Frame:
-    observation = restored(observation, history)
+    stored, observation = observation, restored(observation, history)
     compressions = history.compressions[: 1 if history.is_off_grid else None]
     joint = has_known_chroma(history) and all(each.subsampling == "4:4:4" for each in compressions)
     unit = 8 * np.max([each.factors for each in compressions], axis=0)
@@ -107,7 +113,15 @@ def frame(observation: Observation, history: History) -> Frame:
         history.exact,
         unknown,
     )
-    return Frame(picture, testable, (top // 8, left // 8))
+    if not history.resizing:
+        return Frame(picture, testable, (top // 8, left // 8))
+    # Programs resize the edges in their own ways.
+    testable[[0, -1]] = testable[:, [0, -1]] = False
+    sizes = (stored.height, height), (stored.width, width)
+    rows, columns = (
+        nearest_places(*each)[np.arange(4, each[0] + 4, 8).clip(0, each[0] - 1)] // 8 for each in sizes
+    )
+    return Frame(picture, testable, (0, 0), (rows, columns))
 
 
 def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints | Planar, Ints | None]:

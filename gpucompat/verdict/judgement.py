@@ -107,7 +107,7 @@ def _patch(trial: Trial) -> Floats | None:
     """Where only a small part follows the history, that part is what was added. Gives its strengths."""
     host = trial.regions.unexplained() >= trial.thresholds.finding
     if (
-        "resaved" in trial.history.changes
+        not {"resaved", "adjusted", "resized"}.isdisjoint(trial.history.changes)
         or host.sum() <= MOST * trial.luma.readings.has_detail[trial.luma.counted.ravel()].sum()
     ):
         return None
@@ -137,8 +137,9 @@ def _maps(
 
 
 def _stored_box(observation: Observation, trial: Trial, rectangle: tuple[int, ...]) -> Box:
-    padding = trial.frame.picture.height - observation.height, trial.frame.picture.width - observation.width
-    top, bottom, left, right = np.maximum(np.subtract(rectangle, np.repeat(padding, 2)), 0).tolist()
+    framed, stored = (np.repeat((each.height, each.width), 2) for each in (trial.frame.picture, observation))
+    edges = rectangle * stored // framed if trial.history.resizing else rectangle - (framed - stored)
+    top, bottom, left, right = np.maximum(edges, 0).tolist()
     return Box(left, top, right - left, bottom - top)
 
 

@@ -27,9 +27,11 @@ class Leans:
     """Of the blocks of a problem, beyond what `shifted` blocks show by chance. `owners` are their regions."""
 
     def __init__(
-        self, test: LatticeTest, problem: Problem, shifted: Problem, owners: Ints, count: int
+        self, test: LatticeTest, problem: Problem, shifted: Problem, owners: Ints, count: int, curves: bool
     ) -> None:
-        (leans, self._full), (chance, full_by_chance) = (_sums(test, each) for each in (problem, shifted))
+        (leans, self._full), (chance, full_by_chance) = (
+            _sums(test, each, _SLOPES[: None if curves else 1]) for each in (problem, shifted)
+        )
         usual = np.maximum(chance.sum(axis=0), 0) / (full_by_chance.sum(axis=0) + 1)
         self._leans, self._owners, self._count = leans - usual * self._full, owners, count
         self._least = _LEAN_BEYOND_DOUBT if problem.plan.proves else _LEAN_OF_EDITS
@@ -41,7 +43,7 @@ class Leans:
     def under_a_curve(self, bands: Ints) -> Flags:
         """Per region, with a slope for each band of brightness. Half of its blocks choose it for the rest."""
         halves = 2 * bands + np.arange(len(bands)) % 2
-        members = np.arange(halves.max() + 2)[:, None] == halves
+        members = np.arange(halves.max(initial=0) + 2)[:, None] == halves
         best = ((members @ self._leans) / np.sqrt(members @ self._full + 1)).argmax(axis=1)
         return self._regions_leaning(best[halves ^ 1], _LEAN_BEYOND_DOUBT)
 
@@ -58,22 +60,22 @@ class Leans:
         return leans & (np.bincount(self._owners, minlength=self._count) > 0)
 
 
-def _sums(test: LatticeTest, problem: Problem) -> tuple[Floats, Floats]:
+def _sums(test: LatticeTest, problem: Problem, slopes: Floats) -> tuple[Floats, Floats]:
     """(blocks, slopes): how far each block's coefficients lean, and how far they could."""
     observed, plan = problem.observed, problem.plan
     values = basis.forward(to_ycc(observed)[:, 0]) if plan.sees_pixels else observed[:, 0] * plan.last_step[0]
     turns = (np.abs(values) / test.steps).astype(np.float32)
-    steps = test.steps * _SLOPES[:, None]
+    steps = test.steps * slopes[:, None]
     blur = (
         np.sinc(np.minimum(test.bin_widths / steps, 1)) * np.exp(-2 * (np.pi * test.noise / steps) ** 2)
     ).T
     blur[0] = 0
     blur[:, 1:] *= blur[:, 1:] > _SHARP
-    blocks, frequencies = np.nonzero((turns > 0.5 * _SLOPES.min()) & (blur.max(axis=1) > 0.01))
-    turns = turns[blocks, frequencies, None] / _SLOPES
+    blocks, frequencies = np.nonzero((turns > 0.5 * slopes.min()) & (blur.max(axis=1) > 0.01))
+    turns = turns[blocks, frequencies, None] / slopes
     weights = blur.astype(np.float32)[frequencies] * (turns > 0.5)
     weights[:, 1:] *= np.exp(-2 * (np.float32(np.pi * _SLOPE_ERROR) * turns[:, 1:]) ** 2)
-    sums = np.zeros((2, len(values), len(_SLOPES)), np.float32)
+    sums = np.zeros((2, len(values), len(slopes)), np.float32)
     starts = np.flatnonzero(np.diff(blocks, prepend=-1))
     if len(starts):
         terms = np.stack([weights * np.cos(np.float32(2 * np.pi) * turns), weights**2])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.arrays import Flags, Floats
 from gpucompat.backends.plan import Problem
 from gpucompat.history.model import History
 from gpucompat.neighbourhood import spread_out
@@ -37,6 +37,7 @@ _BIAS, DEPENDENT_BLOCKS = 0.15, 2
 _BEYOND_ROUNDING = 0.25
 # In nats: no block counts for more under a model as rough as that of hidden clipping.
 _MOST_OF_A_BLOCK = 4
+_BLOCKS_LEANING = 768
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +70,10 @@ class Objections:
             if self._may_have_a_curve(regions):
                 by_tone = beyond_tones(regions, self.field, self.frame)
                 apart, scattered = np.minimum(apart, by_tone), scattered | (by_tone <= review)
-        # A retouch leans too, and is told from another codec by failing in one place alone.
-        local = (apart > DEPENDENT_BLOCKS**2 * limit) & (not is_grey)
-        regions = regions.held(self._leaning(regions, standing, local), limit)
+        # A retouch leans too. Unlike another codec, it fails in one place alone.
+        retouched = (apart > DEPENDENT_BLOCKS**2 * limit) & (not is_grey)
+        retouched |= _carried_exactly(regions, readings, standing, limit)
+        regions = regions.held(self._leaning(regions, standing, retouched), limit)
         return regions.held(scattered & ~plain, limit, explained=False)
 
     @property
@@ -87,24 +89,25 @@ class Objections:
     def _beyond_hidden_clipping(self, regions: Segmentation) -> Floats:
         """Per region of a grey picture: its strength if any block may have clipped while it had colour."""
         field, blocks = self.field, np.flatnonzero(regions.labels)
-        blurred = np.log(field.readings.ratios[blocks, 1:-1].max(axis=1))
-        fit = np.maximum(blurred, self.surveyor.fit_when_shrunk(self._problem.take(blocks)))
+        shrunk = np.exp(self.surveyor.fit_when_shrunk(self._problem.take(blocks)))
+        # Blocks that clip alike lie together, so the fit that is right counts for more than its sixth.
+        fit = np.log(np.hstack([field.readings.ratios[blocks, 1:-1], shrunk]).sum(axis=1) / 2)
         evidence = np.zeros(regions.labels.shape, np.float32)
         evidence.flat[blocks] = np.clip(-fit, -_MOST_OF_A_BLOCK, _MOST_OF_A_BLOCK)
         return Cutter(field).strengths(regions.labels, len(regions.strengths), evidence * field.counted)
 
-    def _leaning(self, regions: Segmentation, standing: Standing, local: Flags) -> Flags | bool:
+    def _leaning(self, regions: Segmentation, standing: Standing, retouched: Flags) -> Flags | bool:
         """Per region: that rounding, clipping or a tone curve has blurred the lattice, not erased it."""
-        blocks = _open_to_doubt(regions, self.field.readings, standing, self.thresholds.finding)
-        if not len(blocks):
+        known = self.field.readings.is_known
+        suspects = (regions.strengths > self.thresholds.finding) & ~(retouched & known)
+        if not suspects.any():
             return False
-        blocks = spread_out(blocks, BLOCKS_SAMPLED // 8)
-        owners = regions.labels.flat[blocks]
-        leans = Leans(self.surveyor.test, self._problem.take(blocks), self.shifted, owners, len(local))
-        leaning = leans.as_they_are() & ~local
-        if self.field.readings.is_known:
-            return leaning
-        return leaning | leans.under_a_curve(self.frame.tones(blocks))
+        blocks = spread_out(np.flatnonzero(_failing(regions, standing)), _BLOCKS_LEANING)
+        owners, test = regions.labels.flat[blocks], self.surveyor.test
+        leans = Leans(test, self._problem.take(blocks), self.shifted, owners, len(suspects), curves=not known)
+        return leans.as_they_are() & ~retouched | (
+            not known and leans.under_a_curve(self.frame.tones(blocks))
+        )
 
 
 def against_the_picture(
@@ -140,17 +143,18 @@ def against_the_picture(
     return regions.held(lasting <= needed, limit, explained=(lasting <= limit) | (2 * sure <= total))
 
 
-def _open_to_doubt(regions: Segmentation, readings: Readings, standing: Standing, limit: float) -> Ints:
-    """The failing blocks of the regions that exact failures do not carry, if a finding is among them."""
-    labels, evidence = regions.labels.ravel(), regions.evidence.ravel()
-    failing = (labels > 0) & (evidence > BOUNDARY) & ~standing.doubted
-    exact = np.bincount(
-        labels, evidence * (failing & standing.trusted & readings.unclipped), len(regions.strengths)
+def _failing(regions: Segmentation, standing: Standing) -> Flags:
+    return (regions.labels.ravel() > 0) & (regions.evidence.ravel() > BOUNDARY) & ~standing.doubted
+
+
+def _carried_exactly(regions: Segmentation, readings: Readings, standing: Standing, limit: float) -> Flags:
+    """Per region: whether exact failures of unclipped blocks are enough for it."""
+    labels, evidence = regions.labels.ravel(), regions.evidence.ravel() * _failing(regions, standing)
+    exact, total = (
+        np.bincount(labels, each, len(regions.strengths))
+        for each in (evidence * (standing.trusted & readings.unclipped), evidence)
     )
-    total = np.bincount(labels, evidence * failing, len(exact))
-    doubtful = exact < np.maximum(regions.strengths / 2, np.minimum(total / 2, DEPENDENT_BLOCKS**2 * limit))
-    doubtful &= (doubtful & (regions.strengths > limit)).any()
-    return np.flatnonzero(failing & doubtful[labels])
+    return exact >= np.maximum(regions.strengths / 2, np.minimum(total / 2, DEPENDENT_BLOCKS**2 * limit))
 
 
 def _share_of(blocks: Flags, regions: Segmentation) -> Floats:

@@ -70,6 +70,8 @@ def standing_of(
     # Ink and paper clip without colour, so there even a near miss is rare.
     trusted = refuted | (far | ink) & ~doubted & sound
     plain = refuted | readings.unclipped | clipped & ~grown(coloured).ravel() | problem.plan.sees_pixels
+    # Another decoder's rounding is alike in neighbours too.
+    plain &= ~readings.unclipped | (solution.score > ALLOWANCE)
     return Standing(trusted, doubted, trusted & plain & readings.is_known)
 
 

@@ -6,11 +6,12 @@ from gpucompat.arrays import Floats
 from gpucompat.backends import calls
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
-from gpucompat.history.block_fit import PER_NAT, LatticeTest
+from gpucompat.history.block_fit import BINS, PER_NAT, LatticeTest
 from gpucompat.history.coarser import FREQUENCIES, Ripples
 from gpucompat.history.cropping import carried_noise
 from gpucompat.history.model import History
-from gpucompat.history.spectrum import ADJUSTMENT_NOISE, FINE_STEP, ROUNDING_NOISE
+from gpucompat.history.resizing import axes_of, noise_after
+from gpucompat.history.spectrum import FINE_STEP, ROUNDING_NOISE
 from gpucompat.observation import JpegObservation, Observation
 
 # A later compression moves a clipped sample up to about this far from 0 or 255.
@@ -19,20 +20,30 @@ _MARGIN = 3
 _MARGIN_IF_GREY = 24
 # Levels that a tone curve piled up cannot be told apart again: an error of one in part of the pixels.
 _NOISE_OF_CURVE = 0.75
-# How much the slope of a gentle curve varies.
+# How much the slope of a gentle curve varies, or the gain of a filter that is only guessed.
 _STRETCH = 0.03
+# In grey levels: more of the highest frequencies is not restored after an enlargement, and after a reduction.
+_FINE_DETAIL, _PERCENT = (45, 15), 100
+_FINE = np.maximum(*np.divmod(np.arange(64), 8)) >= 5
 
 
 class Surveyor:
     def __init__(self, backend: Backend, observation: Observation, history: History) -> None:
         self._backend, self._ripples = backend, None
+        self._fine_detail = 0
         first, *later = (each.tables[0].ravel() for each in history.compressions)
         self._margin = _MARGIN_IF_GREY if history.compressions[0].channels == 1 else _MARGIN * bool(later)
-        if "tone" in history.changes:
+        if history.resizing:
+            noise = noise_after(observation, *axes_of(observation, history.resizing), history.resizing.misfit)
+            kept = np.isfinite(noise)
+            self.test = LatticeTest(np.where(kept, first, 1), None, np.where(kept, noise, 1), _STRETCH)
+            self._fine_detail = _FINE_DETAIL[history.resizing.width > observation.width]
+            self._margin = max(self._margin, _MARGIN)
+        elif "tone" in history.changes:
             self.test = LatticeTest(first, None, _NOISE_OF_CURVE)
         elif "adjusted" in history.changes:
             first = np.where(later[0] <= FINE_STEP, first, 1) if later else first
-            self.test = LatticeTest(first, later[0] if later else None, ADJUSTMENT_NOISE, _STRETCH)
+            self.test = LatticeTest(first, later[0] if later else None, history.noise, _STRETCH)
         elif history.is_off_grid or not later:
             self.test = LatticeTest(first, None, carried_noise(observation, history.grid))
         elif isinstance(observation, JpegObservation) and len(later) == 1:
@@ -47,6 +58,12 @@ class Surveyor:
 
     def survey(self, problem: Problem) -> calls.Survey:
         found = calls.survey(self._backend, problem, self._margin, self.test.bin_widths, self.test.table)
+        if self._fine_detail:
+            # It spoils the other coefficients, as clipping does.
+            shares = self.test.bin_widths[:, None] * np.arange(BINS) * _FINE[:, None] / self._fine_detail
+            table = np.rint(_PERCENT * np.square(shares).clip(0, 1))[..., None].repeat(4, axis=2)
+            detail = calls.survey(self._backend, problem, 0, self.test.bin_widths, table).sums[:, 0]
+            found.clipping[detail >= _PERCENT] = np.iinfo(np.int32).max
         if self._ripples:
             # Any disturbance blurs so faint a ripple.
             logs = PER_NAT * self._ripples.log_ratios(problem.observed[:, 0])
@@ -54,6 +71,6 @@ class Surveyor:
         return found
 
     def fit_when_shrunk(self, problem: Problem) -> Floats:
-        """In nats: each block's best log ratio under LatticeTest.shrunk."""
+        """(n, 4): the log ratios of LatticeTest.shrunk, in nats."""
         found = calls.survey(self._backend, problem, 0, self.test.bin_widths, self.test.shrunk)
-        return found.sums.max(axis=1) / PER_NAT
+        return found.sums / PER_NAT

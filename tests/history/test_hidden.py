@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 from support.histories import BOX, jpeg, observed, pasted, photo, round_trip, scan, shares
 
 from gpucompat import Options, Status
@@ -142,3 +143,43 @@ def test_a_tone_curve_and_a_crop_before_a_second_compression_are_no_edit(name, b
     pixels = round_trip(photo(name), qf1)
     pixels = np.rint(pixels + bend * np.sin(2 * np.pi / 255 * pixels)).astype(np.uint8)
     assert scan(jpeg(pixels[3:, 5:], qf2)).verdict != "tampered"
+
+
+def resized(pixels, scale, method):
+    image = Image.fromarray(pixels)
+    return np.array(image.resize((round(scale * image.width), round(scale * image.height)), method))
+
+
+@pytest.mark.parametrize(
+    ("scale", "method", "quality"),
+    [(1.5, "BICUBIC", 95), (1.23, "LANCZOS", None), (2.2, "BILINEAR", 92), (0.93, "BICUBIC", None)],
+)
+def test_a_resized_picture_is_tested_at_its_former_size(scale, method, quality):
+    host, edited, truth = (resized(each.view(np.uint8), scale, Image.Resampling[method]) for each in pair(70))
+    contents = [jpeg(each, quality) if quality else each for each in (host, edited)]
+    untouched, forged = map(scan, contents)
+    assert untouched.verdict != "tampered" and untouched.history.changes == ("resized",)
+    assert forged.to_record()["history"]["former_size"] == [400, 592]
+    assert "592 x 400" in summarise(forged.history)
+    assert forged.maps.status.shape == tuple(-(-side // 8) for side in truth.shape)
+    found, false = shares(forged, truth > 0)
+    assert found > 0.85 and false < 0.04
+    row, column = (round(scale * each / 8) for each in (160, 240))
+    assert "and in the mask" in explain_block(observed(contents[1]), Options(), row, column)
+
+
+@pytest.mark.parametrize("cut", [1, 2, 3, 5])
+def test_a_picture_cropped_after_its_resizing_is_not_accused(cut):
+    pixels = resized(round_trip(photo(), 70), 1.4, Image.Resampling.BICUBIC)
+    assert scan(pixels[:-cut, :-cut]).verdict != "tampered"
+
+
+@pytest.mark.parametrize("saved_as_jpeg", [False, True])
+def test_a_lattice_is_read_through_slight_noise(saved_as_jpeg):
+    noise = np.random.default_rng(0).normal(0, 1.3, (*photo().shape[:2], 1))
+    host, edited, truth = pair(75)
+    noisy = (np.rint(each + noise).clip(0, 255).astype(np.uint8) for each in (host, edited))
+    untouched, forged = (scan(jpeg(each, 98) if saved_as_jpeg else each) for each in noisy)
+    assert untouched.verdict != "tampered" and told(untouched) == (75, ("adjusted",))
+    found, false = shares(forged, truth)
+    assert found > 0.9 and false < 0.03

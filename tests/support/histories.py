@@ -143,8 +143,8 @@ def uncompressed_pictures():
         "posterised": photo() // 32 * 32 + 16,
         "enlarged": photo()[:128, :192].repeat(2, 0).repeat(2, 1),
         "woven": pasted(photo(), weave.astype(np.uint8), np.s_[:, :400]),
-        "shrunk": np.array(decoded.resize((533, 360), Image.Resampling.BICUBIC)),
-        "stretched": np.array(decoded.resize((598, 404), Image.Resampling.BICUBIC)),
+        "shrunk": np.array(decoded.resize((355, 240), Image.Resampling.BICUBIC)),
+        "stretched": np.array(decoded.resize((598, 470), Image.Resampling.BICUBIC)),
     }
 
 

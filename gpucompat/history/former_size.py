@@ -1,0 +1,122 @@
+"""The size that a resized picture once had, from its seams, and the filter, from its lattice."""
+
+from functools import cache
+
+import numpy as np
+
+from gpucompat.arrays import Floats, Ints
+from gpucompat.history import basis
+from gpucompat.history.luma import table_of
+from gpucompat.history.model import Filter, Resizing
+from gpucompat.history.resizing import FILTERS, Axis, noise_after
+from gpucompat.history.restoring import luma_of
+from gpucompat.history.sample import FIRST_LOOK, SECOND_LOOK
+from gpucompat.history.seams import Seams
+from gpucompat.history.spectrum import Spectrum
+from gpucompat.history.steps import TableFit, strongest_trace
+from gpucompat.observation import Observation
+
+# A stronger reduction loses the lattice with the detail.
+_LEAST_SCALE, _MOST_SCALE = 0.7, 3.0
+# In standard deviations, of both directions together, and of each.
+_STANDS_OUT, _SHOWS = 7.5, 2.5
+# What may be left after a resizing is undone: by the right filter, by a like one, or of lost detail.
+_MISFITS = (0.4, 0.8, 1.4)
+# In nats: a trace that is worth a search for the best filter.
+_PROMISING = 8.0
+_USUAL: tuple[Filter, ...] = ("bicubic", "lanczos")
+
+
+def find_resizing(
+    observation: Observation, sizes: list[tuple[int, int]], given: Ints | None
+) -> tuple[Resizing, TableFit] | None:
+    trials = _Trials(observation)
+    best = max((Resizing(*size, name, _MISFITS[1]) for size in sizes for name in _USUAL), key=trials.trace)
+    if trials.trace(best) < _PROMISING:
+        return None
+    best = max((best._replace(filter=name) for name in FILTERS), key=trials.trace)
+    while (better := max(_neighbours(best), key=trials.trace)) != best:
+        best = better
+    best = max((best._replace(misfit=misfit) for misfit in _MISFITS), key=trials.trace)
+    spectrum, blocks = trials.spectrum(best, SECOND_LOOK // 2)
+    found = table_of(spectrum, given)
+    return (best, found) if found and _holds_at_every_edge(found.fit.weights, 8 * blocks / best[:2]) else None
+
+
+class _Trials:
+    """Sampled blocks, restored in one way after another."""
+
+    def __init__(self, observation: Observation) -> None:
+        self._observation, self._luma = observation, luma_of(observation)
+        self._places = np.random.default_rng(0).random((SECOND_LOOK // 2, 2))
+        self._axis, self._traces = cache(Axis), dict[Resizing, float]()
+
+    def trace(self, resizing: Resizing) -> float:
+        if resizing not in self._traces:
+            self._traces[resizing] = strongest_trace(self.spectrum(resizing, FIRST_LOOK)[0])
+        return self._traces[resizing]
+
+    def spectrum(self, resizing: Resizing, count: int) -> tuple[Spectrum, Ints]:
+        """Of the textured ones of so many blocks, and their rows and columns."""
+        down = self._axis(self._observation.height, resizing.height, resizing.filter)
+        across = self._axis(self._observation.width, resizing.width, resizing.filter)
+        blocks = (self._places[:count] * (resizing.height // 8, resizing.width // 8)).astype(np.intp)
+        blocks = np.unique(blocks @ (1 << 16, 1))
+        rows, columns = blocks >> 16, blocks & 0xFFFF
+        windows = self._luma[down.windows[rows][:, :, None], across.windows[columns][:, None]]
+        coefficients = basis.forward(down.maps[rows] @ windows @ across.maps[columns].swapaxes(1, 2))
+        noise = noise_after(self._observation, down, across, resizing.misfit)
+        kept, textured = np.isfinite(noise), (np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)
+        spectrum = Spectrum(coefficients[textured] * kept, noise=np.where(kept, noise, 1))
+        return spectrum, np.stack([rows, columns], axis=1)[textured]
+
+
+def _neighbours(resizing: Resizing) -> list[Resizing]:
+    """Itself first."""
+    steps = (0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)
+    return [
+        resizing._replace(height=resizing.height + down, width=resizing.width + across)
+        for down, across in steps
+    ]
+
+
+def _holds_at_every_edge(weights: Floats, places: Floats) -> bool:
+    """A size that is a little off, as after a crop, fits at one side, and the rest would pass for an edit."""
+    quarters = np.concatenate([places < 0.25, places > 0.75], axis=1)
+    return bool(np.all(weights @ quarters >= 0.5 * weights.mean() * quarters.sum(axis=0)))
+
+
+def likely_sizes(observation: Observation, seams: Seams) -> list[tuple[int, int]]:
+    """Heights and widths, of the same proportions, whose blocks would meet where the picture has seams."""
+    height, width = observation.height, observation.width
+    (longer, long_seams), (shorter, short_seams) = sorted(
+        ((height, seams.rows), (width, seams.columns)), key=lambda side: -side[0]
+    )
+    sizes = np.arange(int(longer / _MOST_SCALE), int(longer / _LEAST_SCALE))
+    others = np.rint(sizes * shorter / longer).astype(np.intp) + np.arange(-1, 2)[:, None]
+    along, across = _support(long_seams, longer)[:, None, sizes], _support(short_seams, shorter)[:, others]
+    usable = (np.minimum(along[0] + along[1], across[0] + across[1]) > _SHOWS * np.sqrt(2)) & (
+        sizes != longer
+    )
+    waves = along + across
+    totals = usable * (waves[0] + waves[1]) / 2
+    if totals.max() < _STANDS_OUT:
+        return []
+    # A filter's own pattern beats with the file's grid. That makes one strong wave, but no harmonics.
+    even = (totals >= _STANDS_OUT) * np.arcsinh(waves / _SHOWS).sum(axis=0)
+    places = dict.fromkeys(divmod(int(each.argmax()), len(sizes)) for each in (even, totals))
+    found = [(int(sizes[best]), int(others[near, best])) for near, best in places]
+    return found if height >= width else [(short, long) for long, short in found]
+
+
+def _support(profile: Floats, size: int) -> Floats:
+    """(3 harmonics, former size from 0), in standard deviations: how much the seams peak on its grid."""
+    # The file's own grid and slow changes of content are taken out, and one sharp edge is no grid.
+    profile = np.convolve(profile, (-1 / 4, -1 / 4, 1, -1 / 4, -1 / 4), "same").reshape(-1, 8)
+    profile = (profile - np.median(profile, axis=0)).ravel()
+    limit = 4 * np.median(np.abs(profile))
+    waves = np.fft.rfft(profile.clip(-limit, limit), 8 * size)[: 4 * size // 16 * 16].reshape(16, -1)
+    # The median size of a complex normal variable is 1.18 times the deviation of its real part.
+    scores = (waves.real * (1.18 / (np.median(np.abs(waves), axis=1, keepdims=True) + 1e-6))).ravel()
+    scores = np.pad(scores, (0, 2 * size))
+    return np.stack([scores[::harmonic][: 2 * size - 8] for harmonic in (1, 2, 3)])

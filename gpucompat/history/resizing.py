@@ -1,0 +1,83 @@
+"""A whole picture that was enlarged or slightly reduced after its compression, and the way back."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.history import basis
+from gpucompat.history.cropping import carried_noise
+from gpucompat.history.model import Filter, Resizing
+from gpucompat.observation import Observation
+
+# Samples beside a block that are solved with it, and the weight of their smoothness.
+_MARGIN, _SMOOTHNESS = 6, 0.01
+# Of the frequencies that the smaller size can hold, those that a filter lets through.
+_PASSED = 0.85
+
+
+def _cubic(sharpness: float, distance: Floats) -> Floats:
+    """Keys's."""
+    near = ((2 - sharpness) * distance + sharpness - 3) * distance**2 + 1
+    return np.where(distance < 1, near, -sharpness * (distance - 1) * np.minimum(distance - 2, 0) ** 2)
+
+
+FILTERS: dict[Filter, Callable[[Floats], Floats]] = {
+    "bicubic": partial(_cubic, 0.5),
+    "sharp bicubic": partial(_cubic, 0.75),
+    "lanczos": lambda distance: np.sinc(distance) * np.sinc(distance / 3) * (distance < 3),
+    "bilinear": lambda distance: np.maximum(1 - distance, 0),
+}
+
+
+class Axis:
+    """Along one side: for each former block, the map from a window of the picture to its eight samples."""
+
+    def __init__(self, size: int, former: int, name: Filter) -> None:
+        scale = size / former
+        sought = 8 * np.arange(-(-former // 8))[:, None] + np.arange(-_MARGIN, 8 + _MARGIN)
+        length = int((8 + _MARGIN) * scale)
+        starts = np.rint((sought[:, sought.shape[1] // 2]) * scale - length / 2).astype(np.intp)
+        self.windows = np.clip(starts[:, None] + np.arange(length), 0, size - 1)
+        places = (self.windows + 0.5) / scale - 0.5
+        weights = FILTERS[name](np.abs(places[..., None] - sought[:, None]) * min(scale, 1))
+        weights *= ((sought >= 0) & (sought < former))[:, None]
+        weights /= weights.sum(axis=2, keepdims=True)
+        steps = np.diff(np.eye(sought.shape[1]), axis=0)
+        normal = weights.swapaxes(1, 2) @ weights + _SMOOTHNESS * scale * steps.T @ steps
+        self.maps = np.linalg.solve(normal, weights.swapaxes(1, 2))[:, _MARGIN:-_MARGIN].astype(np.float32)
+        self._scale = scale
+
+    def restore(self, lines: Array) -> Floats:
+        """(size, n) lines as they were, in whole blocks."""
+        return (self.maps @ lines[self.windows].astype(np.float32, copy=False)).reshape(-1, lines.shape[1])
+
+    @property
+    def gains(self) -> Floats:
+        """(8,): how much each frequency magnifies noise; infinite if it was lost."""
+        gains = np.linalg.norm(basis.line_dct() @ self.maps, axis=2).mean(axis=0)
+        return np.where(np.arange(8) < 8 * _PASSED * self._scale, gains, np.inf)
+
+    @property
+    def frequencies(self) -> Ints:
+        """(8,): what each frequency has become."""
+        return np.minimum(np.rint(np.arange(8) / self._scale), 7).astype(np.intp)
+
+
+def nearest_places(count: int, among: int) -> Ints:
+    """For each of `count` samples, the nearest of `among` that span the same length."""
+    return (2 * np.arange(count) + 1) * among // (2 * count)
+
+
+def axes_of(observation: Observation, resizing: Resizing) -> tuple[Axis, Axis]:
+    return (
+        Axis(observation.height, resizing.height, resizing.filter),
+        Axis(observation.width, resizing.width, resizing.filter),
+    )
+
+
+def noise_after(observation: Observation, down: Axis, across: Axis, misfit: float) -> Floats:
+    """(64,), in quarters: the deviation of each restored coefficient; infinite if it was lost."""
+    carried = carried_noise(observation, (4, 4)).reshape(8, 8)[np.ix_(down.frequencies, across.frequencies)]
+    return np.rint(4 * np.hypot(carried * np.outer(down.gains, across.gains), misfit)).ravel() / 4
