@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
+from gpucompat.backends.host_calls import slide
 from gpucompat.history import basis
 from gpucompat.history.grid import luma_windows
 from gpucompat.history.spectrum import ROUNDING_NOISE, Spectrum
@@ -41,13 +42,8 @@ def likely_offsets(observation: Observation, corners: Ints) -> list[Pair]:
     corners = _with_room(observation, corners)[:_WINDOWS_RANKED]
     if not len(corners):
         return []
-    rows = (luma_windows(observation, corners) - 128).reshape(-1, 16) @ _sliding_dct().T
-    spectra = np.abs(_sliding_dct() @ rows.reshape(-1, 16, 64))
-    floor = np.float32(np.median(carried_noise(observation, (4, 4)).reshape(8, 8)[:4, :4]))
-    ones = np.kron(np.eye(8, dtype=np.float32), np.ones(8, np.float32))
-    # One logarithm serves the product of a column, which stays well within float32.
-    columns = np.multiply.reduce(np.add(spectra, floor, out=spectra).reshape(-1, 8, 8, 64), axis=2)
-    sparsity = -np.log(columns) @ ones.T
+    floor = float(np.median(carried_noise(observation, (4, 4)).reshape(8, 8)[:4, :4]))
+    sparsity = -slide(luma_windows(observation, corners), floor)[0]
     # A grid also raises the offsets that share only its row or its column.
     own_grid = int(isinstance(observation, JpegObservation))
     contrast, inner = np.zeros_like(sparsity), sparsity[:, own_grid:, own_grid:]
@@ -87,16 +83,7 @@ def _with_room(observation: Observation, corners: Ints) -> Ints:
 
 
 @cache
-def _sliding_dct() -> Floats:
-    """(offset and frequency, position) for a line of 16 samples."""
-    return np.concatenate([np.pad(basis.line_dct(), ((0, 0), (offset, 8 - offset))) for offset in range(8)])
-
-
-@cache
 def _shares(offset: int) -> Floats:
     """(8, 8): the part of each stored frequency's variance that reaches each shifted one."""
-    return (
-        np.square(_sliding_dct()[8 * offset : 8 * offset + 8] @ basis.line_dct(2).T)
-        .reshape(8, 2, 8)
-        .sum(axis=1)
-    )
+    shifted = basis.line_dct() @ basis.line_dct(2).T[offset : offset + 8]
+    return np.square(shifted).reshape(8, 2, 8).sum(axis=1)

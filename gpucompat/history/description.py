@@ -31,7 +31,8 @@ def name_of(tables: Ints) -> str:
 def summarise(history: History) -> str:
     chain = ", then ".join(name_of(compression.tables) for compression in history.compressions)
     ending = ", then decoded and saved losslessly" if history.decoded else ""
-    sentences = (_CHANGES[change].format(*history.resizing or history.grid) for change in changes_of(history))
+    numbers = history.resizing.size if history.resizing else history.grid
+    sentences = (_CHANGES[change].format(*numbers) for change in changes_of(history))
     return " ".join([f"Case {history.case}: compressed with {chain}{ending}.", *sentences])
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucompat.arrays import Array, Ints
+from gpucompat.backends.host_calls import transcode
 from gpucompat.history.lattice import Lattice, Variant, encoder_of
 from gpucompat.history.layouts import Layout
 from gpucompat.history.resampling import Resampling, middle, windows
@@ -31,13 +32,13 @@ class _BesideChroma(Lattice):
 
     def nearest(self, blocks: Array, variant: Variant) -> Ints:
         assert self.last is not None
-        luma = dct.decode(super().nearest(blocks, variant), self.table, variant[0])
+        luma = transcode(super().nearest(blocks, variant), (self.table, variant[0]), None)
         return super().nearest(blocks - dct.ideal_dct(self._reread(luma) - luma) / self.last, variant)
 
     def run(self, points: Ints, variant: Variant) -> Ints:
         assert self.last is not None
-        luma = self._reread(dct.decode(points, self.table, variant[0]))
-        return dct.encode(luma, self.last, encoder_of(variant))
+        luma = self._reread(transcode(points, (self.table, variant[0]), None))
+        return transcode(luma, None, (self.last, encoder_of(variant)))
 
     def _reread(self, luma: Ints) -> Ints:
         pixels = colour.ycc_to_rgb(np.concatenate([luma[:, None], self.chroma], axis=1), self.colours, axis=1)

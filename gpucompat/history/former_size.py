@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
+from gpucompat.backends.host_calls import Seams
 from gpucompat.history import basis
 from gpucompat.history.luma import table_of
 from gpucompat.history.model import Filter, Resizing
 from gpucompat.history.resizing import FILTERS, Axis, noise_after
 from gpucompat.history.restoring import luma_of
 from gpucompat.history.sample import FIRST_LOOK, SECOND_LOOK
-from gpucompat.history.seams import Seams
 from gpucompat.history.spectrum import Spectrum
 from gpucompat.history.steps import TableFit, strongest_trace
 from gpucompat.observation import Observation
@@ -24,6 +24,8 @@ _STANDS_OUT, _SHOWS = 7.5, 2.5
 _MISFITS = (0.4, 0.8, 1.4)
 # In nats: a trace that is worth a search for the best filter.
 _PROMISING = 8.0
+# Another size samples other blocks, so a smaller gain may be chance.
+_GAIN = 1.03
 _USUAL: tuple[Filter, ...] = ("bicubic", "lanczos")
 
 
@@ -35,8 +37,12 @@ def find_resizing(
     if trials.trace(best) < _PROMISING:
         return None
     best = max((best._replace(filter=name) for name in FILTERS), key=trials.trace)
-    while (better := max(_neighbours(best), key=trials.trace)) != best:
-        best = better
+    # A crop afterwards leaves part of a sample at the far edges.
+    for step in (1, 0.5, 0.25):
+        while trials.trace(better := max(_neighbours(best, step), key=trials.trace)) > _GAIN * trials.trace(
+            best
+        ):
+            best = better
     best = max((best._replace(misfit=misfit) for misfit in _MISFITS), key=trials.trace)
     spectrum, blocks = trials.spectrum(best, SECOND_LOOK // 2)
     found = table_of(spectrum, given)
@@ -71,12 +77,11 @@ class _Trials:
         return spectrum, np.stack([rows, columns], axis=1)[textured]
 
 
-def _neighbours(resizing: Resizing) -> list[Resizing]:
-    """Itself first."""
-    steps = (0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)
+def _neighbours(resizing: Resizing, step: float) -> list[Resizing]:
+    moves = (-step, 0), (step, 0), (0, -step), (0, step)
     return [
         resizing._replace(height=resizing.height + down, width=resizing.width + across)
-        for down, across in steps
+        for down, across in moves
     ]
 
 

@@ -1,10 +1,9 @@
 """Where a block grid might lie: on it, quantisation has left many coefficients at zero."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Floats, Ints
-from gpucompat.history import basis
+from gpucompat.backends.host_calls import slide
 from gpucompat.history.sample import pixel_windows, stored_samples, to_ycc
 from gpucompat.observation import JpegObservation, Observation
 
@@ -18,8 +17,7 @@ def luma_windows(observation: Observation, corners: Ints) -> Floats:
 
 def rank_offsets(windows: Floats, zero: float = 0.6) -> list[tuple[int, int]]:
     """All 64 offsets within the windows, the likeliest first. Coefficients under `zero` count as zero."""
-    blocks = sliding_window_view(windows, (8, 8), axis=(1, 2))[:, :8, :8]
-    zeros = (np.abs(basis.forward(blocks)) < zero).reshape(-1, 8, 8, 64).sum(axis=(0, 3))
+    zeros = slide(windows, zero=zero)[1].sum(axis=0)
     # A grid also raises the offsets that share only its row or its column.
     contrast = zeros - np.median(zeros, axis=0) - np.median(zeros, axis=1, keepdims=True)
     by_count, by_contrast = (np.argsort(-score, axis=None, kind="stable") for score in (zeros, contrast))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.backends.host_calls import TILE, Seams, sum_seams
 from gpucompat.errors import UntestableError
 from gpucompat.history import coarser
 from gpucompat.history.cropping import Pair, likely_offsets, shifted_spectrum
@@ -13,7 +14,6 @@ from gpucompat.history.luma import Look, decoded_history, table_of
 from gpucompat.history.model import Change, History
 from gpucompat.history.patches import likeliest_patch
 from gpucompat.history.sample import blocks_at
-from gpucompat.history.seams import Seams, measure_seams
 from gpucompat.history.spectrum import ADJUSTMENT_NOISE, FINE_STEP, Spectrum
 from gpucompat.history.steps import (
     MOST_BLOCKS,
@@ -21,11 +21,10 @@ from gpucompat.history.steps import (
     find_standard,
     find_table,
     has_trace,
-    standard_luma,
 )
 from gpucompat.history.tone import inverse_curves, without_curve
 from gpucompat.jpeg.compression import Compression
-from gpucompat.jpeg.tables import quality_of, standard_tables
+from gpucompat.jpeg.tables import quality_of, standard_luma, standard_tables
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 # In nats: for a ripple under a whole table, and under one step alone. So many steps make a table.
@@ -102,8 +101,9 @@ def adjusted(look: Look, given: Ints | None) -> History | None:
 
 def by_seams(observation: Observation, given: Ints | None) -> History | None:
     """The histories that show in where blocks meet."""
-    if (seams := measure_seams(observation)) is None:
+    if min(observation.height, observation.width) < 4 * TILE:
         return None
+    seams = sum_seams(observation)
     sizes = likely_sizes(observation, seams)
     if sizes and (found := find_resizing(observation, sizes, given)):
         resizing, luma = found

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
+from gpucompat.backends.host_calls import transcode
 from gpucompat.history import basis
 from gpucompat.jpeg import dct
 from gpucompat.names import Dct, Idct
@@ -52,8 +53,8 @@ class Lattice:
         return np.rint(coefficients / np.maximum(steps, 0.5)).astype(np.int32)
 
     def run(self, points: Ints, variant: Variant) -> Ints:
-        samples = dct.decode(points, self.table, variant[0])
-        return samples if self.last is None else dct.encode(samples, self.last, encoder_of(variant))
+        encoding = None if self.last is None else (self.last, encoder_of(variant))
+        return transcode(points, (self.table, variant[0]), encoding)
 
     def reproduces(self, blocks: Ints, variant: Variant) -> Flags:
         """Whether each block's nearest point gives it back bit for bit."""

@@ -10,8 +10,12 @@ from functools import cache, lru_cache
 import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.backends.host import Table
+from gpucompat.backends.host_calls import STEPS
 
-LARGEST_STEP = 255
+LARGEST_STEP = STEPS - 1
+# Log ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
+PER_NAT = 256
 # Larger magnitudes are too rare to matter and share a last bin, which says nothing.
 _LARGEST_MAGNITUDE = 640
 # Rounding errors line up in smooth blocks, so a few are much larger than the rest.
@@ -23,18 +27,19 @@ def last_bin(width: Floats | float) -> Ints:
     return np.divide(_LARGEST_MAGNITUDE, width).astype(np.int32) + 1
 
 
-@lru_cache(maxsize=384)
-def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Floats:
-    """(bins, steps): log likelihood ratios of bins centred on multiples of `width`, by step from 0.
+@lru_cache(maxsize=1024)
+def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Table:
+    """(bins, steps), in PER_NAT: log likelihood ratios of bins centred on multiples of `width`, by step from 0.
 
     `noise` is the deviation of a coefficient from its lattice point before binning, and `outliers` the
     share of coefficients that ignore the lattice. Step 0 stands for "unknown" and says nothing. Brightness
     has no `falling` histogram, and is compared with a flat one.
     """
-    return np.log(outliers + (1 - outliers) * _ratios(width, noise, falling))
+    logs = np.log(outliers + (1 - outliers) * _ratios(width, noise, falling))
+    return Table.of(np.rint(PER_NAT * logs).astype(np.int16))
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=256)
 def _ratios(width: float, noise: float, falling: bool) -> Floats:
     bins = int(last_bin(width)) + 1
     ratios = np.ones((bins, LARGEST_STEP + 1), np.float32)

@@ -21,9 +21,9 @@ from gpucompat.history.steps import (
     find_standard,
     find_table,
     has_trace,
-    standard_luma,
 )
 from gpucompat.history.variants import shows_ifast
+from gpucompat.jpeg.tables import standard_luma
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 # Rounding leaves a decoded block about 2.3 from its lattice with libjpeg, and up to 3.5 with other decoders.

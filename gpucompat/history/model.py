@@ -14,11 +14,15 @@ Filter = Literal["bicubic", "sharp bicubic", "lanczos", "bilinear"]
 class Resizing(NamedTuple):
     """The size at the first compression, and the filter that changed it."""
 
-    height: int
-    width: int
+    height: float
+    width: float
     filter: Filter
     # The deviation of restored coefficients that the later compression does not account for.
     misfit: float
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return round(self.height), round(self.width)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Ints
-from gpucompat.history.seams import TILE, Seams
+from gpucompat.backends.host_calls import TILE, Seams
 from gpucompat.observation import JpegObservation, Observation
 
 # A patch is looked for in squares of this many tiles a side.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
-from gpucompat.history.steps import standard_luma
+from gpucompat.jpeg.tables import standard_luma
 
 _BLOCKS = 256
 _LEAST_BLOCKS = 16

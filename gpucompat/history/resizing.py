@@ -1,5 +1,6 @@
 """A whole picture that was enlarged or slightly reduced after its compression, and the way back."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -34,9 +35,9 @@ FILTERS: dict[Filter, Callable[[Floats], Floats]] = {
 class Axis:
     """Along one side: for each former block, the map from a window of the picture to its eight samples."""
 
-    def __init__(self, size: int, former: int, name: Filter) -> None:
+    def __init__(self, size: int, former: float, name: Filter) -> None:
         scale = size / former
-        sought = 8 * np.arange(-(-former // 8))[:, None] + np.arange(-_MARGIN, 8 + _MARGIN)
+        sought = 8 * np.arange(math.ceil(former / 8))[:, None] + np.arange(-_MARGIN, 8 + _MARGIN)
         length = int((8 + _MARGIN) * scale)
         starts = np.rint((sought[:, sought.shape[1] // 2]) * scale - length / 2).astype(np.intp)
         self.windows = np.clip(starts[:, None] + np.arange(length), 0, size - 1)

@@ -34,9 +34,10 @@ def luma_of(observation: Observation) -> Floats:
 def _at_former_size(observation: Observation, resizing: Resizing) -> PixelObservation:
     down, across = axes_of(observation, resizing)
     pixels = (_decoded(observation) if isinstance(observation, JpegObservation) else observation).pixels
-    former = np.empty((resizing.height, resizing.width, pixels.shape[2]), np.uint8)
+    height, width = resizing.size
+    former = np.empty((height, width, pixels.shape[2]), np.uint8)
     for channel in range(pixels.shape[2]):
-        plane = across.restore(down.restore(pixels[..., channel]).T)[: resizing.width, : resizing.height]
+        plane = across.restore(down.restore(pixels[..., channel]).T)[:width, :height]
         former[..., channel] = np.clip(plane + 0.5, 0, 255, out=plane).astype(np.uint8).T
     transparent = None if isinstance(observation, JpegObservation) else observation.transparent
     if transparent is not None:

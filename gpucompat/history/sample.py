@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
+from gpucompat.backends.host_calls import inspect_stored
 from gpucompat.history import basis
 from gpucompat.jpeg import colour
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
@@ -83,7 +84,7 @@ def draw(observation: Observation, grid: tuple[int, int], count: int) -> Sample:
 def blocks_at(observation: Observation, corners: Ints) -> Sample:
     """Whole blocks, which for a JPEG lie on its grid. Those with a transparent pixel are left out."""
     if isinstance(observation, JpegObservation):
-        return _stored_blocks(observation, corners)
+        return Sample(corners, *inspect_stored(observation, corners // 8))
     if observation.transparent is not None:
         corners = corners[~_windows(observation.transparent, corners, 8).any(axis=(1, 2))]
     pixels = pixel_windows(observation, corners, 8)
@@ -129,19 +130,6 @@ def _windows(image: Array, corners: Ints, size: int) -> Array:
     return sliding_window_view(image, (size, size), axis=(0, 1))[corners[:, 0], corners[:, 1]]
 
 
-def _stored_blocks(observation: JpegObservation, corners: Ints) -> Sample:
-    rows, columns = corners.T // 8
-    table = observation.compression.tables[0].astype(np.float32)
-    coefficients = (observation.planes[0][rows, columns] * table).reshape(-1, 64)
-    luma = basis.inverse(coefficients) + 128
-    chroma = [_chroma_under(observation, channel, corners) for channel in range(1, len(observation.planes))]
-    pixels = luma[:, None]
-    if chroma:
-        cb, cr = chroma
-        pixels = pixels + np.stack([1.402 * cr, -0.344 * cb - 0.714 * cr, 1.772 * cb], axis=1)
-    return _sample(corners, coefficients, np.minimum(pixels, 255 - pixels), chroma)
-
-
 def _luma_despite(pixels: Ints, channel: int) -> Floats:
     """Where one channel clips, it would have followed the other two but for chroma, which is smooth."""
     weight, own = _LUMA_WEIGHTS[channel], pixels[:, channel].astype(np.float32)
@@ -152,17 +140,6 @@ def _luma_despite(pixels: Ints, channel: int) -> Floats:
     usual = (own - others).mean(axis=1, keepdims=True)
     amounts = np.linalg.solve(normal, ((seen * (own - others - usual)) @ waves.T)[..., None])[..., 0]
     return others + weight * np.where(seen, own - others, usual + amounts @ waves)
-
-
-def _chroma_under(observation: JpegObservation, channel: int, corners: Ints) -> Floats:
-    """(n, 8, 8): the chroma of each luma block, upsampled by repetition."""
-    down, across = factors = observation.compression.factors
-    units, (row, column) = corners // 8 // factors, (corners // 8 % factors).T
-    samples = stored_samples(observation, channel, units, (1, 1))
-    if factors == (1, 1):
-        return samples
-    parts = samples.reshape(-1, down, 8 // down, across, 8 // across)
-    return parts[np.arange(len(parts)), row, :, column].repeat(down, axis=1).repeat(across, axis=2)
 
 
 def _sample(corners: Ints, coefficients: Floats, room: Floats, chroma: list[Array]) -> Sample:

@@ -1,12 +1,15 @@
 """The binned coefficients of sampled blocks, and what they say for a quantisation table."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
-from gpucompat.history.likelihood import LARGEST_STEP, last_bin, log_ratios
+from gpucompat.backends.host import Tables
+from gpucompat.backends.host_calls import Cells
+from gpucompat.history.likelihood import PER_NAT, last_bin, log_ratios
+from gpucompat.jpeg.tables import standard_luma
 
 # Rounding samples to integers moves a coefficient by 0.29; decoders other than libjpeg add a little.
 ROUNDING_NOISE = 0.31
@@ -21,6 +24,10 @@ STRICT = 0.02
 LENIENT = 0.3
 _FINE_BIN = 0.25
 _SHARES = np.array([0.02, 0.05, *np.arange(0.1, 0.96, 0.05), 0.98])[:, None]
+# Blocks are mixed by their evidence, in steps, up to where more changes no weight.
+_SURE, _LEVELS_PER_NAT = 30, 16
+_RATIOS = np.exp(np.arange(-_SURE * _LEVELS_PER_NAT, _SURE * _LEVELS_PER_NAT + 1) / _LEVELS_PER_NAT)
+_MIXTURES = np.log(1 - _SHARES + _SHARES * _RATIOS)
 # No value counts more often than this where its frequency says nothing about the lattice.
 _REPEATS = 3
 _QUICK_BLOCKS = 512
@@ -51,24 +58,9 @@ class Spectrum:
             if last is None
             else last.astype(float)
         )
-        self._kinds = list(zip(widths.tolist(), np.broadcast_to(noise, 64).tolist(), strict=True))
-        # Some coefficients are exact eighths: the offset keeps them off the edges of fine bins.
-        bins = (np.abs(coefficients) / widths.astype(np.float32) + 0.51).astype(np.int32)
-        bins = np.minimum(bins, last_bin(widths))
-        self._all_bins, self._noise = bins, noise
-        places = np.flatnonzero(bins > 0)
-        self._blocks, frequencies = places >> 6, places & 63
-        size = int(last_bin(widths.min())) + 1
-        keys = frequencies * size + bins.ravel()[places]
-        # A cell is a frequency and a bin that some block occupies; cells are sorted by frequency.
-        counts = np.bincount(keys)
-        occupied = counts > 0
-        self._plain_counts = counts[occupied]
-        self._cell_of = (np.cumsum(occupied, dtype=np.int32) - 1)[keys]
-        self._frequencies, self._bins = np.divmod(np.flatnonzero(occupied), size)
-        starts = np.searchsorted(self._frequencies, np.arange(65)).tolist()
-        self._spans = [(k, slice(starts[k], starts[k + 1])) for k in range(64) if starts[k] < starts[k + 1]]
-        self._magnitudes = self._bins * widths[self._frequencies]
+        self._kinds = tuple(zip(widths.tolist(), np.broadcast_to(noise, 64).tolist(), strict=True))
+        self._widths, self._noise = widths.astype(np.float32), noise
+        self._cells = Cells(coefficients, widths, last_bin(widths))
 
     @classmethod
     def before(cls, coefficients: Floats, last: Ints) -> "Spectrum":
@@ -82,15 +74,14 @@ class Spectrum:
 
     def step_evidence(self, weights: Floats | None = None, outliers: float = STRICT) -> Floats:
         """(64, steps): the evidence for each step from 0 at each frequency, blocks being weighted."""
-        counts = self._counts(weights).astype(np.float32)
+        counts = self._cells.counts(weights)
         # A plain wall piles brightness up in a few bins, which says little about its step.
-        brightness = counts[: np.searchsorted(self._frequencies, 1)]
+        brightness = counts[: self._cells.edges[1]]
+        share = 1.0
         if brightness.any():
-            brightness *= min(1, _REPEATS * brightness.sum() / np.square(brightness).sum())
-        evidence = np.zeros((64, LARGEST_STEP + 1), np.float32)
-        for frequency, span in self._spans:
-            ratios = log_ratios(*self._kinds[frequency], outliers, frequency > 0)
-            evidence[frequency] = counts[span] @ ratios.take(self._bins[span], axis=0)
+            share = min(1, _REPEATS * brightness.sum() / np.square(brightness).sum())
+        evidence = self._cells.weigh_steps(_tables(self._kinds, outliers), counts) / PER_NAT
+        evidence[0] *= share
         return evidence
 
     @cached_property
@@ -99,29 +90,30 @@ class Spectrum:
 
     def fit(self, table: Ints) -> Fit:
         """Weigh a table, taking each block to follow it wholly or not at all."""
-        blocks: Array = np.bincount(self._blocks, self._cell_evidence(table)[self._cell_of], len(self))
-        ratios = np.exp(np.clip(blocks, -30, 30))
-        totals = np.log(1 - _SHARES + _SHARES * ratios).sum(axis=1)
-        share = float(_SHARES[totals.argmax(), 0])
-        evidence = float(totals.max() + np.maximum(blocks - 30, 0).sum())
+        blocks = self._cells.weigh_blocks(self._strict_tables, table) / PER_NAT
+        levels = np.rint(_LEVELS_PER_NAT * blocks.clip(-_SURE, _SURE)).astype(np.intp) + len(_RATIOS) // 2
+        totals = _MIXTURES @ np.bincount(levels, minlength=len(_RATIOS))
+        share, ratios = float(_SHARES[totals.argmax(), 0]), _RATIOS[levels]
+        evidence = float(totals.max() + np.maximum(blocks - _SURE, 0).sum())
         return Fit(table, evidence, blocks, share, share * ratios / (1 - share + share * ratios))
 
-    def quick_block_evidence(self, tables: Ints) -> Floats:
-        """(blocks, tables): as `fit` weighs blocks, but from the first ones and their lowest frequencies."""
-        evidence = np.zeros((min(len(self), _QUICK_BLOCKS), len(tables)), np.float32)
-        for frequency in LOWEST:
-            ratios = log_ratios(*self._kinds[frequency], STRICT, True)
-            bins = self._all_bins[:_QUICK_BLOCKS, frequency]
-            evidence += ratios[: bins.max(initial=0) + 1].take(tables[:, frequency], axis=1)[bins]
-        return evidence
+    def quick_evidence(self, share: float) -> Floats:
+        """Per quality from 1: as `fit` at this share, but from the first blocks and their lowest frequencies."""
+        magnitudes = np.abs(self.coefficients[:_QUICK_BLOCKS, LOWEST].T)
+        all_bins = (magnitudes / self._widths[LOWEST, None] + 0.51).astype(np.intp)
+        evidence = np.zeros((all_bins.shape[1], 100), np.int16)
+        for frequency, bins in zip(LOWEST, all_bins, strict=True):
+            evidence += _by_quality(*self._kinds[frequency], frequency).take(bins, axis=0, mode="clip")
+        ratios = np.exp(np.minimum(evidence, _SURE * PER_NAT) * np.float32(1 / PER_NAT))
+        return np.log(1 - share + share * ratios).sum(axis=0)
 
     def multiples_seen(self, fit: Fit) -> Ints:
         """(64,): how many different non-zero multiples of its step each frequency takes repeatedly."""
-        return (self._by_multiple(fit.table, fit.weights)[1][:, 1:] >= 2).sum(axis=1)
+        return (self._by_multiple(fit)[:, 1:] >= 2).sum(axis=1)
 
     def patterned(self, fit: Fit) -> Flags:
         """(64,): the AC frequencies with a common multiple that stands alone, as in a regular pattern."""
-        counts = np.pad(self._by_multiple(fit.table, fit.weights)[1], ((0, 0), (0, 1)))
+        counts = np.pad(self._by_multiple(fit), ((0, 0), (0, 1)))
         common = counts[:, 1:-1] > max(fit.weights.sum() / 10, 30)
         return (common & (counts[:, 2:] < counts[:, 1:-1] / 100)).any(axis=1) & (np.arange(64) > 0)
 
@@ -144,35 +136,24 @@ class Spectrum:
         return misses > 2 + np.minimum(0.005 * weights.sum(), non_zero / 4) + 0.03 * non_zero
 
     @cached_property
-    def _cells_by_kind(self) -> list[tuple[tuple[float, float], Ints]]:
-        """The AC cells of each width and noise."""
-        kinds = list(dict.fromkeys(self._kinds[1:]))
-        numbers = np.array([-1, *map(kinds.index, self._kinds[1:])])[self._frequencies]
-        return [(kind, np.flatnonzero(numbers == number)) for number, kind in enumerate(kinds)]
+    def _strict_tables(self) -> Tables:
+        return _tables(self._kinds, STRICT)
 
-    def _counts(self, weights: Floats | None) -> Array:
-        return self._plain_counts if weights is None else np.bincount(self._cell_of, weights[self._blocks])
-
-    def _cell_evidence(self, table: Ints) -> Floats:
-        """Of AC coefficients only, whose histograms fall."""
-        evidence, steps = (
-            np.zeros(len(self._bins)),
-            np.where(table <= LARGEST_STEP, table, 0)[self._frequencies],
-        )
-        for kind, cells in self._cells_by_kind:
-            evidence[cells] = log_ratios(*kind, STRICT, True)[self._bins[cells], steps[cells]]
-        return np.minimum(evidence, evidence * self._credit(table))
-
-    def _credit(self, table: Ints) -> Floats:
-        """Per cell, 0 to 1. Multiples grow rarer too: a lone peak is a regular pattern, and counts little."""
-        cells, counts = self._by_multiple(table)
-        counts[:, 0] = len(self) - counts[:, 1:].sum(axis=1)
-        believable = _REPEATS * (1 + np.minimum.accumulate(counts, axis=1))
-        return np.minimum(believable / np.maximum(counts, 1), 1).ravel()[cells]
-
-    def _by_multiple(self, table: Ints, weights: Floats | None = None) -> tuple[Ints, Array]:
-        """(64, multiples) counts of the nearest multiple of each step, and each cell's flat index in them."""
-        multiples = np.rint(self._magnitudes / table[self._frequencies]).astype(np.intp)
+    def _by_multiple(self, fit: Fit) -> Floats:
+        """(64, multiples): weighted counts of the nearest multiple of each step."""
+        frequencies = np.arange(64).repeat(np.diff(self._cells.edges))
+        multiples = np.rint(self._cells.bins * (self._widths / fit.table)[frequencies]).astype(np.intp)
         size = int(multiples.max(initial=1)) + 1
-        cells = self._frequencies * size + multiples
-        return cells, np.bincount(cells, self._counts(weights), 64 * size).reshape(64, size)
+        counts = np.bincount(frequencies * size + multiples, self._cells.counts(fit.weights), 64 * size)
+        return counts.reshape(64, size)
+
+
+@lru_cache(maxsize=8)
+def _tables(kinds: tuple[tuple[float, float], ...], outliers: float) -> Tables:
+    """For each frequency's width of bins and noise."""
+    return Tables([log_ratios(*kind, outliers, frequency > 0) for frequency, kind in enumerate(kinds)])
+
+
+@lru_cache(maxsize=256)
+def _by_quality(width: float, noise: float, frequency: int) -> Ints:
+    return log_ratios(width, noise, STRICT, True).array.take(standard_luma()[:100, frequency], axis=1)

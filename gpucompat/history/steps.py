@@ -1,7 +1,6 @@
 """The luma table that a spectrum shows: a standard quality if one fits, otherwise entry by entry."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.history.likelihood import LARGEST_STEP
 from gpucompat.history.spectrum import LOWEST, Fit, Spectrum
 from gpucompat.history.variants import shows_ifast
-from gpucompat.jpeg.tables import standard_tables
+from gpucompat.jpeg.tables import standard_luma
 
 # Evidence is in nats throughout. A claim needs more of it the more hypotheses were tried.
 _CONVINCING_GIVEN = 10.0
@@ -203,13 +202,4 @@ def _lenient_totals(spectrum: Spectrum) -> Floats:
 
 def _mixture_totals(spectrum: Spectrum) -> Floats:
     """(100,): the same if only a sixth of the blocks follow the quality, which the lenient measure misses."""
-    return np.log1p(np.expm1(np.clip(spectrum.quick_block_evidence(standard_luma()[:100]), -30, 30)) / 6).sum(
-        axis=0
-    )
-
-
-@cache
-def standard_luma() -> Ints:
-    """(200, 64): each quality from 1, then each again as it lies in a picture that was turned."""
-    upright = np.concatenate([standard_tables(quality, 1) for quality in range(1, 101)])
-    return np.concatenate([upright, upright.swapaxes(1, 2)]).reshape(-1, 64)
+    return spectrum.quick_evidence(1 / 6)

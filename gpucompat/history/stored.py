@@ -30,7 +30,7 @@ def history_to_json(history: History) -> dict[str, Any]:
         else [t.ravel().nonzero()[0].tolist() for t in undetermined],
         "compressions": compressions,
         "changes": list(changes_of(history)),
-        "former_size": history.resizing and [history.resizing.height, history.resizing.width],
+        "former_size": history.resizing and list(history.resizing.size),
         "summary": summarise(history),
     }
 

@@ -83,3 +83,10 @@ def require_steps(tables: Ints) -> None:
 @cache
 def _every_quality(baseline: bool) -> Ints:
     return np.stack([standard_tables(quality, baseline=baseline) for quality in range(1, 101)])
+
+
+@cache
+def standard_luma() -> Ints:
+    """(200, 64): each quality from 1, then each again as it lies in a picture that was turned."""
+    upright = _every_quality(baseline=True)[:, 0]
+    return np.concatenate([upright, upright.swapaxes(1, 2)]).reshape(-1, 64)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Ints
+from gpucompat.backends.host_calls import transcode
 from gpucompat.backends.resident import Planar
 from gpucompat.history.model import History
 from gpucompat.history.resizing import nearest_places
 from gpucompat.history.restoring import restored
-from gpucompat.jpeg import colour, dct
+from gpucompat.jpeg import colour
 from gpucompat.jpeg.blocks import split
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.search.picture import Picture, PictureSolution
@@ -51,7 +52,7 @@ class Frame:
             picture.blocks[numbers].astype(np.int16).reshape(*numbers.shape, picture.blocks.shape[1], 8, 8)
         )
         if not picture.decoded:
-            return dct.decode(observed[..., 0, :, :], picture.compressions[-1].tables[0])
+            return transcode(observed[..., 0, :, :], (picture.compressions[-1].tables[0], "islow"), None)
         return (
             colour.undo(observed, picture.compressions[-1].colour, axis=-3)
             if observed.shape[-3] == 3

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
+from gpucompat.backends.host_calls import transcode
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.history.model import History
-from gpucompat.jpeg import blocks, dct
+from gpucompat.jpeg import blocks
 from gpucompat.neighbourhood import spread_out
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import solve
@@ -70,7 +71,7 @@ def sample_off_grid(
     first, *later = framed.picture.compressions
     second = later[0] if later else None
     if second is not None:
-        windows = dct.encode(windows, second.tables[0], second.fdct)
+        windows = transcode(windows, None, (second.tables[0], second.fdct))
     problem = Problem(
         Plan(first, second, Link.GREY, history.exact), windows.reshape(-1, 1, 64).astype(np.int16)
     )

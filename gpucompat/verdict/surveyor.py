@@ -59,11 +59,11 @@ class Surveyor:
     def survey(self, problem: Problem) -> calls.Survey:
         found = calls.survey(self._backend, problem, self._margin, self.test.bin_widths, self.test.table)
         if self._fine_detail:
-            # It spoils the other coefficients, as clipping does.
+            # It spoils the other coefficients, as light clipping does.
             shares = self.test.bin_widths[:, None] * np.arange(BINS) * _FINE[:, None] / self._fine_detail
             table = np.rint(_PERCENT * np.square(shares).clip(0, 1))[..., None].repeat(4, axis=2)
             detail = calls.survey(self._backend, problem, 0, self.test.bin_widths, table).sums[:, 0]
-            found.clipping[detail >= _PERCENT] = np.iinfo(np.int32).max
+            found.clipping[detail >= _PERCENT] += 1
         if self._ripples:
             # Any disturbance blurs so faint a ripple.
             logs = PER_NAT * self._ripples.log_ratios(problem.observed[:, 0])

@@ -1,0 +1,176 @@
+"""One typed function per kernel of the estimate. Shapes are settled here, because compiled kernels trust them."""
+
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.backends import host
+from gpucompat.backends.host import Tables
+from gpucompat.backends.resident import shaped
+from gpucompat.jpeg import dct
+from gpucompat.names import Dct, Idct
+from gpucompat.observation import JpegObservation, Observation
+
+# These mirror kernels/looks.h and kernels/cells.h.
+_FINE, TILE, _SEAM_SIZES, STEPS = 8, 32, 1024, 256
+# Whole numbers stand for this part of a log, and of a block's weight.
+_PER_LOG, _PER_BLOCK = 64, 64
+# With more, the sums could overflow.
+_MOST_BLOCKS = 8192
+_SIZES = np.rint(_PER_LOG * np.log1p(np.arange(_SEAM_SIZES) / _FINE)).astype(np.int32)
+_NUMBERS = {name: number for number, name in enumerate(get_args(Idct))}
+_SCALED_TYPES = {"ifast": np.int32, "float": np.float32, "exact": np.float64}
+
+
+def transcode(blocks: Ints, decoding: tuple[Ints, Idct] | None, encoding: tuple[Ints, Dct] | None) -> Ints:
+    """`dct.decode`, then `dct.encode`, of (..., 8, 8) blocks, each with a table and a DCT. One may be None."""
+    blocks = shaped(blocks, np.int32, (*blocks.shape[:-2], 8, 8))
+    results, stages = np.empty_like(blocks), list[int | Array]()
+    for stage, scale in ((decoding, dct.inverse_multipliers), (encoding, dct.forward_divisors)):
+        table, name = stage or decoding or encoding or ()
+        table = shaped(table, np.int32, (8, 8))
+        scaled = (
+            shaped(scale(table, name), _SCALED_TYPES[name], (8, 8))
+            if stage and name in _SCALED_TYPES
+            else table
+        )
+        stages += _NUMBERS[name] if stage else -1, table, scaled
+    host.fastest()("transcode", 1, blocks.size // 64, blocks, *stages, results)
+    return results
+
+
+def inspect_stored(observation: JpegObservation, places: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    """Of the blocks in these (n, 2) rows and columns: the fields of a Sample, but for the corners."""
+    planes, (down, across) = [_plane(each) for each in observation.planes], observation.compression.factors
+    places, (rows, columns) = shaped(places, np.int32, (len(places), 2)), planes[0].shape[:2]
+    units = -(-rows // down), -(-columns // across)
+    if (places.view(np.uint32) >= (rows, columns)).any() or any(
+        each.shape[:2] != units for each in planes[1:]
+    ):
+        raise ValueError("The blocks must lie within every plane.")
+    coefficients, findings = np.empty((len(places), 64), np.float32), np.empty((len(places), 3), np.int32)
+    steps = shaped(observation.compression.tables, np.int32, (len(planes), 8, 8))
+    host.fastest()(
+        "inspect_stored", len(places), places, *(planes * 3)[:3], len(planes), columns, units[1], down, across,
+        steps, coefficients, findings,
+    )  # fmt: skip
+    clipping, headroom, spread = findings.T.astype(np.float32)
+    return coefficients, np.sqrt(clipping / 64) / 256, headroom, spread / 64**2
+
+
+def slide(windows: Floats, floor: float = 1, zero: float = 0) -> tuple[Floats, Ints]:
+    """For (n, 16, 16) samples, two (n, 8, 8) arrays by the offset of a block within them.
+
+    The first sums the logs of its coefficients' sizes plus `floor`, but for a constant. The second counts
+    those under `zero`.
+    """
+    # In half levels. More would overflow the DCT, which gives eight times the coefficients.
+    samples = np.rint(2 * (windows - 128)).clip(-320, 320)
+    logs, zeros = np.empty((2, len(windows), 8, 8), np.int32)
+    limits = (round(16 * each) for each in (floor, zero))
+    host.fastest()(
+        "slide", len(windows), shaped(samples, np.int32, (len(windows), 16, 16)), *limits, logs, zeros
+    )
+    return (logs - logs[:, :1, :1]).astype(np.float32) * np.float32(np.log(2) / 1024), zeros
+
+
+class Seams(NamedTuple):
+    """Logs of third differences, which smooth content leaves near zero. Entry i is of the edge before line i."""
+
+    # (direction, tile row, tile column, line modulo 8)
+    tiles: Floats
+    # Per row and per column of the whole tiles.
+    rows: Floats
+    columns: Floats
+
+
+def sum_seams(observation: Observation) -> Seams:
+    """The picture must hold a whole tile."""
+    rows, columns, step = observation.height // TILE, observation.width // TILE, None
+    if isinstance(observation, JpegObservation):
+        source, step = (
+            _plane(observation.planes[0]),
+            shaped(_FINE * observation.compression.tables[0], np.int32, (8, 8)),
+        )
+    else:
+        source = np.ascontiguousarray(observation.pixels, np.uint8)
+    if not (rows and columns) or np.any(
+        np.multiply(source.shape[:2], 1 if step is None else 8) < (TILE * rows, TILE * columns)
+    ):
+        raise ValueError("The picture holds no whole tile, or less than its size.")
+    sums = [np.zeros(shape, np.int32) for shape in ((2, rows, columns, 8), TILE * rows, TILE * columns)]
+    host.fastest()(
+        "sum_seams",
+        1,
+        source,
+        source.strides[0],
+        source.shape[2],
+        step,
+        rows,
+        columns,
+        np.zeros(11 * TILE * columns, np.int32),
+        _SIZES,
+        *sums,
+    )
+    return Seams(*(each.astype(np.float32) / _PER_LOG for each in sums))
+
+
+class Cells:
+    """The occupied bins of (n, 64) coefficients; backends/reference/cells.py says how they are kept.
+
+    The `tables` that weigh them have int16 log ratios for each frequency, by bin up to the last and by step.
+    """
+
+    def __init__(self, coefficients: Floats, widths: Floats, last_bins: Ints) -> None:
+        count, size = len(coefficients), int(last_bins.max()) + 1
+        if count > _MOST_BLOCKS or not np.isfinite(coefficients.sum()):
+            raise ValueError(f"A sample has at most {_MOST_BLOCKS} blocks, of finite coefficients.")
+        self._count, self._widths = count, shaped(widths, np.float32, (64,))
+        starts, entries = np.empty(count + 1, np.int32), np.empty(64 * count + 1, np.int32)
+        self.edges, (bins, counts) = np.empty(65, np.int32), np.empty((2, 64 * min(count, size)), np.int32)
+        host.fastest()(
+            "find_cells", 1, count, shaped(coefficients, np.float32, (count, 64)), self._widths,
+            shaped(last_bins, np.int32, (64,)), size, np.zeros(64 * size, np.int32), starts, entries, self.edges, bins, counts,
+        )  # fmt: skip
+        self._blocks = count, starts, entries[: starts[-1]]
+        self.bins, self._counts = bins[: self.edges[-1]], counts[: self.edges[-1]]
+
+    def counts(self, weights: Floats | None) -> Floats:
+        """Of each cell, with blocks weighted from 0 to 1."""
+        if weights is None:
+            return self._counts.astype(np.float32)
+        counts, whole = np.zeros_like(self._counts), np.rint(_PER_BLOCK * weights)
+        host.fastest()("count_cells", 1, *self._blocks, shaped(whole, np.int32, (self._count,)), counts)
+        return counts.astype(np.float32) / _PER_BLOCK
+
+    def weigh_steps(self, tables: Tables, counts: Floats) -> Floats:
+        """(64, STEPS): the sum of each frequency's rows, by these counts of its cells."""
+        whole, evidence = (
+            shaped(np.rint(_PER_BLOCK * counts), np.int32, self.bins.shape),
+            np.empty((64, STEPS), np.int32),
+        )
+        host.fastest()("weigh_steps", 64, self.edges, self.bins, whole, tables, evidence)
+        return evidence.astype(np.float32) / _PER_BLOCK
+
+    def weigh_blocks(self, tables: Tables, steps: Ints) -> Ints:
+        """The sum of each block's entries for these 64 steps."""
+        steps, evidence = shaped(np.maximum(steps, 1), np.int32, (64,)), np.empty(self._count, np.int32)
+        host.fastest()(
+            "weigh_blocks",
+            1,
+            *self._blocks,
+            self.edges,
+            self.bins,
+            self._counts,
+            tables,
+            self._widths,
+            steps,
+            np.zeros_like(self.bins),
+            evidence,
+        )
+        return evidence
+
+
+def _plane(blocks: Ints) -> Ints:
+    return shaped(blocks, np.int16, (*blocks.shape[:2], 8, 8))

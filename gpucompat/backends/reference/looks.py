@@ -1,0 +1,93 @@
+"""What the estimate of a history reads off a picture."""
+
+from typing import Any, get_args
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.jpeg import colour, dct
+from gpucompat.jpeg.blocks import join
+from gpucompat.names import Idct
+
+FINE, TILE = 8, 32
+# Of red, green and blue in luma, in 256ths.
+_WEIGHTS = np.array([77, 150, 29], np.int32)[:, None, None]
+_BLOCK_ROWS_AT_ONCE = 32
+
+
+def transcode(
+    _: int, blocks: Ints, idct: int, step: Ints, __: Array, fdct: int, last: Ints, ___: Array, results: Ints
+) -> None:
+    names: tuple[Any, ...] = get_args(Idct)
+    samples = blocks if idct < 0 else dct.decode(blocks, step, names[idct])
+    results[...] = samples if fdct < 0 else dct.encode(samples, last, names[fdct])
+
+
+def inspect_stored(
+    places: Ints,
+    luma: Ints,
+    cb: Ints,
+    cr: Ints,
+    channels: int,
+    _: int,
+    __: int,
+    down: int,
+    across: int,
+    steps: Ints,
+    coefficients: Floats,
+    findings: Ints,
+) -> None:
+    """Chroma is upsampled by repetition."""
+    rows, columns = places.T
+    coefficients[...] = (luma[rows, columns] * steps[0]).reshape(-1, 64)
+    planes = [dct.decode(luma[rows, columns], steps[0], clip=False)]
+    ys, xs = ((8 * (each[:, None] % n) + np.arange(8)) // n for each, n in ((rows, down), (columns, across)))
+    findings[:, 2] = 0
+    for plane, step in zip((cb, cr), steps[1:], strict=False):
+        units = dct.decode(plane[rows // down, columns // across], step)
+        planes.append(units[np.arange(len(units))[:, None, None], ys[:, :, None], xs[:, None]])
+        findings[:, 2] += 64 * np.square(planes[-1]).sum(axis=(1, 2)) - planes[-1].sum(axis=(1, 2)) ** 2
+    pixels = np.stack(planes, axis=1)
+    pixels = colour.ycc_to_rgb(pixels, axis=1, clip=False) if channels == 3 else pixels
+    room = np.minimum(pixels, 255 - pixels)
+    findings[:, 0] = np.square(((room < 1) * _WEIGHTS).sum(axis=1)).sum(axis=(1, 2))
+    findings[:, 1] = room.min(axis=(1, 2, 3))
+
+
+def slide(windows: Ints, floor: int, small: int, logs: Ints, zeros: Ints) -> None:
+    """A float's bits are a logarithm that is straight between powers of two."""
+    blocks = sliding_window_view(windows, (8, 8), axis=(1, 2))[:, :8, :8]
+    magnitudes = np.abs(dct.transform(blocks + dct.LEVEL_SHIFT))
+    logs[...] = ((magnitudes + floor).astype(np.float32).view(np.int32) >> 13).sum(axis=(3, 4))
+    zeros[...] = (magnitudes < small).sum(axis=(3, 4))
+
+
+def sum_seams(
+    source: Array,
+    _: int,
+    pitch: int,
+    step: Ints | None,
+    rows: int,
+    columns: int,
+    __: Ints,
+    sizes: Ints,
+    tiles: Ints,
+    by_row: Ints,
+    by_column: Ints,
+) -> None:
+    """Green stands for the luma of pixels. A quarter of the lines tell as much as all: neighbours are alike."""
+    if step is None:
+        luma = FINE * source[: TILE * rows, : TILE * columns, pitch // 2].astype(np.int32)
+    else:
+        blocks = source[: TILE // 8 * rows, : TILE // 8 * columns]
+        parts = np.array_split(blocks, len(blocks) // _BLOCK_ROWS_AT_ONCE + 1)
+        luma = np.concatenate([join(dct.decode(part, step, clip=False)) for part in parts])
+    for lines, profile, out in (
+        (luma[:, 1::4], by_row, tiles[0]),
+        (luma[1::4].T, by_column, tiles[1].swapaxes(0, 1)),
+    ):
+        found = np.zeros(lines.shape, np.int32)
+        found[2:-1] = sizes.take(np.abs(np.diff(lines, 3, axis=0)).view(np.uint32), mode="clip")
+        profile[...] = found.sum(axis=1)
+        out[...] = found.reshape(len(out), TILE // 8, 8, -1, TILE // 4).sum(axis=(1, 4)).swapaxes(1, 2)

@@ -1,0 +1,79 @@
+// The histograms of sampled coefficients, and what they say for each step, on the host.
+// Twin of backends/reference/cells.py. Evidence is in whole parts of a nat, so every machine gets the same sums.
+#pragma once
+#include "lanes.h"
+
+namespace {
+
+constexpr int STEPS = 256, REPEATS = 3;
+
+// `cells` is scratch for 64 times `size` zeros.
+// `edges` gets where each frequency's cells start, and `starts` where each block's entries do.
+INLINE void find_cells(Index, int count, const float* coefficients, const float* widths, const int* last_bins, int size,
+                       int* cells, int* starts, int* entries, int* edges, int* bins, int* counts) {
+    Line ends[8];
+    FOR8(i) ends[i] = splat(0);
+    int used = starts[0] = 0;
+    for (Index n = 0; n < count; starts[++n] = used)
+        FOR8(i) {
+            const Floats value = load(coefficients + 64 * n + 8 * i), magnitude = most(value, splat(0.0f) - value);
+            const Line bin = truncated(least(magnitude / load(widths + 8 * i) + 0.51f, to_floats(load(last_bins + 8 * i))));
+            ends[i] = most(ends[i], bin);
+            int keys[8];
+            store(keys, bin + (lane_numbers() + 8 * i) * size);
+            const int occupied = lanes_where(splat(0) < bin);
+            if (occupied) FOR8(j) entries[used] = keys[j], used += occupied >> j & 1;
+        }
+    for (int entry = 0; entry < used; ++entry) ++cells[entries[entry]];
+    int found = edges[0] = 0;
+    for (int k = 0; k < 64; edges[++k] = found)
+        for (int bin = 1, end = lane_of(ends[k >> 3], k & 7); bin <= end; ++bin)
+            if (int& cell = cells[k * size + bin]) bins[found] = bin, counts[found] = cell, cell = found++;
+    for (int entry = 0; entry < used; ++entry) entries[entry] = cells[entries[entry]];
+}
+
+INLINE void count_cells(Index, int count, const int* starts, const int* entries, const int* weights, int* counts) {
+    for (int n = 0; n < count; ++n)
+        for (int entry = starts[n], end = starts[n + 1], weight = weights[n]; entry < end; ++entry) counts[entries[entry]] += weight;
+}
+
+// An item is a frequency, whose table has a row of STEPS log ratios for each bin.
+INLINE void weigh_steps(Index k, const int* edges, const int* bins, const int* counts, const short* const* tables, int* evidence) {
+    for (int first = 0; first < STEPS; first += 64) {
+        Line sums[8];
+        FOR8(i) sums[i] = splat(0);
+        for (int cell = edges[k]; cell < edges[k + 1]; ++cell)
+            FOR8(i) sums[i] = sums[i] + widen(tables[k] + STEPS * bins[cell] + first + 8 * i) * counts[cell];
+        FOR8(i) store(evidence + STEPS * k + first + 8 * i, sums[i]);
+    }
+}
+
+// `ratios` is scratch: a zero for each cell.
+INLINE void weigh_blocks(Index, int count, const int* starts, const int* entries, const int* edges, const int* bins,
+                         const int* counts, const short* const* tables, const float* widths, const int* steps, int* ratios,
+                         int* evidence) {
+    for (int k = 1; k < 64; ++k) {
+        const float per_bin = widths[k] / float(steps[k]);
+        const auto multiple = [&](int cell) { return int(float(bins[cell]) * per_bin + 0.5f); };
+        int fewest = count, last = 0;
+        for (int cell = edges[k]; cell < edges[k + 1]; ++cell) fewest -= multiple(cell) ? counts[cell] : 0;
+        for (int cell = edges[k], end = cell; cell < edges[k + 1] && steps[k] < STEPS;) {
+            const int own = multiple(cell);
+            int together = 0;
+            while (end < edges[k + 1] && multiple(end) == own) together += counts[end++];
+            if (own) fewest = own > last + 1 ? 0 : smaller(fewest, together);
+            const int believable = own ? smaller(REPEATS * (1 + fewest), together) : together;
+            for (last = own; cell < end; ++cell) {
+                const int ratio = tables[k][STEPS * bins[cell] + steps[k]];
+                ratios[cell] = ratio > 0 && believable < together ? ratio * believable / together : ratio;
+            }
+        }
+    }
+    for (int n = 0; n < count; ++n) {
+        int sum = 0;
+        for (int entry = starts[n]; entry < starts[n + 1]; ++entry) sum += ratios[entries[entry]];
+        evidence[n] = sum;
+    }
+}
+
+}  // namespace

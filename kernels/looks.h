@@ -1,0 +1,144 @@
+// What the estimate of a history reads off a picture, on the host. Twin of backends/reference/looks.py.
+#pragma once
+#include "screen.h"
+
+namespace {
+
+// Seams are measured in this many parts of a level, since rounding would hide those of smooth areas.
+constexpr int FINE = 8;
+// Mirror TILE and SEAM_SIZES in backends/host_calls.py.
+constexpr int TILE = 32, SEAM_SIZES = 1024;
+
+// A DCT of -1 is left out. The scaled tables have their DCT's number type.
+INLINE void transcode(Index, int count, const int* blocks, int idct, const int* step, const Byte* multipliers, int fdct,
+                      const int* last_step, const Byte* divisors, int* results) {
+    Plan plan;
+    const auto scaled_bytes = [](int dct) { return dct == EXACT ? 512 : dct == IFAST || dct == FLOAT ? 256 : 0; };
+    plan.idct = idct, plan.fdct = fdct;
+    memcpy(plan.step[0], step, 256), memcpy(plan.last_step[0], last_step, 256);
+    memcpy(plan.multipliers, multipliers, scaled_bytes(idct)), memcpy(plan.divisors, divisors, scaled_bytes(fdct));
+    for (Index n = 0; n < count; ++n) {
+        Block block;
+        FOR8(i) block[i] = load(blocks + 64 * n + 8 * i);
+        if (idct >= 0) {
+            decode(plan, 0, block, block);
+            FOR8(i) block[i] = to_byte(block[i]);
+        }
+        if ((idct < 0) != (fdct < 0)) transpose(block.line);
+        if (fdct >= 0) encode(plan, 0, block, block);
+        FOR8(i) store(results + 64 * n + 8 * i, block[i]);
+    }
+}
+
+// `places` holds a row and a column for each block. `findings` gets its clipping, headroom and chroma's spread.
+INLINE void inspect_stored(Index item, const int* places, const short* luma, const short* cb, const short* cr, int channels,
+                           int columns, int chroma_columns, int down, int across, const int* steps, float* coefficients,
+                           int* findings) {
+    const int row = places[2 * item], column = places[2 * item + 1];
+    Block stored, planes[3];
+    load_rows(stored, luma + 64 * (Index(row) * columns + column));
+    FOR8(i) store(coefficients + 64 * item + 8 * i, to_floats(stored[i] * load(steps + 8 * i)));
+    decode_islow(steps, stored, planes[0]);
+    int spread = 0;
+    for (int c = 1; c < channels; ++c) {
+        load_rows(stored, (c == 1 ? cb : cr) + 64 * (Index(row / down) * chroma_columns + column / across));
+        decode_islow(steps + 64 * c, stored, stored);
+        const Line rows = (lane_numbers() + 8 * (row % down)) >> highest_bit(down);
+        Line sum = splat(0), squares = sum;
+        FOR8(i) {
+            planes[c][i] = to_byte(pick(stored[(8 * (column % across) + i) / across], rows));
+            sum = sum + planes[c][i], squares = squares + planes[c][i] * planes[c][i];
+        }
+        spread += 64 * total(squares) - total(sum) * total(sum);
+    }
+    Line clipping = splat(0), headroom = splat(255);
+    FOR8(i) {
+        const Line grey = planes[0][i];
+        const Triple rgb = channels == 1 ? Triple{grey, grey, grey}
+                                         : to_rgb({91881, -22554, -46802, 116130, COLOUR_HALF, 0, -1}, line_of(planes, i));
+        const Line red = depth(rgb.a), green = depth(rgb.b), blue = depth(rgb.c);
+        const Line share = ((red < 1) & splat(77)) + ((green < 1) & splat(150)) + ((blue < 1) & splat(29));
+        clipping = clipping + share * share, headroom = least(least(headroom, red), least(green, blue));
+    }
+    findings[3 * item] = total(clipping), findings[3 * item + 1] = lowest(headroom), findings[3 * item + 2] = spread;
+}
+
+// For each of the 64 offsets in a window of 16 by 16: the summed logs of its coefficients, and how many are small.
+INLINE void slide(Index item, const int* windows, int floor, int small, int* logs, int* zeros) {
+    Line columns[2][16];
+    for (int half = 0; half < 2; ++half)
+        for (int left = 0; left < 16; left += 8) {
+            FOR8(i) columns[half][left + i] = load(windows + 256 * item + 128 * half + 16 * i + left);
+            transpose(columns[half] + left);
+        }
+    for (int across = 0; across < 8; ++across) {
+        Line rows[16];
+        for (int half = 0; half < 2; ++half) {
+            FOR8(i) rows[8 * half + i] = columns[half][across + i];
+            islow::forward_pass<islow::CONSTANT_BITS - islow::PASS_BITS>(rows + 8 * half);
+            transpose(rows + 8 * half);
+        }
+        for (int down = 0; down < 8; ++down) {
+            Line x[8], sum = splat(0), count = sum;
+            FOR8(i) x[i] = rows[down + i];
+            islow::forward_pass<islow::CONSTANT_BITS + islow::PASS_BITS>(x);
+            FOR8(i) {
+                sum = sum + (as_bits(to_floats(magnitude(x[i]) + floor)) >> 13);
+                count = count - (magnitude(x[i]) < small);
+            }
+            logs[64 * item + 8 * down + across] = total(sum), zeros[64 * item + 8 * down + across] = total(count);
+        }
+    }
+}
+
+// One row of blocks, or of pixels if there are no steps, as eight lines of `width` samples.
+INLINE void read_lines(const Byte* source, Index stride, int pitch, const int* step, int width, int* lines) {
+    if (!step) {
+        for (int y = 0; y < 8; ++y)
+            for (int x = 0; x < width; ++x) lines[y * width + x] = FINE * source[y * stride + x * pitch + pitch / 2];
+        return;
+    }
+    for (int left = 0; left < width; left += 8) {
+        Block block;
+        load_rows(block, reinterpret_cast<const short*>(source) + 8 * left);
+        decode_islow(step, block, block);
+        transpose(block.line);
+        FOR8(y) store(lines + y * width + left, block[y]);
+    }
+}
+
+// `source` has `stride` bytes for a row of blocks, or for a line of pixels of `pitch` bytes.
+INLINE void sum_seams(Index, const Byte* source, Index stride, int pitch, const int* step, int rows, int columns,
+                      int* buffer, const int* sizes, int* tiles, int* by_row, int* by_column) {
+    const int width = TILE * columns;
+    const auto size = [sizes](int a, int b, int c, int d) {
+        const int difference = d - a - 3 * (c - b);
+        return sizes[smaller(unsigned(difference < 0 ? -difference : difference), unsigned(SEAM_SIZES - 1))];
+    };
+    // The buffer holds eleven lines. The last three of the row before come first.
+    int* lines = buffer + 3 * width;
+    for (int top = 0; top < TILE * rows; top += 8) {
+        memcpy(buffer, lines + 5 * width, 3 * sizeof(int) * width);
+        read_lines(source + stride * (step ? top / 8 : top), stride, pitch, step, width, lines);
+        for (int y = top ? -1 : 2; y < 7; ++y) {
+            const int* line = lines + y * width;
+            for (int column = 0; column < columns; ++column) {
+                int sum = 0;
+                FOR8(i) {
+                    const int* at = line + TILE * column + 4 * i + 1;
+                    sum += size(at[-2 * width], at[-width], at[0], at[width]);
+                }
+                tiles[8 * ((top + y) / TILE * columns + column) + (y & 7)] += sum, by_row[top + y] += sum;
+            }
+        }
+        int* across = tiles + 8 * (rows + top / TILE) * columns;
+        const int *upper = lines + width, *lower = lines + 5 * width;
+        for (int x = 2; x < width - 1; ++x) {
+            const int sum = size(upper[x - 2], upper[x - 1], upper[x], upper[x + 1]) +
+                            size(lower[x - 2], lower[x - 1], lower[x], lower[x + 1]);
+            across[8 * (x / TILE) + (x & 7)] += sum, by_column[x] += sum;
+        }
+    }
+}
+
+}  // namespace
