@@ -1,5 +1,6 @@
 """What a scan shows while it runs: a progress bar, notices, and records."""
 
+import importlib
 import os
 import sys
 from collections.abc import Callable, Collection, Iterator
@@ -14,7 +15,6 @@ from gpucompat.record import Record, to_line
 from gpucompat.report.words import counted
 
 from .notices import say
-from .scan_summary import print_summary
 
 _INTERRUPTED = 130
 
@@ -28,6 +28,8 @@ def watch_scan(plan: Plan, as_json: bool, fail_on: Collection[str], steps: Steps
             closing(run_scan(plan, steps, Observer(say, grow))) as scan,
         ):
             for scanned in scan:
+                # While a worker is busy, so that neither end of a short scan waits for rich.
+                importlib.import_module(f"{__package__}.scan_summary")
                 tally.add(scanned)
                 advance()
                 if as_json and scanned.record:
@@ -38,6 +40,8 @@ def watch_scan(plan: Plan, as_json: bool, fail_on: Collection[str], steps: Steps
             file=sys.stderr,
         )
         return _INTERRUPTED
+    from .scan_summary import print_summary
+
     print_summary(tally, plan.out, as_json)
     return tally.exit_status(fail_on)
 

@@ -14,6 +14,9 @@ from gpucompat.observation import JpegObservation, Observation
 
 # These mirror kernels/looks.h and kernels/cells.h.
 _FINE, TILE, _SEAM_SIZES, STEPS = 8, 32, 1024, 256
+# These mirror kernels/ratios.h. Larger magnitudes are rare and share a last bin, which says nothing. Log
+# ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
+LARGEST_MAGNITUDE, PER_NAT = 640, 256
 # Whole numbers stand for this part of a log, and of a block's weight.
 _PER_LOG, _PER_BLOCK = 64, 64
 # With more, the sums could overflow.
@@ -114,6 +117,23 @@ def sum_seams(observation: Observation) -> Seams:
         *sums,
     )
     return Seams(*(each.astype(np.float32) / _PER_LOG for each in sums))
+
+
+def tabulate(width: float, bins: int, firsts: Ints, masses: Floats, outliers: float, falling: bool) -> Ints:
+    """(bins, STEPS) log ratios. Noise spreads each whole value over the bins from `firsts` by `masses`."""
+    # A step no coarser than a bin leaves no gaps. The bin of zero and the last say nothing either.
+    table, finest, values = (
+        np.zeros((bins, STEPS), np.int16),
+        int(width) + 1,
+        LARGEST_MAGNITUDE + 2 * STEPS - 1,
+    )
+    if finest < STEPS and bins > 2:
+        spread = shaped(firsts, np.int32, (values,)), shaped(masses, np.float64, (values, masses.shape[1]))
+        host.fastest()(
+            "tabulate", STEPS - finest, finest, bins, falling, np.array([width, outliers], np.float64),
+            masses.shape[1], *spread, np.empty(3 * bins), table,
+        )  # fmt: skip
+    return table
 
 
 class Cells:

@@ -46,6 +46,8 @@ PLAN_DTYPE = np.dtype(
     + [(name, np.float32, ()) for name in ("radius", "radius_slope", "noise", "stiffness")],
     align=True,
 )
+_PLANS_KEPT = 256
+_packed: dict[object, Array] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +176,19 @@ class Plan:
 
     @cached_property
     def packed(self) -> Array:
-        """The bytes of struct Plan."""
+        """The bytes of struct Plan. An archive has few histories, so they are kept."""
+        stages = (
+            each and (each.tables.astype(np.int32).tobytes(), each.idct, each.fdct, each.colour)
+            for each in (self.first, self.last)
+        )
+        key = *stages, self.link, self.proves
+        if (packed := _packed.get(key)) is None:
+            if len(_packed) >= _PLANS_KEPT:
+                _packed.clear()
+            packed = _packed[key] = self._pack()
+        return packed
+
+    def _pack(self) -> Array:
         struct = np.zeros(1, PLAN_DTYPE)
         steps, last_steps = (each.reshape(-1, 8, 8) for each in (self.step, np.maximum(self.last_step, 1)))
         for name, variant, scaled in (

@@ -24,6 +24,7 @@ _PIXEL_BIN = 0.5
 _STILL_ZERO = 3.75
 # Zeros outnumber the other coefficients by about this much, so their noise can pass for detail.
 _ZEROS_PER_VALUE = 10
+_USUAL = np.arange(1.0, BINS) ** -2 / (np.arange(1.0, BINS) ** -2).sum()
 # What detail counts for even where the lattice is too fine to show, in nats.
 _LEAST_INFORMATION = 0.1
 # A channel that clips throughout takes its share of luma's detail with it.
@@ -67,24 +68,25 @@ class LatticeTest:
 
 @lru_cache(maxsize=4096)
 def _bin_ratios(step: float, width: float, noise: float, stretch: float, quantised: bool) -> Ints:
-    centres = width * np.arange(BINS)
-    extra, strays = np.array(DISTURBANCES).T[:, :, None]
+    centres = width * np.arange(BINS, dtype=np.float32)
+    extra, strays = np.array(DISTURBANCES, np.float32).T[:, :, None]
     deviations = np.hypot(np.hypot(noise, extra), stretch * centres)
 
-    def reaching(points: Floats | float) -> Floats:
-        ends = (centres - points + side * width / 2 for side in (1, -1))
-        return np.subtract(*(normal_below(end / deviations) for end in ends))
+    def reaching(points: Floats) -> Floats:
+        """(points, disturbances, bins)"""
+        offsets = (centres - points)[:, None] / deviations
+        return normal_below(offsets + width / 2 / deviations) - normal_below(offsets - width / 2 / deviations)
 
     ratios: Floats = np.ones((len(DISTURBANCES), BINS))
     if step > width:
-        multiples = np.rint(centres / step) + np.arange(-3, 4)[:, None]
+        multiples = np.rint(centres / step) + np.arange(-3, 4, dtype=np.float32)[:, None]
         # Each lattice point collects the values of a whole step, which the bins around it then share.
-        ratios = step / width * np.sum([(each > 0) * reaching(each * step) for each in multiples], axis=0)
-        ratios = np.maximum(ratios, np.minimum(_ZEROS_PER_VALUE * 2 * reaching(0), 1))
+        ratios = step / width * ((multiples > 0)[:, None] * reaching(multiples * step)).sum(axis=0)
+        zeros = reaching(np.zeros((1, 1), np.float32))[0]
+        ratios = np.maximum(ratios, np.minimum(_ZEROS_PER_VALUE * 2 * zeros, 1))
         if quantised:
             # Small magnitudes are so common that to find them on the lattice says less than its density does.
-            usual = np.average(ratios[:, 1:], axis=1, weights=np.arange(1.0, BINS) ** -2, keepdims=True)
-            ratios /= np.maximum(usual, 1)
+            ratios /= np.maximum(ratios[:, 1:] @ _USUAL, 1)[:, None]
     logs = np.log(strays + (1 - strays) * ratios)
     entries = np.vstack([logs, np.full(BINS, max(logs[0].max(), _LEAST_INFORMATION))]).T
     entries[centres < (width if quantised else _STILL_ZERO * noise)] = 0

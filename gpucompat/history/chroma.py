@@ -59,15 +59,15 @@ class ChromaProbe:
         self._varied = int((authentic.chroma_variance > 0.05).sum())
         self._cache: dict[tuple[Pair, Pair, int], Floats] = {}
 
-    def fit(self, candidates: list[Layout], tables: Ints | None, given: bool) -> ChromaFit:
-        """`tables` are those that the user gave, or that the luma quality suggests."""
+    def fit(self, candidates: list[Layout], tables: Ints | None, given: bool, measures: bool) -> ChromaFit:
+        """`tables` are those that the user gave, or that luma suggests. Others are sought if it `measures`."""
         visible = [layout for layout in candidates if min(np.subtract(layout.factors, self._factors)) >= 0]
         known = np.zeros((2, 8, 8), np.bool_)
         if tables is not None and (layout := self._best_layout(visible, tables)):
             if self._is_ambiguous(layout, visible, tables):
                 return ChromaFit(self._smoothest(visible), tables, ~known, confirmed=False)
             return ChromaFit(layout, tables, known)
-        if not given and (measured := self._measure(visible)):
+        if not given and measures and (measured := self._measure(visible)):
             if tables is None or self._overrules(measured, tables):
                 return measured
             # The standard tables, then, but upsampled in a way that we do not model.

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.host import Tables
-from gpucompat.backends.host_calls import Cells
-from gpucompat.history.likelihood import PER_NAT, last_bin, log_ratios
+from gpucompat.backends.host_calls import PER_NAT, Cells
+from gpucompat.history.likelihood import last_bin, log_ratios
 from gpucompat.jpeg.tables import standard_luma
 
 # Rounding samples to integers moves a coefficient by 0.29; decoders other than libjpeg add a little.

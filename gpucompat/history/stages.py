@@ -67,7 +67,9 @@ def decoded_stage(
         subsampling = options.subsampling1 if number == 1 else None
         upsampling = options.upsampling or upsampling_of(idct)
         layouts = possible_layouts(luma.grid, subsampling, upsampling, None, cropped=True)
-        chroma = _chroma(ChromaProbe(observation, authentic, None), layouts, found, given, idct, options)
+        chroma = _chroma(
+            ChromaProbe(observation, authentic, None), layouts, found, given, idct, exact, options
+        )
     compression = replace(
         _compression(found, chroma), fdct=options.dct_of("fdct", number) or "islow", idct=idct, colour=colour
     )
@@ -97,7 +99,7 @@ def earlier_stage(
         upsampling = options.upsampling or upsampling_of(idct)
         layouts = possible_layouts(luma.grid, options.subsampling1, upsampling, last.chroma.layout, decoded)
         chroma = _chroma(
-            ChromaProbe(observation, authentic, last.chroma), layouts, luma.first, given, idct, options
+            ChromaProbe(observation, authentic, last.chroma), layouts, luma.first, given, idct, exact, options
         )
     compression = _compression(luma.first, chroma)
     compression = replace(
@@ -151,12 +153,16 @@ def _chroma(
     luma: TableFit,
     given: Ints | None,
     idct: Idct,
+    exact: bool,
     options: Options,
 ) -> ChromaFit:
+    """The tolerant test does not look at chroma, so its steps are measured only for an `exact` codec."""
     if given is not None:
-        fit = probe.fit(layouts, given[1:], given=True)
+        fit = probe.fit(layouts, given[1:], given=True, measures=False)
     else:
-        fit = probe.fit(layouts, standard_tables(luma.quality)[1:] if luma.quality else None, given=False)
+        fit = probe.fit(
+            layouts, standard_tables(luma.quality)[1:] if luma.quality else None, given=False, measures=exact
+        )
     return fit if options.upsampling else probe.oriented(fit, "turned" in idct)
 
 

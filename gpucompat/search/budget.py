@@ -18,6 +18,8 @@ class Pass(NamedTuple):
     # The most that it takes of a large picture's blocks, and the share up to which near misses may fill it.
     share: float
     spare: float
+    # It ends when it brings a smaller share of its blocks nearer.
+    least_yield: float = 0.04
 
 
 class Persistence(NamedTuple):
@@ -52,9 +54,11 @@ class Budget:
     # For clipped pixels: the most blocks that are tried for a proof, and the branches that each may keep.
     enclosed_blocks: int = 192
     branches: int = 512
+    encloses_near_misses: bool = False
     # The same for unclipped pixels, which get the long sweep.
     exhausted_blocks: int = 128
-    # For blocks that may well be untouched.
+    # For blocks that may well be untouched, in a picture of so many blocks or more.
+    full_picture: int = 1 << 13
     persistence: Persistence = _PERSISTENCE
     # The same where chroma is an estimate, whose errors no search can make up for.
     persistence_beside: Persistence = _PERSISTENCE_BESIDE
@@ -76,11 +80,12 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
         budget = Budget(
             sweep=4096,
             crowded_sweep=65536,
-            declipping=tuple(Pass(each.effort, float("inf"), 1.0, 1.0) for each in budget.declipping),
+            declipping=tuple(Pass(each.effort, float("inf"), 1.0, 1.0, 0) for each in budget.declipping),
             hopeless_beside_proof=float("inf"),
             whole_chroma_blocks=every,
             enclosed_blocks=every,
             branches=4096,
+            encloses_near_misses=True,
             exhausted_blocks=every,
             persistence=Persistence(1 << 17, tuple((each, every) for each, _ in _PERSISTENCE.passes)),
             persistence_beside=Persistence(1 << 17, ((budget.finishing[0], every),)),

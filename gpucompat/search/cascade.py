@@ -1,5 +1,6 @@
 """The solver for one pair of stages. Each step hands only its leftovers to the next."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -20,10 +21,13 @@ from gpucompat.search.wide import search_as_paper, search_wide
 
 _DESCENT_STEPS = 4
 # Blocks near a limit often do not clip at all.
-_HOPEFUL_SWEEP = 16
+_HOPEFUL_SWEEP, _HOPEFUL_COST = 16, (5 * UNIT) ** 2
 _FEW_ONES = 12
+_LEAST_PART = 1 / 8
 # Added to each pass's share of a picture, and to the part of it that near misses may have.
 _ALWAYS_DECLIPPED, _ALWAYS_SPARE = 512, 32
+# A pass is judged by so many blocks, and has helped one whose cost falls below this share.
+_FIRST_BATCH, _NEARER = 128, 0.7
 
 Step = Callable[[Problem, Solution], None]
 
@@ -46,9 +50,10 @@ def solve(
 
 
 def persist(backend: Backend, problem: Problem, solution: Solution, blocks: Ints, budget: Budget) -> None:
-    """Spend the long budgets on these unsolved blocks."""
+    """Spend the long budgets on these unsolved blocks. A small picture gets a part of them."""
     if not budget.as_paper:
-        _once_each(backend, partial(_persist, backend, budget=budget), problem, solution, blocks)
+        part = min(len(problem) / budget.full_picture + _LEAST_PART, 1)
+        _once_each(backend, partial(_persist, backend, budget=budget, part=part), problem, solution, blocks)
 
 
 def declip_from_candidates(
@@ -58,11 +63,14 @@ def declip_from_candidates(
     blocks = solution.unsolved()
     solution.costs[blocks] = np.iinfo(np.int32).max
     _descend(backend, problem, solution, blocks)
-    for effort, hopeless, *_ in budget.declipping:
+    for each in budget.declipping:
         blocks = np.flatnonzero(
-            (solution.status == Status.UNSOLVED) & (solution.score > enough) & (solution.score <= hopeless)
+            (solution.status == Status.UNSOLVED)
+            & (solution.score > enough)
+            & (solution.score <= each.hopeless)
         )
-        _declip(backend, problem, solution, blocks, effort._replace(seed=effort.seed + (seed << 20)))
+        effort = each.effort._replace(seed=each.effort.seed + (seed << 20))
+        _declip_while_it_helps(backend, problem, solution, blocks, each._replace(effort=effort))
 
 
 def near_miss(plan: Plan) -> float:
@@ -89,9 +97,10 @@ def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budg
     points = budget.crowded_sweep if _is_crowded(problem.plan) else budget.sweep
     _sweep(backend, problem, solution, np.flatnonzero(solution.unclipped), points)
     _descend(backend, problem, solution, _astray(problem, solution))
-    _sweep(backend, problem, solution, _astray(problem, solution), _HOPEFUL_SWEEP)
+    blocks = _astray(problem, solution)
+    _sweep(backend, problem, solution, blocks[solution.costs[blocks] <= _HOPEFUL_COST], _HOPEFUL_SWEEP)
     for each in budget.declipping:
-        _declip(backend, problem, solution, _taken_by(each, problem, solution, total), each.effort)
+        _declip_while_it_helps(backend, problem, solution, _taken_by(each, problem, solution, total), each)
     if problem.plan.sees_pixels:
         _exhaust(backend, problem, solution, budget)
         _enclose(problem, solution, budget)
@@ -113,6 +122,20 @@ def _taken_by(step: Pass, problem: Problem, solution: Solution, total: int) -> I
     return np.flatnonzero(taken)
 
 
+def _declip_while_it_helps(
+    backend: Backend, problem: Problem, solution: Solution, blocks: Ints, step: Pass
+) -> None:
+    """The nearest first. Once it brings next to none nearer, clipping is not why the rest fail."""
+    blocks = _cheapest(solution, blocks, len(blocks))
+    start, end = 0, int((solution.costs[blocks] <= _HOPEFUL_COST).sum()) + _FIRST_BATCH
+    while start < len(blocks):
+        before = solution.costs[last := blocks[start:end][-_FIRST_BATCH:]]
+        _declip(backend, problem, solution, np.sort(blocks[start:end]), step.effort)
+        if (solution.costs[last] < _NEARER * before).mean() < step.least_yield:
+            return
+        start, end = end, end + max(end // 2, 2 * _FIRST_BATCH)
+
+
 def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
     """Pixels leave few lattice points within the bound, so a long sweep often ends in a proof."""
     if problem.plan.exhaustion_proves:
@@ -123,8 +146,10 @@ def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Bud
 def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
     """The fewer pixels clip, the likelier a proof."""
     blocks = _astray(problem, solution)
-    if len(blocks) > budget.enclosed_blocks:
+    if not budget.encloses_near_misses:
         blocks = blocks[solution.score[blocks] > near_miss(problem.plan)]
+    if not (len(blocks) and budget.enclosed_blocks):
+        return
     pixels = problem.take(blocks).observed
     clipped = np.count_nonzero((pixels == 0) | (pixels == 255), axis=(1, 2))
     chosen = np.argsort(clipped, kind="stable")[: budget.enclosed_blocks]
@@ -132,22 +157,24 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
     solution.status[blocks[chosen[refuted]]] = Status.INCOMPATIBLE
 
 
-def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
+def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget, part: float) -> None:
     beside = problem.plan.link == Link.SIDE
     sweep, passes = budget.persistence_beside if beside else budget.persistence
-    blocks = _cheapest(solution, np.flatnonzero(solution.unclipped), 8 * budget.searched_blocks)
+    blocks = _cheapest(
+        solution, np.flatnonzero(solution.unclipped), math.ceil(part * 8 * budget.searched_blocks)
+    )
     _sweep(backend, problem, solution, blocks, sweep)
     for effort, most in passes:
-        blocks = _cheapest(solution, _astray(problem, solution), most)
+        blocks = _cheapest(solution, _astray(problem, solution), math.ceil(part * most))
         _declip(backend, problem, solution, blocks, effort)
         solution.skipped[blocks] = False
     if not beside:
         _finish(backend, problem, solution, budget)
-    blocks = _cheapest(solution, solution.unsolved(), budget.searched_blocks)
+    blocks = _cheapest(solution, solution.unsolved(), math.ceil(part * budget.searched_blocks))
     if len(blocks):
-        part = solution.take(blocks)
-        search_wide(backend, problem.take(blocks), part, budget.iterations)
-        solution.put(blocks, part)
+        searched = solution.take(blocks)
+        search_wide(backend, problem.take(blocks), searched, budget.iterations)
+        solution.put(blocks, searched)
 
 
 def _finish(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:

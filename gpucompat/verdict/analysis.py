@@ -30,6 +30,7 @@ _LEAD = 0.1
 # An exact model refutes no untouched block. So few may be tiny edits; more mean that it is not exact.
 _MOST_STRAY_PROOFS = 3
 _FAILURES_TRIED = 256
+_NO_PROOFS = Budget(enclosed_blocks=0, exhausted_blocks=0)
 
 
 class Examination(NamedTuple):
@@ -137,6 +138,6 @@ def _refutes_at_random(trial: Trial) -> bool:
 
 def _compatible_share(backend: Backend, observation: Observation, history: History) -> float:
     framed = frame(observation, history)
-    solution = solve_picture(backend, framed.picture, Budget(), lambda _: np.arange(0)).solution
+    solution = solve_picture(backend, framed.picture, _NO_PROOFS, lambda _: np.arange(0)).solution
     counted = framed.testable.ravel() & solution.candidates[:, 0, 1:].any(axis=1)
     return float(np.sum(solution.status[counted] == Status.COMPATIBLE) / max(counted.sum(), 1))

@@ -9,6 +9,7 @@ from support.histories import jpeg, observed, photo, round_trip, saturated
 from gpucompat.backends import host, host_calls
 from gpucompat.backends.native import instruction_sets
 from gpucompat.history import basis
+from gpucompat.history.likelihood import log_ratios
 from gpucompat.history.spectrum import LENIENT, Spectrum
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.names import Dct, Idct
@@ -32,8 +33,14 @@ def test_transcoding(assert_twins):
     points, samples = rng.integers(-4, 5, (40, 8, 8)), rng.integers(0, 256, (40, 8, 8))
     encodings = [None, *((last, name) for name in get_args(Dct))]
     assert_twins(
-        lambda: [host_calls.transcode(points, (first, idct), each) for idct in get_args(Idct) for each in encodings]
-        + [host_calls.transcode(samples, None, each) for each in encodings[1:]]
+        lambda: (
+            [
+                host_calls.transcode(points, (first, idct), each)
+                for idct in get_args(Idct)
+                for each in encodings
+            ]
+            + [host_calls.transcode(samples, None, each) for each in encodings[1:]]
+        )
     )
 
 
@@ -50,7 +57,9 @@ def test_sliding_blocks(assert_twins):
     windows[:10] = 255 * (windows[:10] > 127)
     assert_twins(lambda: host_calls.slide(windows, 0.5, 20))
     logs, zeros = host_calls.slide(windows, 0.5, 20)
-    plain = [np.abs(basis.forward(windows[:, top : top + 8, left : left + 8])) for top, left in ((3, 5), (0, 0))]
+    plain = [
+        np.abs(basis.forward(windows[:, top : top + 8, left : left + 8])) for top, left in ((3, 5), (0, 0))
+    ]
     assert np.abs(zeros[:, 3, 5] - (plain[0] < 20).sum(axis=1)).max() <= 1
     assert np.abs(logs[:, 3, 5] - np.log((plain[0] + 0.5) / (plain[1] + 0.5)).sum(axis=1)).max() < 1
 
@@ -78,3 +87,11 @@ def test_spectra(assert_twins, last):
         return spectrum.step_evidence(weights), spectrum.step_evidence(outliers=LENIENT), *fits
 
     assert_twins(weigh)
+
+
+@pytest.mark.parametrize("falling", [False, True])
+@pytest.mark.parametrize(
+    ("width", "noise"), [(0.25, 0.31), (1.0, 0.9), (7.0, 0.31), (1.5, 1.5), (90.0, 0.31)]
+)
+def test_tables_of_ratios(assert_twins, width, noise, falling):
+    assert_twins(lambda: [log_ratios.__wrapped__(width, noise, each, falling).array for each in (0.02, 0.3)])

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from support.histories import FORMS, jpeg, observed, photo, round_trip, uncompressed_pictures
 
+from gpucompat.backends.host_calls import PER_NAT
 from gpucompat.errors import UntestableError
 from gpucompat.history.estimate import estimate_history
-from gpucompat.history.likelihood import PER_NAT, log_ratios
+from gpucompat.history.likelihood import log_ratios
 from gpucompat.options import Options
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
