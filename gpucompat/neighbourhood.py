@@ -22,7 +22,9 @@ def grown(marked: Flags, radius: int = 1) -> Flags:
 
 
 def _over_squares(combine: np.ufunc, values: Array, radius: int) -> Array:
-    padded, (height, width) = np.pad(values, radius), values.shape
+    height, width = values.shape
+    padded = np.zeros((height + 2 * radius, width + 2 * radius), values.dtype)
+    padded[radius : radius + height, radius : radius + width] = values
     rows = reduce(combine, (padded[offset : offset + height] for offset in range(2 * radius + 1)))
     return reduce(combine, (rows[:, offset : offset + width] for offset in range(2 * radius + 1)))
 

@@ -39,14 +39,15 @@ INLINE void inspect_stored(Index item, const int* places, const short* luma, con
     load_rows(stored, luma + 64 * (Index(row) * columns + column));
     FOR8(i) store(coefficients + 64 * item + 8 * i, to_floats(stored[i] * load(steps + 8 * i)));
     decode_islow(steps, stored, planes[0]);
+    const int rows_halved = highest_bit(down), columns_halved = highest_bit(across);
     int spread = 0;
     for (int c = 1; c < channels; ++c) {
-        load_rows(stored, (c == 1 ? cb : cr) + 64 * (Index(row / down) * chroma_columns + column / across));
+        load_rows(stored, (c == 1 ? cb : cr) + 64 * (Index(row >> rows_halved) * chroma_columns + (column >> columns_halved)));
         decode_islow(steps + 64 * c, stored, stored);
-        const Line rows = (lane_numbers() + 8 * (row % down)) >> highest_bit(down);
+        const Line rows = (lane_numbers() + 8 * (row & (down - 1))) >> rows_halved;
         Line sum = splat(0), squares = sum;
         FOR8(i) {
-            planes[c][i] = to_byte(pick(stored[(8 * (column % across) + i) / across], rows));
+            planes[c][i] = to_byte(pick(stored[(8 * (column & (across - 1)) + i) >> columns_halved], rows));
             sum = sum + planes[c][i], squares = squares + planes[c][i] * planes[c][i];
         }
         spread += 64 * total(squares) - total(sum) * total(sum);

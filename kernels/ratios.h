@@ -6,6 +6,8 @@ namespace {
 
 constexpr int LARGEST_MAGNITUDE = 640, PER_NAT = 256;
 
+INLINE short in_parts(double ratio) { return short(nearest(PER_NAT * log(ratio) - 0.49)); }
+
 // An item is a step from `finest`. `numbers` are the width of a bin and the share of outliers.
 // `scratch` has three numbers for each bin.
 INLINE void tabulate(Index item, int finest, int bins, int falling, const double* numbers, int reach, const int* firsts,
@@ -26,12 +28,12 @@ INLINE void tabulate(Index item, int finest, int bins, int falling, const double
         while (pools && sum * lengths[pools - 1] >= sums[pools - 1] * length) --pools, sum += sums[pools], length += lengths[pools];
         sums[pools] = sum, lengths[pools++] = length;
     }
-    const short least = short(nearest(PER_NAT * log(outliers)));
+    const short least = in_parts(outliers);
     for (int pool = 0, bin = 1; pool < pools; ++pool) {
         const double scale = (1 - outliers) * lengths[pool] / sums[pool];
         for (const int end = bin + int(lengths[pool]); bin < end; ++bin) {
             const double share = scale * predicted[bin];
-            table[STEPS * bin + step] = share < 1e-7 ? least : short(nearest(PER_NAT * log(outliers + share)));
+            table[STEPS * bin + step] = share < 1e-7 ? least : in_parts(outliers + share);
         }
     }
 }

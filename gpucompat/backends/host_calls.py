@@ -1,5 +1,6 @@
 """One typed function per kernel of the estimate. Shapes are settled here, because compiled kernels trust them."""
 
+from collections.abc import Callable
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.backends import host
 from gpucompat.backends.host import Tables
+from gpucompat.backends.plan import SCALED_TYPES
 from gpucompat.backends.resident import shaped
 from gpucompat.jpeg import dct
 from gpucompat.names import Dct, Idct
@@ -23,24 +25,23 @@ _PER_LOG, _PER_BLOCK = 64, 64
 _MOST_BLOCKS = 8192
 _SIZES = np.rint(_PER_LOG * np.log1p(np.arange(_SEAM_SIZES) / _FINE)).astype(np.int32)
 _NUMBERS = {name: number for number, name in enumerate(get_args(Idct))}
-_SCALED_TYPES = {"ifast": np.int32, "float": np.float32, "exact": np.float64}
+_NO_STAGE = -1, *np.ones((2, 8, 8), np.int32)
 
 
 def transcode(blocks: Ints, decoding: tuple[Ints, Idct] | None, encoding: tuple[Ints, Dct] | None) -> Ints:
     """`dct.decode`, then `dct.encode`, of (..., 8, 8) blocks, each with a table and a DCT. One may be None."""
     blocks = shaped(blocks, np.int32, (*blocks.shape[:-2], 8, 8))
-    results, stages = np.empty_like(blocks), list[int | Array]()
-    for stage, scale in ((decoding, dct.inverse_multipliers), (encoding, dct.forward_divisors)):
-        table, name = stage or decoding or encoding or ()
-        table = shaped(table, np.int32, (8, 8))
-        scaled = (
-            shaped(scale(table, name), _SCALED_TYPES[name], (8, 8))
-            if stage and name in _SCALED_TYPES
-            else table
-        )
-        stages += _NUMBERS[name] if stage else -1, table, scaled
-    host.fastest()("transcode", 1, blocks.size // 64, blocks, *stages, results)
+    results = np.empty_like(blocks)
+    first = _stage(*decoding, dct.inverse_multipliers) if decoding else _NO_STAGE
+    last = _stage(*encoding, dct.forward_divisors) if encoding else _NO_STAGE
+    host.fastest()("transcode", 1, blocks.size // 64, blocks, *first, *last, results)
     return results
+
+
+def _stage(table: Ints, name: Idct, scale: Callable[..., Array]) -> tuple[int, Ints, Array]:
+    table = shaped(table, np.int32, (8, 8))
+    scaled = shaped(scale(table, name), SCALED_TYPES[name], (8, 8)) if name in SCALED_TYPES else table
+    return _NUMBERS[name], table, scaled
 
 
 def inspect_stored(observation: JpegObservation, places: Ints) -> tuple[Floats, Floats, Floats, Floats]:

@@ -33,7 +33,7 @@ class Link(IntEnum):
 
 _TABLES = (3, 64)
 # The members of union ScaledTable in kernels/plan.h. The other DCTs use the steps themselves.
-_SCALED_TYPES = {"ifast": np.int32, "float": np.float32, "exact": np.float64}
+SCALED_TYPES = {"ifast": np.int32, "float": np.float32, "exact": np.float64}
 # Mirrors struct Plan in kernels/plan.h.
 PLAN_DTYPE = np.dtype(
     [(name, np.float64, _TABLES) for name in ("multipliers", "divisors")]
@@ -195,8 +195,8 @@ class Plan:
             ("multipliers", self.first.idct, dct.inverse_multipliers(steps, self.first.idct)),
             ("divisors", self.fdct, dct.forward_divisors(last_steps, self.fdct)),
         ):
-            if variant in _SCALED_TYPES:
-                struct[name][0].view(_SCALED_TYPES[variant])[: self.channels, :64] = scaled.reshape(-1, 64)
+            if variant in SCALED_TYPES:
+                struct[name][0].view(SCALED_TYPES[variant])[: self.channels, :64] = scaled.reshape(-1, 64)
         for name in ("step", "last_step", "pitch", "inverse_pitch", "half_width", "weight", "order"):
             struct[name][0, : self.channels] = getattr(self, name).reshape(self.channels, 64)
         for name in ("link", "channels", "sees_pixels", "other_colours", "checks_colours", "side_variance"):

@@ -22,7 +22,7 @@ from gpucompat.observation import JpegObservation, Observation
 
 _UNITS_COMPARED = 40
 _UNITS_RANKED = 96
-_UNITS_MEASURED = 768
+_UNITS_MEASURED = 512
 # Mean square errors per sample that rounding explains: in pixels, and beyond a later quantisation.
 _ROUNDING_IN_PIXELS = 0.25
 _ROUNDING_BEYOND_BOX = 0.04

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from gpucompat.arrays import Floats, Ints
+from gpucompat.arrays import Floats, Ints, median
 from gpucompat.backends.host_calls import slide
 from gpucompat.history import basis
 from gpucompat.history.grid import luma_windows
@@ -42,7 +42,7 @@ def likely_offsets(observation: Observation, corners: Ints) -> list[Pair]:
     corners = _with_room(observation, corners)[:_WINDOWS_RANKED]
     if not len(corners):
         return []
-    floor = float(np.median(carried_noise(observation, (4, 4)).reshape(8, 8)[:4, :4]))
+    floor = median(carried_noise(observation, (4, 4)).reshape(8, 8)[:4, :4].ravel()).item()
     sparsity = -slide(luma_windows(observation, corners), floor)[0]
     # A grid also raises the offsets that share only its row or its column.
     own_grid = int(isinstance(observation, JpegObservation))

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from gpucompat.arrays import Floats, Ints
+from gpucompat.arrays import Floats, Ints, median
 from gpucompat.backends.host_calls import Seams
 from gpucompat.history import basis
 from gpucompat.history.luma import table_of
@@ -118,10 +118,10 @@ def _support(profile: Floats, size: int) -> Floats:
     """(3 harmonics, former size from 0), in standard deviations: how much the seams peak on its grid."""
     # The file's own grid and slow changes of content are taken out, and one sharp edge is no grid.
     profile = np.convolve(profile, (-1 / 4, -1 / 4, 1, -1 / 4, -1 / 4), "same").reshape(-1, 8)
-    profile = (profile - np.median(profile, axis=0)).ravel()
-    limit = 4 * np.median(np.abs(profile))
+    profile = (profile - median(profile, axis=0)).ravel()
+    limit = 4 * median(np.abs(profile))
     waves = np.fft.rfft(profile.clip(-limit, limit), 8 * size)[: 4 * size // 16 * 16].reshape(16, -1)
     # The median size of a complex normal variable is 1.18 times the deviation of its real part.
-    scores = (waves.real * (1.18 / (np.median(np.abs(waves), axis=1, keepdims=True) + 1e-6))).ravel()
+    scores = (waves.real * (1.18 / (median(np.abs(waves)) + 1e-6))).ravel()
     scores = np.pad(scores, (0, 2 * size))
     return np.stack([scores[::harmonic][: 2 * size - 8] for harmonic in (1, 2, 3)])

@@ -32,10 +32,13 @@ def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Ta
     has no `falling` histogram, and is compared with a flat one.
     """
     reach = int(3 * _TAIL_WIDTH * noise / width) + 1
-    values = np.arange(LARGEST_MAGNITUDE + 2 * LARGEST_STEP + 1)[:, None]
-    near = np.rint(values / width).astype(np.intp) + np.arange(-reach, reach + 2)
-    masses = np.diff(_noise_below((near - 0.5) * width - values, noise))
-    return Table.of(tabulate(width, int(last_bin(width)) + 1, near[:, 0], masses, outliers, falling))
+    values = np.arange(LARGEST_MAGNITUDE + 2 * LARGEST_STEP + 1)
+    firsts = (values / width + 0.5).astype(np.intp) - reach
+    # Values that lie alike in their bins are spread alike.
+    period = min(width.as_integer_ratio()[0], len(values))
+    edges = (firsts[:period, None] + np.arange(2 * reach + 2) - 0.5) * width - values[:period, None]
+    masses = np.diff(_noise_below(edges, noise))[values % period]
+    return Table.of(tabulate(width, int(last_bin(width)) + 1, firsts, masses, outliers, falling))
 
 
 def _noise_below(offsets: Floats, noise: float) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpucompat.arrays import Ints
+from gpucompat.arrays import Ints, median
 from gpucompat.backends.host_calls import TILE, Seams
 from gpucompat.observation import JpegObservation, Observation
 
@@ -18,10 +18,13 @@ _MOST_PER_TILE = 3
 def likeliest_patch(observation: Observation, seams: Seams) -> Ints | None:
     """The corners of the file's own blocks where some grid stands out most, if any does."""
     steps = seams.tiles - seams.tiles.mean(axis=-1, keepdims=True)
-    steps -= np.median(steps, axis=(1, 2), keepdims=True)
+    steps -= median(steps.reshape(2, -1, 8), axis=1)[:, None]
     # The median deviation of a normal variable is 0.675 of its standard one.
-    scores = np.clip(steps * (0.675 / (np.median(np.abs(steps)) + 1e-6)), -_MOST_PER_TILE, _MOST_PER_TILE)
-    scores = sliding_window_view(scores, (_TILES, _TILES), axis=(1, 2)).sum(axis=(-2, -1)) / _TILES
+    scores = np.clip(
+        steps * (0.675 / (median(np.abs(steps).ravel()) + 1e-6)), -_MOST_PER_TILE, _MOST_PER_TILE
+    )
+    for axis in (1, 2):
+        scores = sum(np.moveaxis(sliding_window_view(scores, _TILES, axis), -1, 0)) / np.sqrt(_TILES)
     if isinstance(observation, JpegObservation):
         scores[..., 0] = -np.inf
     totals = scores.max(axis=-1).sum(axis=0)

@@ -30,7 +30,7 @@ _RATIOS = np.exp(np.arange(-_SURE * _LEVELS_PER_NAT, _SURE * _LEVELS_PER_NAT + 1
 _MIXTURES = np.log(1 - _SHARES + _SHARES * _RATIOS)
 # No value counts more often than this where its frequency says nothing about the lattice.
 _REPEATS = 3
-_QUICK_BLOCKS = 512
+_QUICK_BLOCKS, _QUICK_MAGNITUDE = 512, 160
 LOWEST = (1, 2, 3, 4, 8, 9, 10, 11, 16, 17, 18, 24, 25, 32)
 
 
@@ -139,7 +139,7 @@ class Spectrum:
     def _strict_tables(self) -> Tables:
         return _tables(self._kinds, STRICT)
 
-    def _by_multiple(self, fit: Fit) -> Floats:
+    def _by_multiple(self, fit: Fit) -> Array:
         """(64, multiples): weighted counts of the nearest multiple of each step."""
         frequencies = np.arange(64).repeat(np.diff(self._cells.edges))
         multiples = np.rint(self._cells.bins * (self._widths / fit.table)[frequencies]).astype(np.intp)
@@ -156,4 +156,7 @@ def _tables(kinds: tuple[tuple[float, float], ...], outliers: float) -> Tables:
 
 @lru_cache(maxsize=256)
 def _by_quality(width: float, noise: float, frequency: int) -> Ints:
-    return log_ratios(width, noise, STRICT, True).array.take(standard_luma()[:100, frequency], axis=1)
+    ratios = log_ratios(width, noise, STRICT, True).array[: int(_QUICK_MAGNITUDE / width) + 2]
+    table = ratios.take(standard_luma()[:100, frequency], axis=1)
+    table[-1] = 0
+    return table

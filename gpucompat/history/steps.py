@@ -1,6 +1,7 @@
 """The luma table that a spectrum shows: a standard quality if one fits, otherwise entry by entry."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -126,9 +127,11 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
     best = evidence.max(axis=1, keepdims=True)
     plausible = evidence > best - TIE - _MISFIT * best
     plausible[:, 0] = False
-    plausible[best[:, 0] < _CONVINCING_STEP, :3] = True
-    table = np.gcd.reduce(plausible * np.arange(evidence.shape[1]), axis=1)
-    return table.astype(np.int32), plausible.sum(axis=1) > 1
+    plausible[best[:, 0] < _CONVINCING_STEP, 1:3] = True
+    table, undetermined = plausible.argmax(axis=1).astype(np.int32), plausible.sum(axis=1) > 1
+    shared = undetermined & (table > 1)
+    table[shared] = np.gcd.reduce(plausible[shared] * np.arange(evidence.shape[1]), axis=1)
+    return table, undetermined
 
 
 def _convincing(spectrum: Spectrum, fit: Fit, least: float) -> bool:
@@ -197,7 +200,13 @@ def _lenient_totals(spectrum: Spectrum) -> Floats:
 
     Frequencies that speak against it are left out: an edited region fills those that the rest leaves empty.
     """
-    return spectrum.lenient_evidence[np.arange(1, 64), standard_luma()[:, 1:]].clip(0).sum(axis=1)
+    return spectrum.lenient_evidence.take(_standard_places()).clip(0).sum(axis=0)
+
+
+@cache
+def _standard_places() -> Ints:
+    """(63, 200): where each AC step of each standard table lies in (64, steps) evidence."""
+    return np.ascontiguousarray((standard_luma() + (LARGEST_STEP + 1) * np.arange(64)).T[1:])
 
 
 def _mixture_totals(spectrum: Spectrum) -> Floats:

@@ -46,12 +46,7 @@ def quality_of(tables: Ints) -> int | None:
 
     They may be transposed, as in a picture that was turned.
     """
-    upright = np.reshape(tables, (-1, 8, 8))
-    for given, baseline in product((upright, upright.swapaxes(1, 2)), (True, False)):
-        matches = (_every_quality(baseline)[:, : len(given)] == given).all(axis=(1, 2, 3))
-        if matches.any():
-            return int(matches.argmax()) + 1
-    return None
+    return _qualities().get(np.asarray(tables, np.int32).tobytes())
 
 
 def is_turned(luma: Ints) -> bool:
@@ -81,8 +76,21 @@ def require_steps(tables: Ints) -> None:
 
 
 @cache
+def _qualities() -> dict[bytes, int]:
+    """By the bytes of the first one, two or three tables. The lowest quality and the usual form win."""
+    found: dict[bytes, int] = {}
+    for turned, baseline in product((False, True), (True, False)):
+        every = _every_quality(baseline).swapaxes(2, 3) if turned else _every_quality(baseline)
+        for (quality, tables), count in product(enumerate(every, 1), (1, 2, 3)):
+            found.setdefault(tables[:count].tobytes(), quality)
+    return found
+
+
+@cache
 def _every_quality(baseline: bool) -> Ints:
-    return np.stack([standard_tables(quality, baseline=baseline) for quality in range(1, 101)])
+    return np.stack(
+        [standard_tables(quality, baseline=baseline) for quality in range(1, 101)], dtype=np.int32
+    )
 
 
 @cache

@@ -28,12 +28,14 @@ class Persistence(NamedTuple):
     sweep: int
     # Each with the most blocks that it takes.
     passes: tuple[tuple[Declipping, int], ...]
+    # Whether the best-first search follows.
+    searches: bool = True
 
 
 _PERSISTENCE = Persistence(
     4096, ((Declipping(56, 4, 48, seed=1 << 12), 96), (Declipping(56, 9, 64, seed=1 << 13), 24))
 )
-_PERSISTENCE_BESIDE = Persistence(1024, ((Declipping(32, 4, 16, seed=1 << 12), 96),))
+_PERSISTENCE_BESIDE = Persistence(1024, ((Declipping(32, 4, 16, seed=1 << 12), 96),), searches=False)
 
 
 @dataclass(frozen=True)
@@ -95,4 +97,8 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             iterations=500,
             searched_blocks=every,
         )
-    return budget if max_iter is None else replace(budget, iterations=max_iter)
+    if max_iter is None:
+        return budget
+    return replace(
+        budget, iterations=max_iter, persistence_beside=budget.persistence_beside._replace(searches=True)
+    )

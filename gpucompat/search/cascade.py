@@ -159,7 +159,7 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
 
 def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget, part: float) -> None:
     beside = problem.plan.link == Link.SIDE
-    sweep, passes = budget.persistence_beside if beside else budget.persistence
+    sweep, passes, searches = budget.persistence_beside if beside else budget.persistence
     blocks = _cheapest(
         solution, np.flatnonzero(solution.unclipped), math.ceil(part * 8 * budget.searched_blocks)
     )
@@ -171,7 +171,7 @@ def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Bud
     if not beside:
         _finish(backend, problem, solution, budget)
     blocks = _cheapest(solution, solution.unsolved(), math.ceil(part * budget.searched_blocks))
-    if len(blocks):
+    if searches and len(blocks):
         searched = solution.take(blocks)
         search_wide(backend, problem.take(blocks), searched, budget.iterations)
         solution.put(blocks, searched)

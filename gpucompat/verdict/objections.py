@@ -24,7 +24,6 @@ from gpucompat.verdict.segmentation import (
     BOUNDARY,
     LARGEST_SCALE,
     BlockField,
-    Cutter,
     Segmentation,
 )
 from gpucompat.verdict.standing import Standing, has_strays_outside, standing_of
@@ -88,13 +87,12 @@ class Objections:
 
     def _beyond_hidden_clipping(self, regions: Segmentation) -> Floats:
         """Per region of a grey picture: its strength if any block may have clipped while it had colour."""
-        field, blocks = self.field, np.flatnonzero(regions.labels)
+        field, blocks = self.field, regions.blocks
         shrunk = np.exp(self.surveyor.fit_when_shrunk(self._problem.take(blocks)))
         # Blocks that clip alike lie together, so the fit that is right counts for more than its sixth.
         fit = np.log(np.hstack([field.readings.ratios[blocks, 1:-1], shrunk]).sum(axis=1) / 2)
-        evidence = np.zeros(regions.labels.shape, np.float32)
-        evidence.flat[blocks] = np.clip(-fit, -_MOST_OF_A_BLOCK, _MOST_OF_A_BLOCK)
-        return Cutter(field).strengths(regions.labels, len(regions.strengths), evidence * field.counted)
+        evidence = np.clip(-fit, -_MOST_OF_A_BLOCK, _MOST_OF_A_BLOCK) * field.counted.take(blocks)
+        return field.cutter.strengths(regions, evidence)
 
     def _leaning(self, regions: Segmentation, standing: Standing, retouched: Flags) -> Flags | bool:
         """Per region: that rounding, clipping or a tone curve has blurred the lattice, not erased it."""
@@ -102,7 +100,7 @@ class Objections:
         suspects = (regions.strengths > self.thresholds.finding) & ~(retouched & known)
         if not suspects.any():
             return False
-        blocks = spread_out(np.flatnonzero(_failing(regions, standing)), _BLOCKS_LEANING)
+        blocks = spread_out(regions.blocks[_failing(regions, standing)], _BLOCKS_LEANING)
         owners, test = regions.labels.flat[blocks], self.surveyor.test
         leans = Leans(test, self._problem.take(blocks), self.shifted, owners, len(suspects), curves=not known)
         return leans.as_they_are() & ~retouched | (
@@ -114,11 +112,14 @@ def against_the_picture(
     regions: Segmentation, field: BlockField, prior: Chances, standing: Standing, limit: float
 ) -> Segmentation:
     """That such failures are the rule for such blocks in this picture, come from clipping, or go together."""
-    trusted, doubted, _ = (each.reshape(field.testable.shape) for each in standing)
+    blocks = regions.blocks
+    (trusted, doubted, independent), counted = (each[blocks] for each in standing), field.counted.take(blocks)
     pooled = prior.adapted(field.readings[spread_out(np.flatnonzero(field.counted), BLOCKS_SAMPLED)])
-    wary = np.where(trusted, regions.evidence, np.minimum(field.evidence(pooled), regions.evidence))
-    cutter = Cutter(field)
-    strengths = cutter.strengths(regions.labels, len(regions.strengths), wary)
+    evidence = regions.evidence.take(blocks)
+    wary = np.where(
+        trusted, evidence, np.minimum(pooled.evidence(field.readings[blocks]) * counted, evidence)
+    )
+    strengths = field.cutter.strengths(regions, wary)
     # What only an objection brings down from far above the threshold still deserves a look.
     overruled = regions.strengths > DEPENDENT_BLOCKS * limit
     regions = replace(
@@ -129,36 +130,31 @@ def against_the_picture(
     if regions.strength <= limit:
         return regions
     firm = np.where(doubted, np.minimum(wary, 0), wary) - _BIAS * (field.scale < LARGEST_SCALE) * (
-        field.counted & ~trusted
+        counted & ~trusted
     )
-    labels, gains = regions.labels.ravel(), np.maximum(firm, 0).ravel()
-    total, sure, apart = (
-        np.bincount(labels, gains * each, len(strengths))
-        for each in (1, standing.trusted, standing.independent)
-    )
+    total, sure, apart = (regions.sums(np.maximum(firm, 0) * each) for each in (1, trusted, independent))
     # In the largest squares no block says much, so none can drag its neighbours along.
     needed = limit * np.where((2 * apart > total) | (field.scale == LARGEST_SCALE), 1, DEPENDENT_BLOCKS)
-    lasting = cutter.strengths(regions.labels, len(strengths), firm)
+    lasting = field.cutter.strengths(regions, firm)
     # Trusted failures that only go together are not explained away: they stay weak regions, and join a mask.
     return regions.held(lasting <= needed, limit, explained=(lasting <= limit) | (2 * sure <= total))
 
 
 def _failing(regions: Segmentation, standing: Standing) -> Flags:
-    return (regions.labels.ravel() > 0) & (regions.evidence.ravel() > BOUNDARY) & ~standing.doubted
+    """Of the regions' blocks."""
+    return (regions.evidence.take(regions.blocks) > BOUNDARY) & ~standing.doubted[regions.blocks]
 
 
 def _carried_exactly(regions: Segmentation, readings: Readings, standing: Standing, limit: float) -> Flags:
     """Per region: whether exact failures of unclipped blocks are enough for it."""
-    labels, evidence = regions.labels.ravel(), regions.evidence.ravel() * _failing(regions, standing)
-    exact, total = (
-        np.bincount(labels, each, len(regions.strengths))
-        for each in (evidence * (standing.trusted & readings.unclipped), evidence)
+    evidence = regions.evidence.take(regions.blocks) * _failing(regions, standing)
+    exact = regions.sums(evidence * (standing.trusted & readings.unclipped)[regions.blocks])
+    return exact >= np.maximum(
+        regions.strengths / 2, np.minimum(regions.sums(evidence) / 2, DEPENDENT_BLOCKS**2 * limit)
     )
-    return exact >= np.maximum(regions.strengths / 2, np.minimum(total / 2, DEPENDENT_BLOCKS**2 * limit))
 
 
 def _share_of(blocks: Flags, regions: Segmentation) -> Floats:
     """Per region: the share of its evidence that these blocks give."""
-    labels, gains = regions.labels.ravel(), np.maximum(regions.evidence, 0).ravel()
-    part, total = (np.bincount(labels, each, len(regions.strengths)) for each in (gains * blocks, gains))
-    return part / (total + 1e-9)
+    gains = np.maximum(regions.evidence.take(regions.blocks), 0)
+    return regions.sums(gains * blocks[regions.blocks]) / (regions.sums(gains) + 1e-9)

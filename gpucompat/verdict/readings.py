@@ -1,6 +1,8 @@
 """What was seen of each block, sorted into the cells of the tables of chances."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,17 +42,20 @@ class Readings:
     ratios: Floats
 
     def __getitem__(self, chosen: Array) -> "Readings":
-        return Readings(self.kind, self.classes[chosen], self.outcomes[chosen], self.ratios[chosen])
+        chosen = np.flatnonzero(chosen) if chosen.dtype == np.bool_ else chosen
+        return Readings(
+            self.kind, self.classes[chosen], self.outcomes[chosen], self.ratios.take(chosen, axis=0)
+        )
 
-    @property
+    @cached_property
     def cells(self) -> Ints:
-        return self.classes * OUTCOMES + self.outcomes
+        return self.classes.astype(np.intp) * OUTCOMES + self.outcomes
 
-    @property
+    @cached_property
     def has_detail(self) -> Flags:
         return self.classes >= CLIPPINGS
 
-    @property
+    @cached_property
     def on_lattice(self) -> Flags:
         """Whether the coefficients keep to the lattice, and are enough for that to be no accident."""
         return self.ratios[:, 0] > np.exp(_INFORMATION[1])
@@ -64,11 +69,11 @@ class Readings:
     def off_lattice(self) -> Flags:
         return self.ratios[:, :-1].max(axis=1) < np.exp(-1)
 
-    @property
+    @cached_property
     def clipping(self) -> Ints:
-        return self.classes % CLIPPINGS
+        return self.classes - self.classes // CLIPPINGS * CLIPPINGS
 
-    @property
+    @cached_property
     def unclipped(self) -> Flags:
         return self.clipping == 0
 
@@ -110,18 +115,26 @@ def kind_of(history: History) -> str:
 
 
 def read_luma(history: History, survey: Survey, solution: Solution) -> Readings:
-    information = np.searchsorted(PER_NAT * np.array(_INFORMATION), survey.sums[:, -1])
-    clipping = np.searchsorted(64 * np.square(256 * np.array(_CLIPPING)), survey.clipping)
+    information = _passed(survey.sums[:, -1].copy(), (PER_NAT * each for each in _INFORMATION))
+    clipping = _passed(survey.clipping, (int(64 * (256 * each) ** 2) for each in _CLIPPING))
     score = solution.score
-    outcomes = _UNSOLVED + np.searchsorted(_SCORES, score)
+    outcomes = _UNSOLVED + _passed(score, _SCORES)
     outcomes[solution.skipped & (solution.status == Status.UNSOLVED) | (not history.is_searched)] = _SKIPPED
     if history.exact:
         outcomes[solution.status == Status.COMPATIBLE] = _COMPATIBLE
         refuted = solution.status == Status.INCOMPATIBLE
         outcomes[refuted] = _REFUTED + (score[refuted] > _WITHIN_ROUNDING)
-    logs = np.clip(survey.sums * np.float32(1 / PER_NAT), -_SURE, _SURE)
+    logs = survey.sums.clip(-_SURE * PER_NAT, _SURE * PER_NAT) * np.float32(1 / PER_NAT)
     logs[:, -1] = 0
-    return Readings(kind_of(history), information * CLIPPINGS + clipping, outcomes, np.exp(logs))
+    return Readings(kind_of(history), information * CLIPPINGS + clipping, outcomes, np.exp(logs, out=logs))
+
+
+def _passed(values: Array, edges: Iterable[float]) -> Ints:
+    """How many of a few edges each value lies above."""
+    counts = np.zeros(len(values), np.uint8)
+    for edge in edges:
+        counts += values > edge
+    return counts
 
 
 def read_chroma(history: History, score: Floats, clipped: Flags, detail: Ints) -> Readings:

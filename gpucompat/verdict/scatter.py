@@ -8,7 +8,7 @@ import numpy as np
 from gpucompat.arrays import Floats, Ints
 from gpucompat.neighbourhood import spread_out
 from gpucompat.verdict.framing import Frame
-from gpucompat.verdict.segmentation import BLOCKS_SAMPLED, BlockField, Cutter, Segmentation
+from gpucompat.verdict.segmentation import BLOCKS_SAMPLED, BlockField, Segmentation
 
 _ROUNDS = 12
 _LEAST_SHARE = 1e-4
@@ -16,17 +16,17 @@ _LEAST_SHARE = 1e-4
 
 def beyond_classes(regions: Segmentation, field: BlockField) -> Floats:
     """Per region, in nats: its strength if untouched blocks fail as often as their whole class does."""
-    sample, inside, classes = _sample(field), np.flatnonzero(regions.labels), field.readings.classes
+    sample, inside, classes = _sample(field), regions.blocks, field.readings.classes
     strengths, gain = _beyond(regions, field, sample, classes[sample], classes[inside])
     # An edit that holds most of a class shows rather by the few of that class that do not fail.
     strongest = regions.strengths.argmax()
-    strengths[strongest] = max(strengths[strongest], Cutter(field).worth(regions) - gain)
+    strengths[strongest] = max(strengths[strongest], field.cutter.worth(regions) - gain)
     return strengths
 
 
 def beyond_tones(regions: Segmentation, field: BlockField, framed: Frame) -> Floats:
     """The same for bands of brightness."""
-    sample, inside = _sample(field), np.flatnonzero(regions.labels)
+    sample, inside = _sample(field), regions.blocks
     return _beyond(regions, field, sample, framed.tones(sample), framed.tones(inside))[0]
 
 
@@ -38,12 +38,11 @@ def _beyond(
     regions: Segmentation, field: BlockField, sample: Ints, groups: Ints, inside: Ints
 ) -> tuple[Floats, float]:
     """`groups` are the sample's and `inside` the regions' blocks'. Also gives the evidence for scatter."""
-    ratios, marked = np.exp(regions.evidence.flat[sample]), regions.labels > 0
+    ratios = np.exp(regions.evidence.take(sample))
     shares = _failing_shares(ratios, groups, max(groups.max(initial=0), inside.max(initial=0)) + 1)
-    evidence = np.zeros(marked.shape, np.float32)
-    evidence[marked] = -np.log(shares[inside] + (1 - shares[inside]) * np.exp(-regions.evidence[marked]))
+    evidence = -np.log(shares[inside] + (1 - shares[inside]) * np.exp(-regions.evidence.take(regions.blocks)))
     gain = np.log1p(shares[groups] * (ratios - 1)).mean() * field.counted.sum()
-    return Cutter(field).strengths(regions.labels, len(regions.strengths), evidence), float(gain)
+    return field.cutter.strengths(regions, evidence), float(gain)
 
 
 def _failing_shares(ratios: Floats, groups: Ints, count: int) -> Floats:

@@ -142,7 +142,7 @@ class Trial:
     def strengths(self) -> Floats:
         """Of each block's region."""
         chroma = self.chroma_regions
-        return self._joined(self.regions.strengths[self.regions.labels], chroma and chroma.strengths)
+        return self._joined(self.regions.strengths.take(self.regions.labels), chroma and chroma.strengths)
 
     @cached_property
     def unexplained(self) -> Floats:

@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
-from gpucompat.backends.cut import cut_in_numpy, minimum_cut
+from gpucompat.backends.cut import Graph, cut_in_numpy
 from gpucompat.backends.native import load_extension
+
+
+def minimum_cut(gains, across, down, cut):
+    return Graph(across, down).minimum_cut(gains, cut)
 
 
 def random_maps(shape, seed):

@@ -30,7 +30,8 @@ def tabulate(
         np.bincount(cells.ravel(), (frequency * masses[values]).ravel()).reshape(-1, bins)[:, 1:-1] + 1e-12
     )
     ratios = predicted / (_nearest_falling(predicted) if falling else width)
-    table[1:-1, finest:] = np.rint(PER_NAT * np.log(outliers + (1 - outliers) * ratios)).T
+    # Rounded down, so that no falling histogram expects any evidence.
+    table[1:-1, finest:] = np.rint(PER_NAT * np.log(outliers + (1 - outliers) * ratios) - 0.49).T
 
 
 def _nearest_falling(rows: Floats) -> Floats:
