@@ -35,6 +35,7 @@ _TO_STORED: dict[int, Callable[[Array], Array]] = {
     7: lambda picture: picture[::-1, ::-1].swapaxes(0, 1),
     8: lambda picture: np.rot90(picture, -1),
 }
+_STRIP_PIXELS = 1 << 18
 _settings_lock = threading.Lock()
 
 
@@ -124,7 +125,17 @@ def _samples(image: Image.Image) -> Bytes:
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     if image.has_transparency_data:
         mode += "A"
-    return np.atleast_3d(np.asarray(image if image.mode == mode else image.convert(mode)))
+    # Strip by strip, since Pillow copies what it hands over twice.
+    samples, lines = (
+        np.empty((image.height, image.width, len(mode)), np.uint8),
+        _STRIP_PIXELS // image.width + 1,
+    )
+    for top in range(0, image.height, lines):
+        strip = image.crop((0, top, image.width, min(top + lines, image.height)))
+        samples[top : top + lines] = np.atleast_3d(
+            np.asarray(strip if image.mode == mode else strip.convert(mode))
+        )
+    return samples
 
 
 def _ends_in_a_blank_row(image: Image.Image) -> bool:
