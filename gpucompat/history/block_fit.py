@@ -28,7 +28,7 @@ _USUAL = np.arange(1.0, BINS) ** -2 / (np.arange(1.0, BINS) ** -2).sum()
 # What detail counts for even where the lattice is too fine to show, in nats.
 _LEAST_INFORMATION = 0.1
 # A channel that clips throughout takes its share of luma's detail with it.
-_LUMA_LEFT = (1 - 0.114, 1 - 0.299)
+LUMA_LEFT = (1 - 0.114, 1 - 0.299)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class LatticeTest:
     @cached_property
     def shrunk(self) -> Ints:
         """As `table`, for a grey picture in which blue or red had clipped: each with either disturbance."""
-        return np.concatenate([self._table(share)[..., 1:-1] for share in _LUMA_LEFT], axis=-1)
+        return np.concatenate([self._table(share)[..., 1:-1] for share in LUMA_LEFT], axis=-1)
 
     def _table(self, scale: float) -> Ints:
         noise = np.broadcast_to(self.noise, 64).tolist()

@@ -29,6 +29,8 @@ from gpucompat.verdict.trial import Trial, run_trial
 _LEAD = 0.1
 # An exact model refutes no untouched block. So few may be tiny edits; more mean that it is not exact.
 _MOST_STRAY_PROOFS = 3
+# In blocks: a retouch fades out over so many, and fails only here and there.
+_FAINT_PART = 8
 _FAILURES_TRIED = 256
 _NO_PROOFS = Budget(enclosed_blocks=0, exhausted_blocks=0)
 
@@ -131,7 +133,7 @@ def _refutes_at_random(trial: Trial) -> bool:
     if strays.sum() <= _MOST_STRAY_PROOFS:
         return False
     if trial.strengths.max() > trial.thresholds.finding:
-        strays &= ~grown(trial.unexplained >= trial.thresholds.finding, 4)
+        strays &= ~grown(trial.unexplained >= trial.thresholds.finding, _FAINT_PART)
     slight = readings.is_grey | ~readings.unclipped | (trial.solved.solution.score <= ALLOWANCE)
     return bool(slight[strays.ravel()].sum() > max(_MOST_STRAY_PROOFS, strays.sum() / 2))
 

@@ -9,7 +9,7 @@ import numpy as np
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.backends.plan import Problem
 from gpucompat.history import basis
-from gpucompat.history.block_fit import LatticeTest
+from gpucompat.history.block_fit import LUMA_LEFT, LatticeTest
 from gpucompat.history.sample import to_ycc
 
 # Of a full lean, what edits keep through their rims and their smoothest parts; and what it takes to blame
@@ -39,6 +39,11 @@ class Leans:
     def as_they_are(self) -> Flags:
         """Per region."""
         return self._regions_leaning(np.zeros_like(self._owners), self._least)
+
+    def without_blue(self) -> Flags:
+        """Per region of a grey picture: at the slope that is left where one channel had clipped."""
+        slope = np.abs(_SLOPES - LUMA_LEFT[0]).argmin()
+        return self._regions_leaning(np.full_like(self._owners, slope), _LEAN_OF_EDITS)
 
     def under_a_curve(self, bands: Ints) -> Flags:
         """Per region, with a slope for each band of brightness. Half of its blocks choose it for the rest."""

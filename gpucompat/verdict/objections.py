@@ -59,29 +59,37 @@ class Objections:
         if regions.strength <= limit:
             return regions
         trusted = _share_of(standing.trusted, regions) > MOST
-        if is_grey := self.history.compressions[0].channels == 1:
+        if self._is_grey:
             regions = regions.held(~trusted & (self._beyond_hidden_clipping(regions) <= review), limit)
-        plain = trusted & (_share_of(self.solved.solution.score > ALLOWANCE, regions) > _BEYOND_ROUNDING)
+        plain = _share_of(self.solved.solution.score > ALLOWANCE, regions) > _BEYOND_ROUNDING
+        # Flat paint makes classes of its own, with no other blocks to compare.
+        painted = regions.sums(MOST - self.field.counted.take(regions.blocks)) > 0
+        plain = trusted & (plain | painted & (len(regions.blocks) < MOST * regions.labels.size))
+        curved = self._may_have_a_curve(regions)
         apart, scattered = np.zeros_like(regions.strengths), np.zeros_like(plain)
         if (regions.strengths[~plain] > limit).any():
             apart = beyond_classes(regions, self.field)
             scattered = apart <= limit
-            if self._may_have_a_curve(regions):
+            if curved:
                 by_tone = beyond_tones(regions, self.field, self.frame)
                 apart, scattered = np.minimum(apart, by_tone), scattered | (by_tone <= review)
         # A retouch leans too. Unlike another codec, it fails in one place alone.
-        retouched = (apart > DEPENDENT_BLOCKS**2 * limit) & (not is_grey)
+        retouched = (apart > DEPENDENT_BLOCKS**2 * limit) & (not self._is_grey)
         retouched |= _carried_exactly(regions, readings, standing, limit)
-        regions = regions.held(self._leaning(regions, standing, retouched), limit)
+        regions = regions.held(self._leaning(regions, standing, retouched, curved), limit)
         return regions.held(scattered & ~plain, limit, explained=False)
 
     @property
     def _problem(self) -> Problem:
         return self.solved.links[0].problem
 
+    @property
+    def _is_grey(self) -> bool:
+        return self.history.compressions[0].channels == 1
+
     def _may_have_a_curve(self, regions: Segmentation) -> bool:
         readings = self.field.readings
-        return "adjusted" in self.history.changes or (
+        return not {"adjusted", "tone"}.isdisjoint(self.history.changes) or (
             not readings.is_known and has_strays_outside(regions, readings)
         )
 
@@ -94,18 +102,21 @@ class Objections:
         evidence = np.clip(-fit, -_MOST_OF_A_BLOCK, _MOST_OF_A_BLOCK) * field.counted.take(blocks)
         return field.cutter.strengths(regions, evidence)
 
-    def _leaning(self, regions: Segmentation, standing: Standing, retouched: Flags) -> Flags | bool:
+    def _leaning(
+        self, regions: Segmentation, standing: Standing, retouched: Flags, curved: bool
+    ) -> Flags | bool:
         """Per region: that rounding, clipping or a tone curve has blurred the lattice, not erased it."""
-        known = self.field.readings.is_known
-        suspects = (regions.strengths > self.thresholds.finding) & ~(retouched & known)
-        if not suspects.any():
+        # The lattice of a save in between would pass for a scaled one.
+        curved &= "resaved" not in self.history.changes
+        if not (regions.strengths[~retouched | curved] > self.thresholds.finding).any():
             return False
         blocks = spread_out(regions.blocks[_failing(regions, standing)], _BLOCKS_LEANING)
-        owners, test = regions.labels.flat[blocks], self.surveyor.test
-        leans = Leans(test, self._problem.take(blocks), self.shifted, owners, len(suspects), curves=not known)
-        return leans.as_they_are() & ~retouched | (
-            not known and leans.under_a_curve(self.frame.tones(blocks))
+        owners, test = regions.labels.take(blocks), self.surveyor.test
+        leans = Leans(
+            test, self._problem.take(blocks), self.shifted, owners, len(retouched), curved or self._is_grey
         )
+        leaning = leans.as_they_are() | (self._is_grey and leans.without_blue())
+        return leaning & ~retouched | (curved and leans.under_a_curve(self.frame.tones(blocks)))
 
 
 def against_the_picture(

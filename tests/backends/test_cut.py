@@ -39,3 +39,10 @@ def test_it_is_the_smallest_of_the_best_sets(shape):
 def test_the_compiled_cut_equals_numpys(seed):
     maps = random_maps((40, 53), seed)
     assert np.array_equal(minimum_cut(*maps, load_extension().cut), minimum_cut(*maps, cut_in_numpy))
+
+
+def test_the_outline_is_the_boundary_shared_out():
+    _, across, down = random_maps((9, 12), 0)
+    marked = np.random.default_rng(0).random((9, 12)) < 0.5
+    boundary = (np.diff(marked, axis=1) * across[:, :-1]).sum() + (np.diff(marked, axis=0) * down[:-1]).sum()
+    assert Graph(across, down).outline(marked).sum() == boundary

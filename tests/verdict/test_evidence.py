@@ -14,6 +14,7 @@ from gpucompat.neighbourhood import label
 from gpucompat.verdict import chances
 from gpucompat.verdict.decision import Thresholds
 from gpucompat.verdict.readings import CLASSES, CLIPPINGS, FITS, OUTCOMES, Readings
+from gpucompat.verdict.scatter import beyond_classes
 from gpucompat.verdict.segmentation import BlockField, segment
 
 SHAPE = (30, 40)
@@ -111,6 +112,17 @@ def test_failures_that_are_everywhere_become_the_background():
     rare = np.full(SHAPE, COMPATIBLE)
     rare[9, 9] = outcomes[9, 9] = NEAR_MISS
     assert regions_of(outcomes).evidence[9, 9] < regions_of(rare).evidence[9, 9] - 3
+
+
+def test_failures_that_are_strewn_over_a_class_are_no_region_but_the_same_in_one_place_are():
+    strewn = np.where(np.random.default_rng(0).random(SHAPE) < 0.5, REFUTED, COMPATIBLE)
+    strengths = []
+    for outcomes in (strewn, np.sort(strewn, axis=None).reshape(SHAPE)):
+        blocks = field(outcomes)
+        regions = segment(blocks, chances.simulated("exact pixels"), Thresholds.after(2400).review)
+        assert regions.strength > 100
+        strengths.append(beyond_classes(regions, blocks).max())
+    assert strengths[0] < Thresholds.after(2400).review and strengths[1] > 100
 
 
 def test_chance_regions_are_as_rare_as_the_threshold_says():
