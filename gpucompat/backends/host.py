@@ -1,4 +1,4 @@
-"""Runs the kernels that no device has: they work on a few sampled blocks, between decisions made in Python."""
+"""Runs the kernels that no device has: they work on sampled blocks, between decisions made in Python."""
 
 from collections.abc import Callable, Sequence
 from functools import cache

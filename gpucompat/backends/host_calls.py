@@ -1,4 +1,4 @@
-"""One typed function per kernel of the estimate. Shapes are settled here, because compiled kernels trust them."""
+"""One typed function per kernel of the estimate. Shapes are settled here, since kernels trust them."""
 
 from collections.abc import Callable
 from typing import NamedTuple, get_args
@@ -29,7 +29,7 @@ _NO_STAGE = -1, *np.ones((2, 8, 8), np.int32)
 
 
 def transcode(blocks: Ints, decoding: tuple[Ints, Idct] | None, encoding: tuple[Ints, Dct] | None) -> Ints:
-    """`dct.decode`, then `dct.encode`, of (..., 8, 8) blocks, each with a table and a DCT. One may be None."""
+    """`dct.decode`, then `dct.encode`, of (..., 8, 8) blocks, each by a table and a DCT, or None."""
     blocks = shaped(blocks, np.int32, (*blocks.shape[:-2], 8, 8))
     results = np.empty_like(blocks)
     first = _stage(*decoding, dct.inverse_multipliers) if decoding else _NO_STAGE
@@ -56,8 +56,8 @@ def inspect_stored(observation: JpegObservation, places: Ints) -> tuple[Floats, 
     coefficients, findings = np.empty((len(places), 64), np.float32), np.empty((len(places), 3), np.int32)
     steps = shaped(observation.compression.tables, np.int32, (len(planes), 8, 8))
     host.fastest()(
-        "inspect_stored", len(places), places, *(planes * 3)[:3], len(planes), columns, units[1], down, across,
-        steps, coefficients, findings,
+        "inspect_stored", len(places), places, *(planes * 3)[:3], len(planes), columns, units[1], down,
+        across, steps, coefficients, findings,
     )  # fmt: skip
     clipping, headroom, spread = findings.T.astype(np.float32)
     return coefficients, np.sqrt(clipping / 64) / 256, headroom, spread / 64**2
@@ -80,7 +80,7 @@ def slide(windows: Floats, floor: float = 1, zero: float = 0) -> tuple[Floats, I
 
 
 class Seams(NamedTuple):
-    """Logs of third differences, which smooth content leaves near zero. Entry i is of the edge before line i."""
+    """Logs of third differences, which smooth content leaves near zero. Entry i is of the edge before i."""
 
     # (direction, tile row, tile column, line modulo 8)
     tiles: Floats
@@ -152,7 +152,8 @@ class Cells:
         self.edges, (bins, counts) = np.empty(65, np.int32), np.empty((2, 64 * min(count, size)), np.int32)
         host.fastest()(
             "find_cells", 1, count, shaped(coefficients, np.float32, (count, 64)), self._widths,
-            shaped(last_bins, np.int32, (64,)), size, np.zeros(64 * size, np.int32), starts, entries, self.edges, bins, counts,
+            shaped(last_bins, np.int32, (64,)), size, np.zeros(64 * size, np.int32), starts, entries,
+            self.edges, bins, counts,
         )  # fmt: skip
         self._blocks = count, starts, entries[: starts[-1]]
         self.bins, self._counts = bins[: self.edges[-1]], counts[: self.edges[-1]]

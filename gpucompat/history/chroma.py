@@ -60,7 +60,7 @@ class ChromaProbe:
         self._cache: dict[tuple[Pair, Pair, int], Floats] = {}
 
     def fit(self, candidates: list[Layout], tables: Ints | None, given: bool, measures: bool) -> ChromaFit:
-        """`tables` are those that the user gave, or that luma suggests. Others are sought if it `measures`."""
+        """`tables` are those that the user gave or luma suggests. Others are sought if it `measures`."""
         visible = [layout for layout in candidates if min(np.subtract(layout.factors, self._factors)) >= 0]
         known = np.zeros((2, 8, 8), np.bool_)
         if tables is not None and (layout := self._best_layout(visible, tables)):
@@ -98,7 +98,13 @@ class ChromaProbe:
     def _is_ambiguous(self, layout: Layout, candidates: list[Layout], tables: Ints) -> bool:
         """Whether there is too little colour to tell the usual subsamplings apart, as on a page."""
         usual = [each for each in candidates if each.subsampling in ("4:4:4", "4:2:2", "4:2:0")]
-        rivals = {each.factors: each for each in reversed(usual) if each.factors != layout.factors}
+        # After a crop the units may start at any block.
+        cropped = any(start % 8 for start in layout.origin)
+        rivals = {
+            (each.factors, cropped and each.origin): each
+            for each in reversed(usual)
+            if each.factors != layout.factors
+        }
         if self._last or not rivals or (tables <= _FINE_STEP).mean() > 0.5:
             return False
         least = self._share(layout, tables) - _LEAD

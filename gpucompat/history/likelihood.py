@@ -25,7 +25,7 @@ def last_bin(width: Floats | float) -> Ints:
 
 @lru_cache(maxsize=1024)
 def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Table:
-    """(bins, steps), in parts of a nat: log likelihood ratios of bins centred on multiples of `width`, by step from 0.
+    """(bins, steps from 0): log likelihood ratios of bins centred on multiples of `width`, in PER_NAT.
 
     `noise` is the deviation of a coefficient from its lattice point before binning, and `outliers` the
     share of coefficients that ignore the lattice. Step 0 stands for "unknown" and says nothing. Brightness

@@ -98,7 +98,7 @@ class Spectrum:
         return Fit(table, evidence, blocks, share, share * ratios / (1 - share + share * ratios))
 
     def quick_evidence(self, share: float) -> Floats:
-        """Per quality from 1: as `fit` at this share, but from the first blocks and their lowest frequencies."""
+        """Per quality from 1: as `fit` at this share, but from the first blocks' lowest frequencies."""
         magnitudes = np.abs(self.coefficients[:_QUICK_BLOCKS, LOWEST].T)
         all_bins = (magnitudes / self._widths[LOWEST, None] + 0.51).astype(np.intp)
         evidence = np.zeros((all_bins.shape[1], 100), np.int16)

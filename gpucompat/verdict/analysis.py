@@ -23,6 +23,7 @@ from gpucompat.verdict.decision import MOST
 from gpucompat.verdict.finding import Finding
 from gpucompat.verdict.framing import frame
 from gpucompat.verdict.judgement import judge
+from gpucompat.verdict.readings import kind_of
 from gpucompat.verdict.trial import Trial, run_trial
 
 # A rival must give this much more of the picture an antecedent, so none is tried where less is left.
@@ -31,6 +32,7 @@ _LEAD = 0.1
 _MOST_STRAY_PROOFS = 3
 # In blocks: a retouch fades out over so many, and fails only here and there.
 _FAINT_PART = 8
+_BANDS_IN_LARGE = 5
 _FAILURES_TRIED = 256
 _NO_PROOFS = Budget(enclosed_blocks=0, exhausted_blocks=0)
 
@@ -75,8 +77,11 @@ def examine(backend: Backend, observation: Observation, options: Options) -> Exa
 
 def first_trial(backend: Backend, observation: Observation, options: Options) -> Trial:
     """The estimate reads unclipped blocks only, whereas the search can solve clipped ones too."""
-    trial = run_trial(backend, observation, estimate_history(observation, options), options)
-    history, readings = trial.history, trial.luma.readings
+    history = estimate_history(observation, options)
+    if _fails_on_a_band(backend, observation, history, options):
+        return run_trial(backend, observation, replace(history, exact=False), options, 2)
+    trial = run_trial(backend, observation, history, options)
+    readings = trial.luma.readings
     detailed = readings.has_detail & trial.luma.counted.ravel()
     unexplained = trial.status.ravel() != Status.COMPATIBLE if history.exact else ~readings.unclipped
     if history.exact:
@@ -93,6 +98,17 @@ def first_trial(backend: Backend, observation: Observation, options: Options) ->
         if _compatible_share(backend, band, rival) >= to_beat:
             return run_trial(backend, observation, rival, options, 2)
     return trial
+
+
+def _fails_on_a_band(backend: Backend, observation: Observation, history: History, options: Options) -> bool:
+    """Between two compressions a search under guessed steps is slow, and often fails."""
+    band = middle_band(observation)
+    if kind_of(history) != "guessed coefficients" or observation.height <= _BANDS_IN_LARGE * band.height:
+        return False
+    trial = run_trial(backend, band, history, options)
+    readings = trial.luma.readings
+    # A band that lies in an edit says nothing of the codec.
+    return bool(readings.on_lattice.sum() > readings.off_lattice.sum()) and _reproduced(trial) < MOST
 
 
 def find_history(backend: Backend, observation: Observation, options: Options) -> History:

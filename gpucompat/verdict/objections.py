@@ -88,6 +88,7 @@ class Objections:
         return self.history.compressions[0].channels == 1
 
     def _may_have_a_curve(self, regions: Segmentation) -> bool:
+        """One that erases the lattice at some levels of brightness blurs it at the next ones."""
         readings = self.field.readings
         return not {"adjusted", "tone"}.isdisjoint(self.history.changes) or (
             not readings.is_known and has_strays_outside(regions, readings)

@@ -9,13 +9,13 @@ from gpucompat.backends.plan import Problem
 from gpucompat.backends.target import decode
 from gpucompat.jpeg import colour
 from gpucompat.names import Status
-from gpucompat.neighbourhood import grown
+from gpucompat.neighbourhood import grown, spread_out
 from gpucompat.search.cascade import near_miss
 from gpucompat.search.picture import PictureSolution
 from gpucompat.search.tolerant import ALLOWANCE
 from gpucompat.verdict.framing import Frame
 from gpucompat.verdict.readings import Readings
-from gpucompat.verdict.segmentation import Segmentation
+from gpucompat.verdict.segmentation import BLOCKS_SAMPLED, Segmentation
 
 # In grey levels: what clips with a luma this far from black and white is a colour, not ink or paper.
 _VIVID = 32
@@ -76,9 +76,10 @@ def standing_of(
 
 
 def has_strays_outside(regions: Segmentation, readings: Readings) -> bool:
-    """A tone curve that erases the lattice at some levels of brightness blurs it at the next ones."""
-    outside = ~grown(regions.labels > 0).ravel() & readings.has_detail & readings.unclipped
-    return bool((readings.has_strays & outside).sum() >= _STRAYS * outside.sum())
+    """Whether unclipped blocks away from every region stray from the lattice too, or there are none."""
+    outside = np.flatnonzero(~grown(regions.labels > 0).ravel() & readings.has_detail & readings.unclipped)
+    strays = readings[spread_out(outside, BLOCKS_SAMPLED)].has_strays
+    return bool(strays.sum() >= _STRAYS * len(strays))
 
 
 def _colours(luma: Ints, problem: Problem) -> tuple[Flags, Flags]:

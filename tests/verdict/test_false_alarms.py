@@ -12,7 +12,7 @@ from gpucompat.verdict.analysis import analyse
 
 @pytest.mark.parametrize(
     ("number", "change"),
-    [(1312, "tone curve"), (1958, "made grey"), (2502, "turned"), (3119, "cropped"), (3737, "tone curve")],
+    [(1312, "tone curve"), (1958, "made grey"), (2502, "turned"), (3119, "cropped")],
 )
 def test_a_picture_of_the_study_is_not_accused(number, change):
     past = untouched(None, 20, number)

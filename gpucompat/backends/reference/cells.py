@@ -60,7 +60,7 @@ def weigh_blocks(
     ratios: Ints,
     evidence: Ints,
 ) -> None:
-    """By AC coefficients only. Multiples grow rarer too: a lone peak is a regular pattern, and counts little."""
+    """By AC coefficients. Multiples grow rarer too: a lone peak is a regular pattern, and counts little."""
     for k in np.flatnonzero(np.diff(edges) * (steps < STEPS) * np.arange(64)).tolist():
         cells, per_bin = slice(edges[k], edges[k + 1]), widths[k] / np.float32(steps[k])
         multiples = (bins[cells].astype(np.float32) * per_bin + np.float32(0.5)).astype(np.intp)

@@ -76,7 +76,7 @@ def sum_seams(
     by_row: Ints,
     by_column: Ints,
 ) -> None:
-    """Green stands for the luma of pixels. A quarter of the lines tell as much as all: neighbours are alike."""
+    """Green stands for the luma of pixels. A quarter of the lines are enough: neighbours are alike."""
     if step is None:
         luma = FINE * source[: TILE * rows, : TILE * columns, pitch // 2].astype(np.int32)
     else:
