@@ -87,7 +87,7 @@ class ChromaProbe:
         both = layout.factors == (2, 2)
         if self._last is None:
             seen, resampling = self._windows(layout, min(self._varied, _UNITS_COMPARED))
-            lost = middle(seen - resampling.samples(resampling.coefficients(seen))).clip(-1, 1)
+            lost = (middle(seen) - resampling.samples(resampling.coefficients(seen))).clip(-1, 1)
             lost = lost.swapaxes(2, 3) if (turned if both else layout.factors[0] == 2) else lost
             # Even samples are rounded up further at 4:2:0, and odd ones where only one axis is halved.
             leads = (lost[..., ::2] - lost[..., 1::2]).sum(axis=(1, 2, 3)) * (1 if both else -1)
@@ -161,7 +161,7 @@ class ChromaProbe:
         seen, resampling = self._windows(layout, min(self._varied, _UNITS_COMPARED))
         coefficients = resampling.coefficients(seen)
         steps = tiled(tables, coefficients)
-        predicted = middle(resampling.samples(np.rint(coefficients / steps) * steps))
+        predicted = resampling.samples(np.rint(coefficients / steps) * steps)
         predicted, stored = block_dct(predicted), block_dct(middle(seen))
         errors, allowed = np.abs(predicted - stored), _ROUNDING_IN_PIXELS
         if self._last:
@@ -195,7 +195,7 @@ class ChromaProbe:
     def _evidence(self, layout: Layout, count: int) -> Floats:
         """(2, 64, steps)"""
         seen, resampling = self._windows(layout, count)
-        coefficients = middle(resampling.coefficients(seen)).reshape(-1, 2, 64)
+        coefficients = resampling.middle_coefficients(seen).reshape(-1, 2, 64)
         evidence = []
         for channel in (0, 1):
             last = self._last.tables[channel].ravel() if self._last else None
@@ -216,7 +216,7 @@ class ChromaProbe:
         seen, resampling = self._windows(layout, min(self._varied, _UNITS_COMPARED))
         if not len(seen):
             return np.inf, 0
-        lost = middle(seen - resampling.samples(resampling.coefficients(seen)))
+        lost = middle(seen) - resampling.samples(resampling.coefficients(seen))
         return float(np.square(lost).mean()), float(middle(seen).var(axis=(2, 3)).mean())
 
     def _windows(self, layout: Layout, count: int) -> tuple[Floats, Resampling]:

@@ -13,7 +13,7 @@ from gpucompat.arrays import Array, Ints
 from gpucompat.backends.host_calls import transcode
 from gpucompat.history.lattice import Lattice, Variant, encoder_of
 from gpucompat.history.layouts import Layout
-from gpucompat.history.resampling import Resampling, middle, windows
+from gpucompat.history.resampling import Resampling, windows
 from gpucompat.history.variants import clearly_more, is_exact
 from gpucompat.jpeg import colour, dct
 from gpucompat.jpeg.compression import Compression
@@ -82,14 +82,18 @@ def match_drifting(
         return None
     layout = Layout(first.subsampling, "plain", (0, 0))
     seen = windows(observation, corners, layout.origin, layout.factors)[0]
-    spectra = middle(Resampling(layout, factors, layout.factors).coefficients(seen))
+    spectra = Resampling(layout, factors, layout.factors).middle_coefficients(seen)
     points = np.rint(spectra / first.tables[1:]).astype(np.int32)
     usual = lattice.reproduces(blocks, (first.idct, fdct))
     for idct, decoder in DECODERS.items():
         colours = options.colour or decoder.colour_for(first.subsampling)
         if decoder.upsampling != "plain" or given[0] not in (None, idct) or not colour.drift(colours):
             continue
-        chroma = _under_blocks(dct.decode(points, first.tables[1:], idct), corners, first.factors)
+        chroma = _under_blocks(
+            np.stack([transcode(points[:, c], (first.tables[1 + c], idct), None) for c in (0, 1)], axis=1),
+            corners,
+            first.factors,
+        )
         beside = _BesideChroma(
             lattice.table, lattice.last, lattice.undetermined, chroma=chroma, colours=colours
         )

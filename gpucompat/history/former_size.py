@@ -69,7 +69,9 @@ class _Trials:
         blocks = (self._places[:count] * (resizing.height // 8, resizing.width // 8)).astype(np.intp)
         blocks = np.unique(blocks @ (1 << 16, 1))
         rows, columns = blocks >> 16, blocks & 0xFFFF
-        windows = self._luma[down.windows[rows][:, :, None], across.windows[columns][:, None]]
+        windows = self._luma.take(
+            (self._luma.shape[1] * down.windows[rows])[:, :, None] + across.windows[columns][:, None]
+        )
         coefficients = basis.forward(down.maps[rows] @ windows @ across.maps[columns].swapaxes(1, 2))
         noise = noise_after(self._observation, down, across, resizing.misfit)
         kept, textured = np.isfinite(noise), (np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)

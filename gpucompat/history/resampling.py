@@ -30,19 +30,17 @@ def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -
         shape = 3 * unit[0] // down, 3 * unit[1] // across
         planes = [stored_samples(observation, channel, corners // 8 // factors, shape) for channel in (1, 2)]
         return np.stack(planes, axis=1), inside
-    pixels = np.empty((len(corners), 3, *3 * size), np.uint8)
+    pixels = np.empty((len(corners), *3 * size, 3), np.uint8)
     whole = ((corners >= 0) & (corners + 3 * size <= (observation.height, observation.width))).all(axis=1)
     if whole.any():
-        pixels[whole] = sliding_window_view(observation.pixels, tuple(3 * size), axis=(0, 1))[
-            tuple(corners[whole].T)
-        ]
+        pixels[whole] = sliding_window_view(observation.pixels, pixels.shape[1:])[(*corners[whole].T, 0)]
     rows = np.clip(corners[~whole, :1] + np.arange(3 * size[0]), 0, observation.height - 1)
     columns = np.clip(corners[~whole, 1:] + np.arange(3 * size[1]), 0, observation.width - 1)
-    pixels[~whole] = np.moveaxis(observation.pixels[rows[:, :, None], columns[:, None, :]], -1, 1)
-    core = middle(pixels)
-    unclipped = ((core > 0) & (core < 255)).all(axis=(1, 2, 3))
-    chroma = np.rint(_TO_CHROMA @ pixels.reshape(len(pixels), 3, 9 * size.prod()))
-    return chroma.reshape(len(pixels), 2, *3 * size), inside & unclipped
+    pixels[~whole] = observation.pixels[rows[:, :, None], columns[:, None, :]]
+    core = pixels[:, size[0] : 2 * size[0], size[1] : 2 * size[1]].reshape(len(pixels), 3 * size.prod())
+    unclipped = (core.min(axis=1) > 0) & (core.max(axis=1) < 255)
+    chroma = _TO_CHROMA @ pixels.reshape(-1, 3).astype(np.float32).T
+    return np.rint(chroma, out=chroma).reshape(2, len(pixels), *3 * size).swapaxes(0, 1), inside & unclipped
 
 
 def middle(window: Array) -> Array:
@@ -73,11 +71,25 @@ class Resampling:
         )
 
     def samples(self, coefficients: Floats) -> Floats:
-        return self._down[0] @ coefficients @ self._across[0].T
+        """Of the middle unit."""
+        return _between(_middle_rows(self._down[0]), _middle_rows(self._across[0]), coefficients)
 
     def coefficients(self, samples: Floats) -> Floats:
-        """The least-squares inverse of `samples`."""
-        return self._down[1] @ samples @ self._across[1].T
+        """The least-squares inverse of `samples`, over the whole window."""
+        return _between(self._down[1], self._across[1], samples)
+
+    def middle_coefficients(self, samples: Floats) -> Floats:
+        return _between(_middle_rows(self._down[1]), _middle_rows(self._across[1]), samples)
+
+
+def _middle_rows(matrix: Floats) -> Floats:
+    return matrix[len(matrix) // 3 : 2 * len(matrix) // 3]
+
+
+def _between(down: Floats, across: Floats, windows: Floats) -> Floats:
+    """One large product for all rows is far quicker than one for each window."""
+    rows = windows.reshape(-1, windows.shape[-1]) @ across.T
+    return down @ rows.reshape(*windows.shape[:-1], len(across))
 
 
 @cache

@@ -41,8 +41,10 @@ class Axis:
         length = int((8 + _MARGIN) * scale)
         starts = np.rint((sought[:, sought.shape[1] // 2]) * scale - length / 2).astype(np.intp)
         self.windows = np.clip(starts[:, None] + np.arange(length), 0, size - 1)
-        places = (self.windows + 0.5) / scale - 0.5
-        weights = FILTERS[name](np.abs(places[..., None] - sought[:, None]) * min(scale, 1))
+        places = (self.windows + 0.5) / scale - 0.5 - sought[:, :1]
+        weights = FILTERS[name](
+            np.abs(places[..., None] - np.arange(sought.shape[1])).astype(np.float32) * min(scale, 1)
+        )
         weights *= ((sought >= 0) & (sought < former))[:, None]
         weights /= weights.sum(axis=2, keepdims=True)
         steps = np.diff(np.eye(sought.shape[1]), axis=0)

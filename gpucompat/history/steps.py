@@ -166,8 +166,12 @@ def _worth_its_freedom(spectrum: Spectrum, custom: TableFit, standard: TableFit)
 def _find_custom(spectrum: Spectrum, weights: Floats | None) -> TableFit | None:
     """Alternate between choosing the steps and weighing the blocks, which sets edited ones aside."""
     evidence = spectrum.lenient_evidence if weights is None else spectrum.step_evidence(weights)
-    for _ in range(3):
-        table, undetermined = safe_steps(evidence)
+    chosen = None
+    for remaining in (2, 1, 0):
+        before, chosen = chosen, safe_steps(evidence)
+        if before is not None and np.array_equal(before, chosen):
+            break
+        table, undetermined = chosen
         if (~undetermined[1:]).sum() < _LEAST_CONFIRMED_STEPS / 2:
             return None
         fit = spectrum.fit(table)
@@ -175,7 +179,7 @@ def _find_custom(spectrum: Spectrum, weights: Floats | None) -> TableFit | None:
         if (patterned := spectrum.patterned(fit)).any():
             table, undetermined = np.where(patterned, 1, table), undetermined | patterned
             fit = spectrum.fit(table)
-        evidence = spectrum.step_evidence(fit.weights)
+        evidence = spectrum.step_evidence(fit.weights) if remaining else evidence
     # A step that fits most values but not all belongs to an earlier compression than the one we are after.
     if (leaks := spectrum.leaks(table, fit.weights)).any():
         fit, undetermined = spectrum.fit(np.where(leaks, 1, table)), undetermined | leaks

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Array, Flags, Ints
+from gpucompat.arrays import Array, Flags, Ints, median
 from gpucompat.neighbourhood import grown, neighbours
 from gpucompat.verdict.trial import Trial
 
@@ -101,17 +101,18 @@ def _samples(trial: Trial, numbers: Ints) -> Ints:
 def _margin(lines: Ints) -> tuple[int, int | None]:
     """Of (line, pixel, channel) from the edge inwards: how many lines are graphics, and their luma."""
     # A line's background is its own usual colour, or that of the whole margin where text is dense.
-    own = np.median(lines[:-1], axis=1, keepdims=True)
-    usual = np.stack([own, np.broadcast_to(np.median(own, axis=0) if len(own) else own, own.shape)])
+    lines = np.ascontiguousarray(lines.transpose(2, 0, 1), np.int16)
+    own = median(lines[:, :-1])
+    usual = np.stack([own, np.broadcast_to(median(own, axis=1) if own.size else own, own.shape)])
     outside, inside = (
-        (np.abs(each - usual) <= _PLAIN).all(axis=3).mean(axis=2) for each in (lines[:-1], lines[1:])
+        (np.abs(each - usual).max(axis=1) <= _PLAIN).mean(axis=2) for each in (lines[:, :-1], lines[:, 1:])
     )
     edges = (outside >= np.array([[_PLAIN_OUTSIDE], [_EDGE]])) & (outside - inside >= _EDGE)
     for last in np.flatnonzero(edges.any(axis=0))[:-4:-1].tolist():
         # A sky above a horizon is plain too, but has many shades.
-        shades = np.sort(np.bincount(lines[: last + 1, :, 0].ravel()))
+        shades = np.sort(np.bincount(lines[0, : last + 1].ravel()))
         if last < 8 * _FRAME or shades[-2:].sum() >= _EDGE * shades.sum():
-            return last + 1, int(usual[edges[:, last].argmax(), last, 0, 0])
+            return last + 1, int(usual[edges[:, last].argmax(), 0, last, 0])
     return 0, None
 
 

@@ -36,7 +36,7 @@ _BIAS, DEPENDENT_BLOCKS = 0.15, 2
 _BEYOND_ROUNDING = 0.25
 # In nats: no block counts for more under a model as rough as that of hidden clipping.
 _MOST_OF_A_BLOCK = 4
-_BLOCKS_LEANING = 768
+_BLOCKS_LEANING = 512
 
 
 @dataclass(frozen=True, eq=False)
