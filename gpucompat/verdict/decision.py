@@ -89,6 +89,13 @@ def rule(tally: Tally) -> Ruling:
     return _doubt(tally) or (_clear(tally) if tally.in_sight >= MOST * tally.detailed else _no_power(tally))
 
 
+def faint_area(tally: Tally) -> Ruling:
+    return _for_review(
+        "unsolved_cluster" if tally.exact else "weak_evidence",
+        "A smooth area fits badly as a whole, though each of its blocks says too little for a finding.",
+    )
+
+
 def _accuse(tally: Tally) -> Ruling:
     fits = "The JPEG history fits the rest of the image, but"
     if tally.is_patch:

@@ -10,7 +10,7 @@ from gpucompat.history.description import name_of
 from gpucompat.names import Status
 from gpucompat.observation import Observation
 from gpucompat.options import Options
-from gpucompat.verdict.decision import LEAST_SIGHT, MOST, SCATTERED, Tally, Thresholds, rule
+from gpucompat.verdict.decision import LEAST_SIGHT, MOST, SCATTERED, Tally, Thresholds, faint_area, rule
 from gpucompat.verdict.finding import BlockMaps, Box, Finding
 from gpucompat.verdict.inset import find_inset
 from gpucompat.verdict.objections import DEPENDENT_BLOCKS
@@ -22,6 +22,8 @@ from gpucompat.verdict.trial import ChromaRegions, Trial
 _LUMA, _COLOUR = ("Y",), ("Y", "Cb", "Cr")
 # Of the picture. A larger part with a history is the picture itself, before a new background.
 _LARGEST_PATCH = 1 / 8
+# With less of the picture in sight, its smooth part gets a second look before it is cleared.
+_FULL_POWER = 0.9
 # In nats. Scattered edits teach the picture's own tables to excuse them, so this much is taken back.
 _UNEXCUSED = 2.0
 
@@ -68,6 +70,8 @@ def judge(
         since=f"its compression with {name_of(history.compressions[0].tables[0])}",
     )
     ruling = rule(tally)
+    if ruling.verdict == "consistent" and tally.power < _FULL_POWER and trial.shows_in_larger_squares():
+        ruling = faint_area(tally)
     maps = _maps(trial, mask & (ruling.verdict == "tampered"), sight, chroma, thresholds)
     if ruling.reason == "history_mismatch" or patch is not None:
         maps.status[maps.status == Status.INCOMPATIBLE] = Status.UNSOLVED

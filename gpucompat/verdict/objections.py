@@ -64,7 +64,8 @@ class Objections:
         plain = _share_of(self.solved.solution.score > ALLOWANCE, regions) > _BEYOND_ROUNDING
         # Flat paint makes classes of its own, with no other blocks to compare.
         painted = regions.sums(MOST - self.field.counted.take(regions.blocks)) > 0
-        plain = trusted & (plain | painted & (len(regions.blocks) < MOST * regions.labels.size))
+        painted &= (trusted | readings.is_known) & (len(regions.blocks) < MOST * regions.labels.size)
+        plain = trusted & plain | painted
         curved = self._may_have_a_curve(regions)
         apart, scattered = np.zeros_like(regions.strengths), np.zeros_like(plain)
         if (regions.strengths[~plain] > limit).any():

@@ -157,6 +157,13 @@ class Trial:
             luma = np.maximum(luma, chroma)
         return np.where(self.luma.testable, luma, 0)
 
+    def shows_in_larger_squares(self) -> bool:
+        """The squares suit the mean block, so an edit in a smoother part may not pay for its boundary."""
+        if self.field.scale == LARGEST_SCALE:
+            return False
+        coarser = replace(self.field, scale=2 * self.field.scale)
+        return segment(coarser, self.prior, self.thresholds.review).strength > self.thresholds.finding
+
     def within(self, blocks: Flags) -> "Trial":
         """The same search, with the other blocks left unchecked."""
         return replace(self, luma=replace(self.luma, testable=self.luma.testable & blocks))

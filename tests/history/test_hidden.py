@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from PIL import Image
+from skimage import data
+from skimage.filters import gaussian
 from support.histories import BOX, jpeg, observed, pasted, photo, round_trip, scan, shares
 
 from gpucompat import Options, Status
@@ -183,3 +185,17 @@ def test_a_lattice_is_read_through_slight_noise(saved_as_jpeg):
     assert untouched.verdict != "tampered" and told(untouched) == (75, ("adjusted",))
     found, false = shares(forged, truth)
     assert found > 0.9 and false < 0.03
+
+
+def test_an_edit_in_the_smooth_part_of_a_cropped_picture_is_not_cleared():
+    rng, (rows, columns) = np.random.default_rng(0), np.indices((400, 592))
+    sky = 150 + rows / 10 + gaussian(rng.normal(0, 9, (400, 592)), 1.5)
+    picture = np.where(
+        rows[..., None] < 170, sky[..., None], np.tile(data.grass()[:400, :296, None], (1, 2, 3))
+    )
+    host = round_trip(picture.astype(np.uint8), 74)
+    cloud = 120 + gaussian(rng.normal(0, 10, (400, 592)), 1.5)[..., None]
+    edited = pasted(host, cloud, np.hypot(rows - 85, (columns - 300) / 1.5) < 70)
+    untouched, forged = (scan(jpeg(each[19:, 37:], 89)) for each in (host, edited))
+    assert untouched.verdict == "consistent" and forged.review
+    assert "smooth area" in forged.message
