@@ -39,10 +39,11 @@ def find_resizing(
     best = max((best._replace(filter=name) for name in FILTERS), key=trials.trace)
     # A crop afterwards leaves part of a sample at the far edges.
     for step in (1, 0.5, 0.25):
-        while trials.trace(better := max(_neighbours(best, step), key=trials.trace)) > _GAIN * trials.trace(
-            best
-        ):
-            best = better
+        while True:
+            rival = max(_neighbours(best, step), key=trials.trace)
+            if trials.trace(rival) <= _GAIN * trials.trace(best):
+                break
+            best = rival
     best = max((best._replace(misfit=misfit) for misfit in _MISFITS), key=trials.trace)
     spectrum, blocks = trials.spectrum(best, SECOND_LOOK // 2)
     found = table_of(spectrum, given)

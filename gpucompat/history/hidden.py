@@ -30,6 +30,7 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 # In nats: for a ripple under a whole table, and under one step alone. So many steps make a table.
 _CONVINCING_RIPPLE, _CONVINCING_STEP, _LEAST_STEPS = 40.0, 10.0, 6
 _WORTH_A_TEST = 20.0
+# A change of size, as a share.
 _SLIGHT = 0.02
 
 
@@ -80,7 +81,7 @@ def under_curve(observation: PixelObservation, given: Ints | None, grid: Pair | 
 
 
 def adjusted(look: Look, given: Ints | None) -> History | None:
-    """Later steps that are coarser than the noise would have hidden it, and the table been found without."""
+    """A lattice that a slight change to the whole picture has blurred, read where the last steps are fine."""
     last = look.spectrum.last
     fine = np.ones(64, np.bool_) if last is None else last <= FINE_STEP
     spectrum = Spectrum(look.sample.coefficients * fine, last, ADJUSTMENT_NOISE)

@@ -75,10 +75,8 @@ class Trial:
         regions = segment(self.field, self.prior, self.thresholds.review)
         if regions.strength <= self.thresholds.review:
             return regions
-        tested = self.history, self.frame, self.solved, self.surveyor
-        return Objections(*tested, self.field, self.prior, self.off_grid.problem, self.thresholds).applied_to(
-            regions
-        )
+        tested = self.history, self.frame, self.solved, self.surveyor, self.field
+        return Objections(*tested, self.prior, self.off_grid.problem, self.thresholds).applied_to(regions)
 
     @cached_property
     def prior(self) -> Chances:
@@ -161,7 +159,9 @@ class Trial:
         """The squares suit the mean block, so an edit in a smoother part may not pay for its boundary."""
         if self.field.scale == LARGEST_SCALE:
             return False
-        coarser = replace(self.field, scale=2 * self.field.scale)
+        # Clipped blocks fail together without an edit.
+        unclipped = self.field.testable & self.frame.as_map(self.field.readings.unclipped)
+        coarser = replace(self.field, testable=unclipped, scale=2 * self.field.scale)
         return segment(coarser, self.prior, self.thresholds.review).strength > self.thresholds.finding
 
     def within(self, blocks: Flags) -> "Trial":
