@@ -108,7 +108,12 @@ class ChromaProbe:
         if self._last or not rivals or (tables <= _FINE_STEP).mean() > 0.5:
             return False
         least = self._share(layout, tables) - _LEAD
-        return not self._varied or any(self._share(each, tables) > least for each in rivals.values())
+        # A rival whose larger units all clip has not been ruled out.
+        return any(
+            not len(self._windows(each, min(self._varied, _UNITS_COMPARED))[0])
+            or self._share(each, tables) > least
+            for each in rivals.values()
+        )
 
     def _overrules(self, measured: ChromaFit, tables: Ints) -> bool:
         differs = (measured.tables != tables)[~measured.undetermined].mean() > 0.25

@@ -67,6 +67,12 @@ class Frame:
         levels = 128 + blocks[:, 0, 0] * self.picture.compressions[-1].tables[0, 0, :1] // 8
         return levels.clip(0, 255) // _BAND
 
+    def contrasts(self, numbers: Ints) -> Ints:
+        """The band of each block: how much its luma changes from sample to sample, in half octaves."""
+        luma = self.luma(numbers).astype(np.float32)
+        changes = sum(np.square(np.diff(luma, axis=axis)).mean(axis=(1, 2)) for axis in (1, 2))
+        return np.log2(1 + changes).astype(np.intp)
+
     def antecedents(self, solved: PictureSolution) -> tuple[Ints, ...]:
         """As BlockMaps.antecedents."""
         blocks = self.cropped(self.as_map(solved.solution.candidates))

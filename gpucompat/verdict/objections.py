@@ -18,7 +18,7 @@ from gpucompat.verdict.decision import MOST, Thresholds
 from gpucompat.verdict.framing import Frame
 from gpucompat.verdict.lean import Leans
 from gpucompat.verdict.readings import Readings
-from gpucompat.verdict.scatter import beyond_classes, beyond_tones
+from gpucompat.verdict.scatter import beyond_classes, beyond_contrasts, beyond_tones
 from gpucompat.verdict.segmentation import (
     BLOCKS_SAMPLED,
     BOUNDARY,
@@ -70,6 +70,11 @@ class Objections:
         apart, scattered = np.zeros_like(regions.strengths), np.zeros_like(plain)
         if (regions.strengths[~plain] > limit).any():
             apart = beyond_classes(regions, self.field)
+            if self.history.resizing:
+                # What the filter lost grows with contrast, and each block is restored with its neighbours.
+                apart = np.minimum(
+                    apart, beyond_contrasts(regions, self.field, self.frame) / DEPENDENT_BLOCKS**2
+                )
             scattered = apart <= limit
             if curved:
                 by_tone = beyond_tones(regions, self.field, self.frame)

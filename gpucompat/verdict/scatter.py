@@ -1,6 +1,7 @@
 """The hypothesis that a share of each group of blocks fails, wherever they lie.
 
-A wrong table fails the textured blocks, and a tone curve those of some brightness. An edit fails one place.
+A wrong table fails the textured blocks, a tone curve those of some brightness, and a filter those of high
+contrast. An edit fails one place.
 """
 
 import numpy as np
@@ -28,6 +29,12 @@ def beyond_tones(regions: Segmentation, field: BlockField, framed: Frame) -> Flo
     """The same for bands of brightness."""
     sample, inside = _sample(field), regions.blocks
     return _beyond(regions, field, sample, framed.tones(sample), framed.tones(inside))[0]
+
+
+def beyond_contrasts(regions: Segmentation, field: BlockField, framed: Frame) -> Floats:
+    """The same for bands of contrast."""
+    sample, inside = _sample(field), regions.blocks
+    return _beyond(regions, field, sample, framed.contrasts(sample), framed.contrasts(inside))[0]
 
 
 def _sample(field: BlockField) -> Ints:

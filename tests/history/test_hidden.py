@@ -170,6 +170,13 @@ def test_a_resized_picture_is_tested_at_its_former_size(scale, method, quality):
     assert "and in the mask" in explain_block(observed(contents[1]), Options(), row, column)
 
 
+@pytest.mark.parametrize("method", ["BICUBIC", "LANCZOS", "BILINEAR"])
+@pytest.mark.parametrize("scale", [0.88, 0.94])
+def test_sharp_detail_that_a_reduction_lost_is_no_edit(scale, method):
+    finding = scan(resized(round_trip(data.coffee(), 75), scale, Image.Resampling[method]))
+    assert finding.verdict != "tampered" and finding.history.changes == ("resized",)
+
+
 @pytest.mark.parametrize("cut", [1, 2, 3, 5])
 def test_a_picture_cropped_after_its_resizing_is_not_accused(cut):
     pixels = resized(round_trip(photo(), 70), 1.4, Image.Resampling.BICUBIC)

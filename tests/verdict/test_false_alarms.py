@@ -34,3 +34,8 @@ def test_repeated_saves_of_a_saturated_picture(name, qualities):
     for _ in range(2):
         pixels = round_trip(pixels, qualities[1])
     assert scan(jpeg(pixels, qualities[1])).verdict != "tampered"
+
+
+def test_a_page_with_too_little_colour_to_tell_its_subsampling():
+    finding = analyse(untouched(None, 12, 1131).observation, Options())
+    assert finding.verdict == "consistent" and "is a guess" in finding.history.notes[0]
