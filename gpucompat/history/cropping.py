@@ -1,10 +1,10 @@
-"""A compression on another grid than a JPEG's own, as after a crop. The later one is then only noise."""
+"""A compression on another grid than the later ones, as after a crop. Those are then only noise."""
 
 from functools import cache
 
 import numpy as np
 
-from gpucompat.arrays import Floats, Ints, median
+from gpucompat.arrays import Flags, Floats, Ints, median
 from gpucompat.backends.host_calls import slide
 from gpucompat.history import basis
 from gpucompat.history.grid import luma_windows
@@ -23,29 +23,40 @@ _VARIANCE_OF_ZEROS = 0.6
 _BLOCKS_SAMPLED = 512
 
 
-def carried_noise(observation: Observation, grid: Pair) -> Floats:
-    """(64,): the deviation that the file's own compression adds to each coefficient on this grid."""
+def quantisation_errors(table: Ints, non_zero: Flags) -> Floats:
+    """(8, 8): the variances that a table leaves, given which coefficients of some blocks are not zero."""
+    shares = non_zero.sum(axis=0) / max(non_zero[:, 1:].any(axis=1).sum(), 1)
+    return table**2 / 12 * np.minimum(_VARIANCE_OF_ZEROS + shares.reshape(8, 8), 1)
+
+
+def own_errors(observation: Observation) -> Floats | None:
+    """Those of the file's own compression, if it has one."""
     if not isinstance(observation, JpegObservation):
-        return np.full(64, ROUNDING_NOISE)
+        return None
     plane = observation.planes[0]
     stride = int(np.sqrt(plane.size / 64 / _BLOCKS_SAMPLED)) + 1
-    stored = plane[::stride, ::stride].reshape(-1, 8, 8) != 0
-    non_zero = stored.sum(axis=0) / max(stored.reshape(-1, 64)[:, 1:].any(axis=1).sum(), 1)
-    variances = observation.compression.tables[0] ** 2 / 12 * np.minimum(_VARIANCE_OF_ZEROS + non_zero, 1)
-    down, across = (_shares(offset) for offset in grid)
+    non_zero = plane[::stride, ::stride].reshape(-1, 64) != 0
+    return quantisation_errors(observation.compression.tables[0], non_zero)
+
+
+def carried_noise(errors: Floats | None, offset: Pair) -> Floats:
+    """(64,): the deviation that later compressions add to each coefficient so far off their grid."""
+    if errors is None:
+        return np.full(64, ROUNDING_NOISE)
+    down, across = (_shares(each) for each in offset)
     # In quarters, so that the likelihoods of one picture serve the next.
-    return np.maximum(np.rint(4 * np.sqrt(down @ variances @ across.T + ROUNDING_NOISE**2)), 2).ravel() / 4
+    return np.maximum(np.rint(4 * np.sqrt(down @ errors @ across.T + ROUNDING_NOISE**2)), 2).ravel() / 4
 
 
-def likely_offsets(observation: Observation, corners: Ints) -> list[Pair]:
+def likely_offsets(observation: Observation, corners: Ints, errors: Floats | None) -> list[Pair]:
     """The offsets, if any, at which the coefficients of the blocks after these stand out as small."""
     corners = _with_room(observation, corners)[:_WINDOWS_RANKED]
     if not len(corners):
         return []
-    floor = median(carried_noise(observation, (4, 4)).reshape(8, 8)[:4, :4].ravel()).item()
+    floor = median(carried_noise(errors, (4, 4)).reshape(8, 8)[:4, :4].ravel()).item()
     sparsity = -slide(luma_windows(observation, corners), floor)[0]
     # A grid also raises the offsets that share only its row or its column.
-    own_grid = int(isinstance(observation, JpegObservation))
+    own_grid = int(errors is not None)
     contrast, inner = np.zeros_like(sparsity), sparsity[:, own_grid:, own_grid:]
     inner = inner - inner.mean(axis=1, keepdims=True)
     contrast[:, own_grid:, own_grid:] = inner - inner.mean(axis=2, keepdims=True)
@@ -70,11 +81,10 @@ def likely_offsets(observation: Observation, corners: Ints) -> list[Pair]:
     ]
 
 
-def shifted_spectrum(observation: Observation, corners: Ints, grid: Pair) -> Spectrum:
-    """Of the blocks on `grid` that start within those at `corners`, which lie on the file's own grid."""
+def shifted_spectrum(observation: Observation, corners: Ints, offset: Pair, noise: Floats) -> Spectrum:
+    """Of the blocks that start so far within those at `corners`, which lie on the later grid."""
     windows = luma_windows(observation, _with_room(observation, corners))
-    coefficients = basis.forward(windows[:, grid[0] : grid[0] + 8, grid[1] : grid[1] + 8])
-    noise = carried_noise(observation, grid)
+    coefficients = basis.forward(windows[:, offset[0] : offset[0] + 8, offset[1] : offset[1] + 8])
     return Spectrum(coefficients[(np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)], noise=noise)
 
 

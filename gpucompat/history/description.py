@@ -10,7 +10,7 @@ _CHANGES = {
     "turned": "After the first compression the picture was turned on its side.",
     "mirrored": "After the first compression the picture was mirrored or turned upside down.",
     "cropped": (
-        "Between the two it was cropped or moved, so the first one's blocks now start at row {}, column {}."
+        "After the first it was cropped or moved, so that one's blocks now start at row {}, column {}."
     ),
     "coarser": "The second compression is the stronger, and has left only a faint trace of the first.",
     "resaved": "The oldest compression was read through the later ones.",

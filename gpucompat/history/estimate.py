@@ -60,7 +60,8 @@ def _of_jpeg(observation: JpegObservation, options: Options) -> History:
         if history is None:
             raise
         return history
-    return _history(earlier_stage(observation, luma, last, tables, options), luma, False, tables is None)
+    history = _history(earlier_stage(observation, luma, last, tables, options), luma, False, tables is None)
+    return _with_crop_behind(history, look, options) if tables is None else history
 
 
 def _of_pixels(observation: PixelObservation, options: Options) -> History:
@@ -90,10 +91,19 @@ def _as_decoded(observation: PixelObservation, options: Options) -> History:
     last = decoded_stage(observation, luma, last_tables if luma.last else first_tables, options)
     stages = earlier_stage(observation, luma, last, first_tables, options) if luma.last else (last,)
     history = _history(stages, luma, True, first_tables is None)
-    if first_tables is None and luma.last is None:
+    if first_tables is not None:
+        return history
+    history = _with_crop_behind(history, Look(observation, luma.grid, FIRST_LOOK), options)
+    if luma.last is None and history.older is None:
         note = "Only one compression shows. An edit made before it cannot be seen."
         return replace(history, notes=(*history.notes, note))
     return history
+
+
+def _with_crop_behind(history: History, look: Look, options: Options) -> History:
+    if history.older or options.grid is not None:
+        return history
+    return replace(history, older=hidden.cropped_before(history, look))
 
 
 def _luma(tables: Ints | None) -> Ints | None:

@@ -8,7 +8,14 @@ from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.backends.host_calls import TILE, Seams, sum_seams
 from gpucompat.errors import UntestableError
 from gpucompat.history import coarser
-from gpucompat.history.cropping import Pair, likely_offsets, shifted_spectrum
+from gpucompat.history.cropping import (
+    Pair,
+    carried_noise,
+    likely_offsets,
+    own_errors,
+    quantisation_errors,
+    shifted_spectrum,
+)
 from gpucompat.history.former_size import find_resizing, likely_sizes
 from gpucompat.history.luma import Look, decoded_history, table_of
 from gpucompat.history.model import Change, History
@@ -35,14 +42,35 @@ _SLIGHT = 0.02
 
 
 def cropped(look: Look, given: Ints | None, pinned: Pair | None) -> History | None:
+    return _off_grid(look, own_errors(look.observation), given, pinned)
+
+
+def cropped_before(history: History, look: Look) -> History | None:
+    """A compression behind all those of `history`, off their grid."""
+    sizes = np.abs(look.sample.coefficients)
+    tables = [each.tables[0] for each in history.compressions]
+    errors = np.sum([quantisation_errors(table, 2 * sizes > table.ravel()) for table in tables], axis=0)
+    found = _off_grid(look, errors, None, None)
+    # A crop leaves lattices of its own in the steps between flat blocks, though never a standard one.
+    if found is None or quality_of(found.compressions[0].tables[0]) is None:
+        return None
+    return replace(found, compressions=(found.compressions[0], *history.compressions))
+
+
+def _off_grid(look: Look, errors: Floats | None, given: Ints | None, pinned: Pair | None) -> History | None:
     observation = look.observation
-    for grid in [pinned] if pinned else likely_offsets(observation, look.sample.corners):
-        spectrum = shifted_spectrum(observation, look.sample.corners, grid)
+    for offset in [pinned] if pinned else likely_offsets(observation, look.sample.corners, errors):
+        noise = carried_noise(errors, offset)
+        spectrum = shifted_spectrum(observation, look.sample.corners, offset, noise)
         if not has_trace(spectrum, _WORTH_A_TEST):
             continue
-        found = table_of(spectrum, given)
-        if found := found or table_of(shifted_spectrum(observation, look.closer.sample.corners, grid), given):
-            return _history(observation, found.table, found.undetermined, grid, "cropped")
+        found = table_of(spectrum, given) or table_of(
+            shifted_spectrum(observation, look.closer.sample.corners, offset, noise), given
+        )
+        if found:
+            grid = (look.grid[0] + offset[0]) % 8, (look.grid[1] + offset[1]) % 8
+            history = _history(observation, found.table, found.undetermined, grid, "cropped")
+            return replace(history, noise=noise)
     return None
 
 
@@ -120,8 +148,9 @@ def by_seams(observation: Observation, given: Ints | None) -> History | None:
 def _of_patch(observation: Observation, seams: Seams) -> History | None:
     if (corners := likeliest_patch(observation, seams)) is None:
         return None
-    for grid in likely_offsets(observation, corners):
-        spectrum = shifted_spectrum(observation, corners, grid)
+    errors = own_errors(observation)
+    for grid in likely_offsets(observation, corners, errors):
+        spectrum = shifted_spectrum(observation, corners, grid, carried_noise(errors, grid))
         if has_trace(spectrum, _WORTH_A_TEST) and (found := find_standard(spectrum)):
             return _history(observation, found.table, None, grid, "patch")
     return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from gpucompat.arrays import Flags
+from gpucompat.arrays import Flags, Floats
 from gpucompat.jpeg.compression import Compression
 
 # What was done to the whole picture. docs/history.md describes each.
@@ -47,13 +47,14 @@ class History:
     # The same with the compressions that show behind the first, if any do.
     older: "History | None" = None
     resizing: Resizing | None = None
-    # If it was `adjusted`: the deviation that each coefficient gained.
-    noise: float = 0
+    # If it was `adjusted` or `cropped`: the deviation that each coefficient gained.
+    noise: Floats | float = 0
 
     @property
     def is_off_grid(self) -> bool:
-        """Whether a JPEG's own compression lies on another grid than the first."""
-        return not self.decoded and (any(self.grid) or self.resizing is not None)
+        """Whether the later compressions lie on another grid than the first."""
+        moved = any(self.grid) or self.resizing is not None
+        return "cropped" in self.changes or (moved and not self.decoded)
 
     @property
     def is_searched(self) -> bool:

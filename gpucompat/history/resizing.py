@@ -8,7 +8,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.history import basis
-from gpucompat.history.cropping import carried_noise
+from gpucompat.history.cropping import carried_noise, own_errors
 from gpucompat.history.model import Filter, Resizing
 from gpucompat.observation import Observation
 
@@ -82,5 +82,6 @@ def axes_of(observation: Observation, resizing: Resizing) -> tuple[Axis, Axis]:
 
 def noise_after(observation: Observation, down: Axis, across: Axis, misfit: float) -> Floats:
     """(64,), in quarters: the deviation of each restored coefficient; infinite if it was lost."""
-    carried = carried_noise(observation, (4, 4)).reshape(8, 8)[np.ix_(down.frequencies, across.frequencies)]
+    carried = carried_noise(own_errors(observation), (4, 4)).reshape(8, 8)
+    carried = carried[np.ix_(down.frequencies, across.frequencies)]
     return np.rint(4 * np.hypot(carried * np.outer(down.gains, across.gains), misfit)).ravel() / 4

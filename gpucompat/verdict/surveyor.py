@@ -8,7 +8,7 @@ from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.history.block_fit import BINS, PER_NAT, LatticeTest
 from gpucompat.history.coarser import FREQUENCIES, Ripples
-from gpucompat.history.cropping import carried_noise
+from gpucompat.history.cropping import carried_noise, own_errors
 from gpucompat.history.model import History
 from gpucompat.history.resizing import axes_of, noise_after
 from gpucompat.history.spectrum import FINE_STEP, ROUNDING_NOISE
@@ -44,8 +44,10 @@ class Surveyor:
         elif "adjusted" in history.changes:
             first = np.where(later[0] <= FINE_STEP, first, 1) if later else first
             self.test = LatticeTest(first, later[0] if later else None, history.noise, _STRETCH)
+        elif "cropped" in history.changes:
+            self.test = LatticeTest(first, None, history.noise)
         elif history.is_off_grid or not later:
-            self.test = LatticeTest(first, None, carried_noise(observation, history.grid))
+            self.test = LatticeTest(first, None, carried_noise(own_errors(observation), history.grid))
         elif isinstance(observation, JpegObservation) and len(later) == 1:
             self.test = LatticeTest(first, later[0])
             if ((first > 1) & (first < later[0]))[FREQUENCIES].any():

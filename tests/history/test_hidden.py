@@ -147,6 +147,24 @@ def test_a_tone_curve_and_a_crop_before_a_second_compression_are_no_edit(name, b
     assert scan(jpeg(pixels[3:, 5:], qf2)).verdict != "tampered"
 
 
+@pytest.mark.parametrize(
+    ("finish", "case", "grid"),
+    [
+        (lambda pixels: pixels, "F", (5, 3)),
+        (lambda pixels: pixels[2:, 7:], "F", (3, 4)),
+        (lambda pixels: jpeg(pixels, 97), "chain", (5, 3)),
+    ],
+    ids=["decoded", "cropped again", "saved again"],
+)
+def test_a_crop_is_seen_behind_a_later_compression(finish, case, grid):
+    untouched, forged = (scan(finish(round_trip(each[19:, 37:], 92))) for each in pair(70)[:2])
+    assert untouched.verdict == "consistent" and forged.verdict == "tampered"
+    assert (told(forged), forged.history.case, forged.history.grid) == ((70, ("cropped",)), case, grid)
+    x, y, width, height = (getattr(forged.regions[0], name) for name in ("x", "y", "width", "height"))
+    centre = [(part.start + part.stop) / 2 for part in BOX]
+    assert np.allclose((y + height / 2 + 19, x + width / 2 + 37), centre, atol=16)
+
+
 def resized(pixels, scale, method):
     image = Image.fromarray(pixels)
     return np.array(image.resize((round(scale * image.width), round(scale * image.height)), method))
