@@ -20,7 +20,7 @@ from gpucompat.history.steps import safe_steps
 from gpucompat.names import Upsampling
 from gpucompat.observation import JpegObservation, Observation
 
-_UNITS_COMPARED = 40
+_LEAST_UNITS, _UNITS_COMPARED = 4, 40
 _UNITS_RANKED = 96
 _UNITS_MEASURED = 512
 # Mean square errors per sample that rounding explains: in pixels, and beyond a later quantisation.
@@ -108,12 +108,14 @@ class ChromaProbe:
         if self._last or not rivals or (tables <= _FINE_STEP).mean() > 0.5:
             return False
         least = self._share(layout, tables) - _LEAD
-        # A rival whose larger units all clip has not been ruled out.
-        return any(
-            not len(self._windows(each, min(self._varied, _UNITS_COMPARED))[0])
-            or self._share(each, tables) > least
-            for each in rivals.values()
-        )
+        # A rival whose larger units all clip has not been ruled out, and a few units may fit by chance.
+        if self._units(layout) < _LEAST_UNITS and not all(map(self._units, rivals.values())):
+            return True
+        return any(self._share(each, tables) > least for each in rivals.values())
+
+    def _units(self, layout: Layout) -> int:
+        """How many of the compared ones are unclipped."""
+        return len(self._windows(layout, min(self._varied, _UNITS_COMPARED))[0])
 
     def _overrules(self, measured: ChromaFit, tables: Ints) -> bool:
         differs = (measured.tables != tables)[~measured.undetermined].mean() > 0.25
