@@ -51,7 +51,7 @@ def cropped_before(history: History, look: Look) -> History | None:
     tables = [each.tables[0] for each in history.compressions]
     errors = np.sum([quantisation_errors(table, 2 * sizes > table.ravel()) for table in tables], axis=0)
     found = _off_grid(look, errors, None, None)
-    # A crop leaves lattices of its own in the steps between flat blocks, though never a standard one.
+    # Free steps may only be those between the flat blocks of the later compressions.
     if found is None or quality_of(found.compressions[0].tables[0]) is None:
         return None
     return replace(found, compressions=(found.compressions[0], *history.compressions))
