@@ -8,7 +8,7 @@ import typer
 
 from gpucompat.errors import UsageError
 from gpucompat.options import Options
-from gpucompat.ranking import GROUPS
+from gpucompat.results.ranking import GROUPS
 
 from .flags import CERTIFICATES, HISTORY, SEARCH, with_options
 
@@ -59,7 +59,7 @@ def scan(
     """
     from gpucompat.batch.discovery import gather_paths
     from gpucompat.batch.scan import Plan
-    from gpucompat.record import display_path
+    from gpucompat.io.text import display_path
 
     from .scan_view import watch_scan
 

@@ -12,9 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gpucompat.batch.tally import Tally
-from gpucompat.io.layout import RESULTS, SKIPPED
-from gpucompat.ranking import GROUPS, Group, group_of
-from gpucompat.record import Record, display_path
+from gpucompat.io.text import display_path
 from gpucompat.report.text import printable
 from gpucompat.report.words import (
     GROUP_WORDS,
@@ -24,6 +22,9 @@ from gpucompat.report.words import (
     reason_words,
     strength_words,
 )
+from gpucompat.results.layout import RESULTS, SKIPPED
+from gpucompat.results.ranking import GROUPS, Group, group_of
+from gpucompat.results.record import Record
 
 _STYLES: dict[Group, str] = {
     "tampered": "bold red",

@@ -11,8 +11,8 @@ from gpucompat.batch.scan import Observer, Plan, run_scan
 from gpucompat.batch.steps import STANDARD_STEPS, Steps
 from gpucompat.batch.tally import Tally
 from gpucompat.errors import GpucompatError
-from gpucompat.record import Record, to_line
 from gpucompat.report.words import counted
+from gpucompat.results.record import Record, to_line
 
 from .notices import say
 

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from gpucompat.jpeg.compression import Compression
     from gpucompat.jpeg.pipeline import Ball, Clip, Compress, Decompress, Pipeline, RgbToYcc, Stage, YccToRgb
     from gpucompat.jpeg.tables import standard_tables
+    from gpucompat.results.finding import Finding
     from gpucompat.search.dual import find_pixels
     from gpucompat.search.generic import solve_pipeline
-    from gpucompat.verdict.finding import Finding
 
 __all__ = [
     "BackendUnavailableError",
@@ -48,7 +48,7 @@ __all__ = [
 
 _LAZY_NAMES = {
     "api": ("scan_image", "solve_blocks"),
-    "verdict.finding": ("Finding",),
+    "results.finding": ("Finding",),
     "jpeg.compression": ("Compression",),
     "jpeg.pipeline": ("Ball", "Clip", "Compress", "Decompress", "Pipeline", "RgbToYcc", "Stage", "YccToRgb"),
     "jpeg.tables": ("standard_tables",),

@@ -16,9 +16,9 @@ from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import require_steps
 from gpucompat.names import BackendName, SearchName
 from gpucompat.options import Options
+from gpucompat.results.finding import Finding
 from gpucompat.search.budget import budget_for
 from gpucompat.search.chain import solve_chain
-from gpucompat.verdict.finding import Finding
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -24,7 +24,7 @@ from PIL import Image
 from skimage import data
 
 from gpucompat.arrays import Bytes
-from gpucompat.io.store import read_records
+from gpucompat.results.store import read_records
 
 Figures = dict[str, Any]
 FIRST_QUALITY, SECOND_QUALITY = 90, 95

@@ -7,10 +7,10 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from gpucompat.errors import UsageError
-from gpucompat.io.journal import SkipReason
-from gpucompat.io.layout import is_own_file, is_report, is_results_folder
 from gpucompat.io.lists import read_path_list
-from gpucompat.record import display_path
+from gpucompat.io.text import display_path
+from gpucompat.results.journal import SkipReason
+from gpucompat.results.layout import is_own_file, is_report, is_results_folder
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from gpucompat.io.containers import Listing
+from gpucompat.io.containers.tree import Listing
 from gpucompat.io.header import Header
+from gpucompat.io.text import display_path
 from gpucompat.names import Verdict
 from gpucompat.options import Options
-from gpucompat.record import Record, container_fields, display_path, new_record
+from gpucompat.results.record import Record, container_fields, new_record
 
 # Reasons that lie with the run rather than with the file, so that a resumed scan tries again.
 TRANSIENT = frozenset(

@@ -14,10 +14,11 @@ from gpucompat.batch.pool import Pool, Runner, usable_cores
 from gpucompat.batch.steps import STANDARD_STEPS, Steps
 from gpucompat.errors import BackendWarning, UsageError
 from gpucompat.io.formats import is_named_like_an_image
-from gpucompat.io.journal import Skip
-from gpucompat.io.store import Store, open_store
+from gpucompat.io.text import display_path
 from gpucompat.options import Options
-from gpucompat.record import Record, display_path, file_of, options_to_json
+from gpucompat.results.journal import Skip
+from gpucompat.results.record import Record, file_of, options_to_json
+from gpucompat.results.store import Store, open_store
 from gpucompat.version import VERSION
 
 

@@ -16,14 +16,16 @@ from gpucompat.batch.examine import examine_reading
 from gpucompat.batch.steps import STANDARD_STEPS
 from gpucompat.batch.task import hash_file
 from gpucompat.errors import UnreadableError, UntestableError, UsageError
-from gpucompat.io.containers import Listing, split_member
+from gpucompat.io.containers.tree import Listing, split_member
 from gpucompat.io.formats import HEAD_BYTES, format_of, open_regular
 from gpucompat.io.header import Header, inaccessible
 from gpucompat.io.readers import BytesReader, Reader, Reading
+from gpucompat.io.text import display_path
 from gpucompat.options import Options
-from gpucompat.ranking import urgency
-from gpucompat.record import Record, container_fields, display_path, record_of
-from gpucompat.verdict.finding import Finding
+from gpucompat.results.finding import Finding
+from gpucompat.results.ranking import urgency
+from gpucompat.results.record import Record, container_fields, record_of
+from gpucompat.verdict import finding as analysis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +108,7 @@ def _read_through(read: Callable[[], object]) -> bytes:
 
 
 def _read_in_memory(image: Any, max_pixels: int) -> Reading:
-    from gpucompat.io.pixel_reader import observe, read_pillow_image
+    from gpucompat.io.images.pixels import observe, read_pillow_image
 
     header = Header()
     if not isinstance(image, np.ndarray):
@@ -135,7 +137,7 @@ def _examine(file: _File, member: str | None, options: Options) -> Finding:
         except UnreadableError as error:
             fault = fault or UnreadableError(error.reason, f"{display_path(name)}: {error.message}")
             continue
-        rank = urgency(finding.to_record())
+        rank = urgency(record_of(finding))
         if best is None or rank < best[0]:
             best = rank, finding, name, reading
     if fault and (best is None or best[1].verdict != "tampered"):
@@ -149,7 +151,7 @@ def _examine(file: _File, member: str | None, options: Options) -> Finding:
 
 
 def _sourced(
-    finding: Finding, file: _File, member: str | None, reading: Reading, options: Options
+    finding: analysis.Finding, file: _File, member: str | None, reading: Reading, options: Options
 ) -> Finding:
     kind, sha256, size = file.describe()
     facts: Record = {"sha256": sha256, "size": size}

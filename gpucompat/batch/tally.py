@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from gpucompat.batch.scan import Scanned
-from gpucompat.ranking import Group, group_of, urgency
-from gpucompat.record import Record
+from gpucompat.results.ranking import Group, group_of, urgency
+from gpucompat.results.record import Record
 
 _EXAMPLES, _NAMES = 20, 3
 

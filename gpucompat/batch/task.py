@@ -7,10 +7,10 @@ from pathlib import Path
 from gpucompat.batch.job import ContainerFile, Job, Known, Opened, Outcome, Result, failure
 from gpucompat.batch.steps import Steps
 from gpucompat.errors import ImageError, UnreadableError, UsageError
-from gpucompat.io.containers import Listing
+from gpucompat.io.containers.tree import Listing
 from gpucompat.io.formats import is_named_like_an_image, open_regular
 from gpucompat.io.header import Header, inaccessible
-from gpucompat.record import UNLISTED_FOLDER, finding_fields
+from gpucompat.results.record import UNLISTED_FOLDER, finding_fields
 
 
 def scan_file(job: Job, steps: Steps) -> Outcome:

@@ -14,7 +14,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Bytes, Flags, Ints
 from gpucompat.errors import GpucompatError, UsageError
-from gpucompat.record import finding_fields
+from gpucompat.results.record import finding_fields
 from gpucompat.verdict.finding import Finding
 
 VERSION = 1

@@ -10,9 +10,9 @@ from PIL.PngImagePlugin import PngImageFile
 
 from gpucompat.arrays import Bytes
 from gpucompat.errors import UsageError
-from gpucompat.io.store import read_records
 from gpucompat.names import Verdict
-from gpucompat.record import Record
+from gpucompat.results.record import Record
+from gpucompat.results.store import read_records
 
 _KINDS: dict[str, type | UnionType] = {
     "history": dict,

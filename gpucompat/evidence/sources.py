@@ -9,7 +9,7 @@ from typing import Literal
 from gpucompat.errors import UsageError
 from gpucompat.io.readers import Reader
 from gpucompat.io.text import as_file_name
-from gpucompat.record import Record, file_of
+from gpucompat.results.record import Record, file_of
 
 SourceState = Literal["unchanged", "changed", "missing", "unreadable", "unknown"]
 

@@ -18,7 +18,7 @@ from gpucompat.history.stored import history_from_json
 from gpucompat.io.readers import picture_of
 from gpucompat.names import Status
 from gpucompat.observation import Observation
-from gpucompat.record import Record
+from gpucompat.results.record import Record
 from gpucompat.verdict.finding import BlockMaps, Finding
 
 Outcome = Literal["verified", "failed", "not verifiable", "nothing to verify"]

@@ -1,1 +1,1 @@
-"""Image readers and the result store."""
+"""What is in this file? `formats.py` has the table of formats, and `readers.py` follows it."""

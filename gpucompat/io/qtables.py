@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gpucompat.errors import ImageError, UsageError
 from gpucompat.io.header import Header
-from gpucompat.io.jpeg_stream import parse
+from gpucompat.io.images.jpeg_stream import parse
 from gpucompat.io.text import decode_text
 from gpucompat.options import Tables
 

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gpucompat.errors import ImageError, UnreadableError, UntestableError, UsageError
-from gpucompat.io.containers import CONTAINER_FORMATS, Container, Listing, split_member
+from gpucompat.io.containers.member import Member
+from gpucompat.io.containers.tree import CONTAINER_FORMATS, Container, Listing, split_member
 from gpucompat.io.formats import HEAD_BYTES, identify, open_regular
 from gpucompat.io.header import Header, inaccessible
-from gpucompat.io.jpeg_reader import read_jpeg
-from gpucompat.io.member import Member
+from gpucompat.io.images.jpeg import read_jpeg
+from gpucompat.io.text import display_path
 from gpucompat.observation import Observation
 from gpucompat.options import Options
-from gpucompat.record import display_path
 
 _NAMES_SHOWN = 5
 
@@ -187,15 +187,15 @@ def _require_container(file: BinaryIO) -> Container:
 def _members(file: BinaryIO, name: str) -> list[Member] | None:
     # Each library is imported by the first file that needs it.
     if name == "ZIP":
-        from gpucompat.io.zip import zip_members
+        from gpucompat.io.containers.zip import zip_members
 
         return zip_members(file)
     if name == "PDF":
-        from gpucompat.io.pdf import pdf_members
+        from gpucompat.io.containers.pdf.members import pdf_members
 
         return pdf_members(file)
     if name == "TIFF":
-        from gpucompat.io.tiff import tiff_members
+        from gpucompat.io.images.tiff import tiff_members
 
         return tiff_members(file, _decode_tiff)
     return None
@@ -207,11 +207,11 @@ def _decode(file: BinaryIO, name: str, header: Header, max_pixels: int) -> Obser
     if name == "TIFF":
         return _decode_tiff(file, header, max_pixels)
     if name == "OLE":
-        from gpucompat.io.ole import refuse_ole
+        from gpucompat.io.containers.ole import refuse_ole
 
         raise refuse_ole(file)
     # A scan of JPEGs need not pay for importing Pillow.
-    from gpucompat.io.pixel_reader import PILLOW_NAMES, read_pixels
+    from gpucompat.io.images.pixels import PILLOW_NAMES, read_pixels
 
     if name in PILLOW_NAMES:
         return read_pixels(file, name, header, max_pixels)
@@ -221,9 +221,9 @@ def _decode(file: BinaryIO, name: str, header: Header, max_pixels: int) -> Obser
 
 
 def _decode_tiff(file: BinaryIO, header: Header, max_pixels: int) -> Observation:
-    from gpucompat.io.pixel_reader import read_pixels
-    from gpucompat.io.tiff import directories
-    from gpucompat.io.tiff_jpeg import holds_jpeg, read_tiff_jpeg
+    from gpucompat.io.images.pixels import read_pixels
+    from gpucompat.io.images.tiff import directories
+    from gpucompat.io.images.tiff_jpeg import holds_jpeg, read_tiff_jpeg
 
     _, tags = next(directories(file), (0, {}))
     if holds_jpeg(tags):

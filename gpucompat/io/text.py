@@ -32,3 +32,8 @@ def as_file_name(text: str) -> str:
     except UnicodeEncodeError:
         return os.fsdecode(text.encode("utf-8", "surrogateescape"))
     return text
+
+
+def display_path(path: str) -> str:
+    """A path as valid Unicode: bytes that are not UTF-8 are spelt like \\xe9."""
+    return os.fsencode(as_file_name(path)).decode("utf-8", "backslashreplace")

@@ -12,7 +12,7 @@ from gpucompat.arrays import Flags
 from gpucompat.errors import UsageError
 from gpucompat.evidence.results import grid_of, load_records, read_map
 from gpucompat.lab.metrics import Scores, mean_scores, score_mask
-from gpucompat.record import Record
+from gpucompat.results.record import Record
 
 
 @dataclass

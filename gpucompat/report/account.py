@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gpucompat.io.journal import Line
-from gpucompat.ranking import group_of
-from gpucompat.record import Record
 from gpucompat.report.words import GROUP_WORDS, counted, evidence_words, reason_words, strength_words
+from gpucompat.results.journal import Line
+from gpucompat.results.ranking import group_of
+from gpucompat.results.record import Record
 
 Facts = list[tuple[str, str]]
 

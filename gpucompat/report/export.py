@@ -15,15 +15,16 @@ from gpucompat.batch.discovery import source_of
 from gpucompat.errors import UsageError
 from gpucompat.evidence.results import load_records
 from gpucompat.evidence.sources import Sources
-from gpucompat.io.journal import read_scans
+from gpucompat.io.text import display_path
 from gpucompat.options import Options
-from gpucompat.ranking import group_of
-from gpucompat.record import Record, display_path, file_of, options_to_json
 from gpucompat.report.account import Facts, account_of
 from gpucompat.report.figures import Figure, draw_figures
 from gpucompat.report.pictures import Views, has_views, load_views
 from gpucompat.report.text import printable
 from gpucompat.report.words import SOURCE_WARNINGS
+from gpucompat.results.journal import read_scans
+from gpucompat.results.ranking import group_of
+from gpucompat.results.record import Record, file_of, options_to_json
 
 _MARK = b'<meta name="generator" content="gpucompat export">'
 _NAMES_SHOWN = 5

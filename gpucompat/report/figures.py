@@ -7,10 +7,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 from gpucompat.arrays import Flags
 from gpucompat.names import Status
-from gpucompat.ranking import group_of
-from gpucompat.record import Record
 from gpucompat.report.account import flagged_words, status_words
 from gpucompat.report.pictures import Maps, Views
+from gpucompat.results.ranking import group_of
+from gpucompat.results.record import Record
 
 Colour = tuple[int, int, int]
 # Okabe and Ito's, as in the report's viewer.

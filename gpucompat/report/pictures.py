@@ -17,11 +17,11 @@ from gpucompat.evidence.cells import any_in_blocks
 from gpucompat.evidence.results import grid_of, read_map
 from gpucompat.evidence.sources import Source
 from gpucompat.io.header import Header
-from gpucompat.io.jpeg_stream import parse
+from gpucompat.io.images.jpeg_stream import parse
 from gpucompat.io.readers import Reader
 from gpucompat.jpeg.codec import decompress
 from gpucompat.observation import JpegObservation
-from gpucompat.record import Record
+from gpucompat.results.record import Record
 
 LONGEST_SIDE = 2048
 _GREY_MAPS: tuple[Literal["score", "sight"], ...] = ("score", "sight")

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gpucompat.io.journal import Line
-from gpucompat.ranking import group_of
-from gpucompat.record import Record
 from gpucompat.report.text import printable
+from gpucompat.results.journal import Line
+from gpucompat.results.ranking import group_of
+from gpucompat.results.record import Record
 
 _FIRST = ("path", "verdict", "reason", "message", "evidence")
 _HISTORY = ("case", "qf1", "qf2")

@@ -1,7 +1,7 @@
 """The words for a record's codes. The terminal, the report and an exported finding all use these."""
 
-from gpucompat.ranking import Group
-from gpucompat.record import Record
+from gpucompat.results.ranking import Group
+from gpucompat.results.record import Record
 
 GROUP_WORDS: dict[Group, str] = {
     "tampered": "tampered",

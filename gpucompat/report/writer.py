@@ -17,16 +17,16 @@ from typing import Any, Literal
 from gpucompat.errors import UsageError
 from gpucompat.evidence.results import load_records
 from gpucompat.evidence.sources import Sources
-from gpucompat.io.journal import Line, read_scans, read_skipped
-from gpucompat.io.layout import REPORT_TABLE, is_report
-from gpucompat.io.replacing import replace_patiently
-from gpucompat.ranking import GROUPS, group_of
-from gpucompat.record import Record
 from gpucompat.report.account import account_of, is_decided
 from gpucompat.report.pictures import has_views, load_views
 from gpucompat.report.table import COLUMNS, SKIPPED_COLUMNS, csv_row, csv_writer, skipped_row
 from gpucompat.report.text import printable, printable_json
 from gpucompat.report.words import GROUP_WORDS, SKIP_WORDS, SOURCE_WARNINGS, evidence_words, reason_words
+from gpucompat.results.journal import Line, read_scans, read_skipped
+from gpucompat.results.layout import REPORT_TABLE, is_report
+from gpucompat.results.ranking import GROUPS, group_of
+from gpucompat.results.record import Record
+from gpucompat.results.replacing import replace_patiently
 
 Pictures = Literal["auto", "all", "tampered", "none"]
 

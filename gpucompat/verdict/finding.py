@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 from gpucompat.arrays import Bytes, Flags, Floats, Ints
 from gpucompat.history.model import History
 from gpucompat.names import Evidence, Verdict
-from gpucompat.record import Record, record_of
 
 
 class Box(NamedTuple):
@@ -78,11 +77,11 @@ class Finding:
     # Channels that were tested, and those that a compatible block's antecedent reproduces bit for bit.
     channels: tuple[str, ...] = ()
     exact_channels: tuple[str, ...] = ()
-    # Share of sampled off-grid blocks that the test rejects: how often an edit would have shown.
+    # The share of the whole picture in which a planted edit would be found or sent to review.
     power: float | None = None
     backend: str | None = None
     notes: tuple[str, ...] = ()
-    # Of the strongest region, be it a finding or not, in nats.
+    # The calibrated log-odds of an edit in the strongest region, be it a finding or not.
     strength: float | None = None
     # Whether an inconclusive image failed somewhere, and so deserves a look.
     review: bool = False
@@ -97,7 +96,3 @@ class Finding:
         top, left = (-offset % 8 for offset in self.history.grid)
         pixels = self.maps.flagged.repeat(8, 1)[:, left : left + self.width].repeat(8, 0)
         return pixels[top : top + self.height]
-
-    def to_record(self) -> Record:
-        """As a line of `results.jsonl` would hold it, but naming no maps."""
-        return record_of(self)

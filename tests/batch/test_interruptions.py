@@ -9,7 +9,7 @@ import pytest
 from support.scans import ENVIRONMENT, has_ended, launch, lines, reasons, scan, wait_for_records, wait_until
 from support.standin import write
 
-from gpucompat.io.store import StoreError
+from gpucompat.results.store import StoreError
 
 
 @pytest.fixture

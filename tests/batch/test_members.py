@@ -12,8 +12,8 @@ from support.scans import lines, reasons, scan
 from support.standin import STEPS, write
 
 from gpucompat.batch import scan as scanning
-from gpucompat.io.store import read_records
 from gpucompat.options import Options
+from gpucompat.results.store import read_records
 
 
 @pytest.fixture

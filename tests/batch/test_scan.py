@@ -18,7 +18,7 @@ from gpucompat.batch.job import Job
 from gpucompat.batch.task import scan_file
 from gpucompat.errors import GpucompatError
 from gpucompat.options import Options
-from gpucompat.record import UNLISTED_FOLDER
+from gpucompat.results.record import UNLISTED_FOLDER
 from gpucompat.version import VERSION
 
 

@@ -17,8 +17,8 @@ from support.results_folder import run_command
 from support.scans import ENVIRONMENT, launch, lines
 from support.standin import STEPS, write
 
-from gpucompat.io.journal import read_scans, read_skipped
 from gpucompat.options import Options
+from gpucompat.results.journal import read_scans, read_skipped
 
 
 @pytest.fixture

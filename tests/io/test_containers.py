@@ -29,8 +29,8 @@ from support.files import (
 )
 
 from gpucompat.errors import ImageError, UnreadableError, UsageError
-from gpucompat.io import member
-from gpucompat.io.containers import Listing
+from gpucompat.io.containers import member
+from gpucompat.io.containers.tree import Listing
 from gpucompat.io.readers import Reader, read_file, read_image
 
 COLOUR, GREY = picture(), picture(channels=1)
@@ -388,7 +388,7 @@ def bomb(packed, size, copies=1, method=zipfile.ZIP_DEFLATED):
 
 _UNDER_A_CAP = """
 import resource, sys
-import gpucompat.io.pdf, gpucompat.io.zip
+import gpucompat.io.containers.pdf.members, gpucompat.io.containers.zip
 from gpucompat.io.readers import read_file
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + (400 << 20),) * 2)

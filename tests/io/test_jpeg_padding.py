@@ -7,7 +7,8 @@ import pytest
 from support.files import encode, observation_of, picture, reading_of
 
 from gpucompat.errors import UnreadableError
-from gpucompat.io import jpeg_reader, libjpeg_portable
+from gpucompat.io.images import jpeg as jpeg_reader
+from gpucompat.io.images import libjpeg_portable
 
 PICTURE = picture(75, 101)
 # Runs of empty blocks, and optimised codes that are all zeros.

@@ -10,7 +10,8 @@ from PIL import Image
 from support.files import encode, exif, fault_of, jpeg_segment, observation_of, picture, reading_of
 
 from gpucompat.errors import ImageError, UnreadableError, UntestableError
-from gpucompat.io import jpeg_reader, libjpeg_portable
+from gpucompat.io.images import jpeg as jpeg_reader
+from gpucompat.io.images import libjpeg_portable
 from gpucompat.io.readers import read_image
 
 PICTURE = picture()

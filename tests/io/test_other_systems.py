@@ -20,8 +20,10 @@ from support.results_folder import add_result, compression, run_command, true_ca
 
 from gpucompat.batch.process import WorkerProcess
 from gpucompat.evidence import libjpeg as reference
-from gpucompat.io import jpeg_reader, libjpeg, libjpeg_portable, lock, replacing
-from gpucompat.io.store import open_store, read_records
+from gpucompat.io.images import jpeg as jpeg_reader
+from gpucompat.io.images import libjpeg, libjpeg_portable
+from gpucompat.results import lock, replacing
+from gpucompat.results.store import open_store, read_records
 
 JPEG = encode(picture(), "JPEG")
 CONTENT, FINDING = true_case(compression(75))

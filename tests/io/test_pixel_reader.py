@@ -10,7 +10,7 @@ from PIL import Image, ImageFile
 from support.files import encode, exif, fault_of, observation_of, picture, png16, png_chunk, reading_of
 
 from gpucompat.errors import ImageError, UnreadableError, UntestableError
-from gpucompat.io.containers import Listing
+from gpucompat.io.containers.tree import Listing
 from gpucompat.io.readers import read_image
 
 COLOUR, GREY = picture(), picture(channels=1)

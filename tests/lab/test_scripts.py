@@ -11,7 +11,7 @@ from PIL import Image
 from skimage import data
 from support.results_folder import run_command
 
-from gpucompat.io.store import read_records
+from gpucompat.results.store import read_records
 from gpucompat.verdict import chances
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"

@@ -16,9 +16,9 @@ from support.needs import needs
 from support.results_folder import add_result, compression, run_command, tampered, true_case, write_records
 
 from gpucompat.history.stored import history_to_json
-from gpucompat.io.journal import Skip
-from gpucompat.io.store import open_store
 from gpucompat.report.writer import write_report
+from gpucompat.results.journal import Skip
+from gpucompat.results.store import open_store
 from gpucompat.verdict.finding import Box, Finding
 
 CONTENT, CONSISTENT = true_case(compression(75), crop=(3, 5))

@@ -11,7 +11,7 @@ from support.files import exif
 from support.results_folder import add_result, compression, run_command, tampered, true_case
 
 from gpucompat.options import Options
-from gpucompat.record import options_to_json
+from gpucompat.results.record import options_to_json
 
 CONTENT, CONSISTENT = true_case(compression(75), crop=(3, 5))
 TAMPERED = tampered(CONSISTENT)

@@ -109,7 +109,7 @@ def test_the_csv_ranks_and_keeps_review_apart(tmp_path):
 
 
 def test_results_of_the_first_release_are_reported_and_exported(tmp_path):
-    folder = shutil.copytree(Path(__file__).parents[1] / "io/schema1", tmp_path / "old")
+    folder = shutil.copytree(Path(__file__).parents[1] / "results/schema1", tmp_path / "old")
     assert run_command("report", folder)[0] == 0
     rows = csv_rows(folder)
     assert {row["verdict"] for row in rows} == {"tampered", "consistent", "inconclusive", "error"}

@@ -18,13 +18,13 @@ from gpucompat.evidence import libjpeg
 from gpucompat.evidence.certificate import certificate_bytes
 from gpucompat.history.model import History
 from gpucompat.io.header import Header
-from gpucompat.io.store import open_store
 from gpucompat.jpeg import codec
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.lab.forgery import png_bytes
 from gpucompat.options import Options
-from gpucompat.record import finding_fields, new_record
+from gpucompat.results.record import finding_fields, new_record
+from gpucompat.results.store import open_store
 from gpucompat.verdict.finding import BlockMaps, Finding, Origin, Region
 
 PHOTO = data.astronaut()[60:135, 150:251]  # 101 x 75

@@ -6,7 +6,7 @@ from gpucompat.history.model import History
 from gpucompat.history.stored import history_from_json, history_to_json
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import standard_tables
-from gpucompat.record import finding_fields, to_line
+from gpucompat.results.record import finding_fields, to_line
 from gpucompat.verdict.finding import Finding, Origin, Region
 
 RNG = np.random.default_rng(0)

@@ -3,7 +3,7 @@
 from typing import BinaryIO
 
 from gpucompat.errors import ImageError, UnreadableError, UntestableError
-from gpucompat.io.member import encrypted
+from gpucompat.io.containers.member import encrypted
 
 _ENCRYPTED = "EncryptedPackage"
 _DOCUMENTS = ("WordDocument", "Workbook", "PowerPoint Document", "__properties_version1.0")

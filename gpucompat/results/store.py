@@ -15,12 +15,12 @@ from pathlib import Path
 from typing import BinaryIO, get_args
 
 from gpucompat.errors import GpucompatError
-from gpucompat.io.journal import Journal, Skip
-from gpucompat.io.layout import ATTACHMENTS, LOCK, RECORD_START, RESULTS
-from gpucompat.io.lock import exclusive_lock
-from gpucompat.io.replacing import replacing
 from gpucompat.names import Verdict
-from gpucompat.record import SCHEMA, UNLISTED_FOLDER, Record, file_of, to_line
+from gpucompat.results.journal import Journal, Skip
+from gpucompat.results.layout import ATTACHMENTS, LOCK, RECORD_START, RESULTS
+from gpucompat.results.lock import exclusive_lock
+from gpucompat.results.record import SCHEMA, UNLISTED_FOLDER, Record, file_of, to_line
+from gpucompat.results.replacing import replacing
 
 _TEXT_FIELDS = ("path", "source", "verdict", "reason", "message")
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import json
 import math
-import os
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from gpucompat.io.header import Header
-from gpucompat.io.text import as_file_name
+from gpucompat.io.text import display_path
 from gpucompat.names import Status, Verdict
 from gpucompat.options import Options
 from gpucompat.version import VERSION
@@ -21,11 +20,6 @@ SCHEMA = 1
 Record = dict[str, Any]
 # The reason of the one kind of record that stands for a folder.
 UNLISTED_FOLDER = "unlisted_folder"
-
-
-def display_path(path: str) -> str:
-    """A path as valid Unicode: bytes that are not UTF-8 are spelt like \\xe9."""
-    return os.fsencode(as_file_name(path)).decode("utf-8", "backslashreplace")
 
 
 def file_of(record: Record) -> Record:

@@ -11,9 +11,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from gpucompat.io.layout import SCANS, SKIPPED
-from gpucompat.io.replacing import replacing
-from gpucompat.record import display_path, to_line
+from gpucompat.io.text import display_path
+from gpucompat.results.layout import SCANS, SKIPPED
+from gpucompat.results.record import to_line
+from gpucompat.results.replacing import replacing
 from gpucompat.version import VERSION
 
 SkipReason = Literal["not_an_image", "no_pictures", "excluded", "results_folder"]

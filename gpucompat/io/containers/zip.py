@@ -10,9 +10,9 @@ from functools import partial
 from typing import BinaryIO
 
 from gpucompat.errors import ImageError, UnreadableError
+from gpucompat.io.containers.member import MAX_MEMBERS, Member, encrypted, require_room, too_many_members
 from gpucompat.io.formats import HEAD_BYTES
 from gpucompat.io.header import damaged
-from gpucompat.io.member import MAX_MEMBERS, Member, encrypted, require_room, too_many_members
 
 # An entry takes 46 bytes and its name. `zipfile` builds an object for each before we can count them.
 _MAX_DIRECTORY_BYTES = 256 * MAX_MEMBERS

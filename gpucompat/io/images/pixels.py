@@ -13,12 +13,12 @@ from PIL import Image, ImageFile, UnidentifiedImageError
 from gpucompat.arrays import Array, Bytes, Flags
 from gpucompat.errors import ImageError, UntestableError
 from gpucompat.io.capture import captured_stderr
-from gpucompat.io.depth import is_deep, narrow
 from gpucompat.io.header import Header, damaged, truncated
-from gpucompat.io.jpeg_reader import ORIENTATION_TAG, exif_orientation
-from gpucompat.io.png import checked_png, require_every_row
-from gpucompat.io.tiff import check_tiff, open_tiff
-from gpucompat.io.webp import check_webp
+from gpucompat.io.images.depth import is_deep, narrow
+from gpucompat.io.images.jpeg import ORIENTATION_TAG, exif_orientation
+from gpucompat.io.images.png import checked_png, require_every_row
+from gpucompat.io.images.tiff import check_tiff, open_tiff
+from gpucompat.io.images.webp import check_webp
 from gpucompat.observation import PixelObservation
 
 PILLOW_NAMES = {"PNM": "PPM", "WebP": "WEBP"} | {

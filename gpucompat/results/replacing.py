@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from gpucompat.io.layout import SCRATCH
+from gpucompat.results.layout import SCRATCH
 
 _PAUSES = (0.01, 0.05, 0.25, 1.0)
 

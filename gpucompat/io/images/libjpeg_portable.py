@@ -12,7 +12,7 @@ import numpy as np
 
 from gpucompat.arrays import Ints
 from gpucompat.io.capture import captured_stderr, memory_file
-from gpucompat.io.libjpeg import failure, library
+from gpucompat.io.images.libjpeg import failure, library
 
 _WARNING = re.compile(r"Corrupt JPEG data|Premature end|Inconsistent progression|Invalid SOS")
 

@@ -6,11 +6,11 @@ from typing import BinaryIO
 import numpy as np
 
 from gpucompat.errors import UnreadableError, UntestableError
+from gpucompat.io.containers.member import MAX_MEMBER_BYTES
 from gpucompat.io.header import Header, damaged
-from gpucompat.io.jpeg_reader import ORIENTATION_TAG, decode_stream
-from gpucompat.io.jpeg_stream import parse
-from gpucompat.io.member import MAX_MEMBER_BYTES
-from gpucompat.io.tiff import COMPRESSION, PHOTOMETRIC, YCBCR, Tags, check_page, pieces
+from gpucompat.io.images.jpeg import ORIENTATION_TAG, decode_stream
+from gpucompat.io.images.jpeg_stream import parse
+from gpucompat.io.images.tiff import COMPRESSION, PHOTOMETRIC, YCBCR, Tags, check_page, pieces
 from gpucompat.observation import JpegObservation
 
 _ROWS_PER_STRIP, _PLANAR_CONFIGURATION, _TILE_WIDTH, _TILE_HEIGHT = 278, 284, 322, 323

@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from gpucompat.record import Record
+from gpucompat.results.record import Record
 
 # The verdicts, most urgent first. `review` is the part of `inconclusive` in which something failed.
 Group = Literal["tampered", "review", "error", "inconclusive", "consistent"]

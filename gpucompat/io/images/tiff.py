@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 from PIL.ImageFile import ImageFile
 
 from gpucompat.errors import UntestableError
+from gpucompat.io.containers.member import MAX_MEMBERS, Member, require_room, too_many_members
 from gpucompat.io.header import Header, damaged, truncated
-from gpucompat.io.member import MAX_MEMBERS, Member, require_room, too_many_members
 from gpucompat.observation import Observation
 
 _SUBFILE_TYPE, WIDTH, HEIGHT, COMPRESSION, PHOTOMETRIC, _DNG_VERSION = 254, 256, 257, 259, 262, 50706

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from typing import BinaryIO
 
 from gpucompat.errors import ImageError, UnreadableError
-from gpucompat.io import member as limits
+from gpucompat.io.containers import member as limits
+from gpucompat.io.containers.member import Member, over_limit, too_many_members
 from gpucompat.io.formats import format_of, is_named_like_an_image
-from gpucompat.io.member import Member, over_limit, too_many_members
 from gpucompat.io.text import as_file_name
 
 CONTAINER_FORMATS = ("ZIP", "PDF", "TIFF")

@@ -13,10 +13,10 @@ from pypdf.generic import ArrayObject, DictionaryObject, NameObject, NullObject,
 
 from gpucompat.arrays import Flags
 from gpucompat.errors import UntestableError
-from gpucompat.io import png
+from gpucompat.io.containers.member import MAX_MEMBER_BYTES, require_room
 from gpucompat.io.header import Header, truncated
-from gpucompat.io.member import MAX_MEMBER_BYTES, require_room
-from gpucompat.io.pixel_reader import read_pixels
+from gpucompat.io.images import png
+from gpucompat.io.images.pixels import read_pixels
 from gpucompat.observation import PixelObservation
 
 # Filters that are image formats. What they are given is the picture's stored data.

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpucompat.io.header import damaged
-from gpucompat.io.jpeg_stream import DHT, DRI, SOS, Segment, Stream, segments
+from gpucompat.io.images.jpeg_stream import DHT, DRI, SOS, Segment, Stream, segments
 
 _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
 _END_OF_DATA = re.compile(rb"\xff(?!\x00)")

@@ -9,16 +9,16 @@ import numpy as np
 from gpucompat.arrays import Ints
 from gpucompat.errors import UnreadableError, UntestableError
 from gpucompat.io.header import Header, damaged, truncated
-from gpucompat.io.jpeg_stream import Component, Stream, parse
-from gpucompat.io.libjpeg import failure
+from gpucompat.io.images.jpeg_stream import Component, Stream, parse
+from gpucompat.io.images.libjpeg import failure
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import SAMPLING_FACTORS, Subsampling
 from gpucompat.observation import JpegObservation
 
 if sys.platform == "win32":
-    from gpucompat.io.libjpeg_portable import read_coefficients
+    from gpucompat.io.images.libjpeg_portable import read_coefficients
 else:
-    from gpucompat.io.libjpeg import read_coefficients
+    from gpucompat.io.images.libjpeg import read_coefficients
 
 ORIENTATION_TAG = 274
 _LEFT_OVER = re.compile(r"Corrupt JPEG data: (\d+) extraneous bytes before marker 0x(..)")
@@ -56,7 +56,7 @@ def _decode(stream: Stream, shapes: list[tuple[int, int]], header: Header) -> tu
         if left_over and stream.has_end_marker and _ends_in_zeros(stream, left_over):
             complaints = []
         elif left_over and not stream.arithmetic:
-            from gpucompat.io.jpeg_padding import without_padding
+            from gpucompat.io.images.jpeg_padding import without_padding
 
             planes, complaints = read_coefficients(without_padding(stream).to_bytes(), shapes)
         if complaints:

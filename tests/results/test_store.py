@@ -8,10 +8,10 @@ from PIL import Image
 
 from gpucompat.history.stored import history_from_json, history_to_json
 from gpucompat.io.header import Header
-from gpucompat.io.layout import ATTACHMENTS
-from gpucompat.io.store import StoreError, open_store, read_records
 from gpucompat.options import Options
-from gpucompat.record import UNLISTED_FOLDER, new_record, to_line
+from gpucompat.results.layout import ATTACHMENTS
+from gpucompat.results.record import UNLISTED_FOLDER, new_record, to_line
+from gpucompat.results.store import StoreError, open_store, read_records
 
 # Written by release 0.1.0 and never to be regenerated: every later release must open it whole.
 FROZEN = Path(__file__).parent / "schema1"

@@ -21,10 +21,24 @@ from pypdf.generic import (
 )
 
 from gpucompat.errors import ImageError, UnreadableError
+from gpucompat.io.containers.member import (
+    MAX_MEMBER_BYTES,
+    MAX_MEMBERS,
+    Member,
+    encrypted,
+    over_limit,
+    too_many_members,
+)
+from gpucompat.io.containers.pdf.image import (
+    entry,
+    is_jpeg,
+    output_limits,
+    read_samples,
+    stored_data,
+    unpacked_size,
+)
 from gpucompat.io.formats import HEAD_BYTES
 from gpucompat.io.header import Header, damaged
-from gpucompat.io.member import MAX_MEMBER_BYTES, MAX_MEMBERS, Member, encrypted, over_limit, too_many_members
-from gpucompat.io.pdf_image import entry, is_jpeg, output_limits, read_samples, stored_data, unpacked_size
 from gpucompat.observation import Observation
 
 # What a stream that is no picture may unpack to.

@@ -1,0 +1,1 @@
+"""PDF: its pictures, what its pages draw over them, and its earlier revisions."""

@@ -1,0 +1,1 @@
+"""What is kept? Records, the folder that stores them, and their ranking."""
