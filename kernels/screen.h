@@ -8,6 +8,11 @@ namespace {
 constexpr int MARGIN_FLOOR = 2;
 constexpr int MARGIN_SIGMAS_SQUARED = 12;
 constexpr int WIDEST_STEP = 255;
+// In UNITs: what the roundings of the reconstruction, the colour conversion and the forward DCT add to a sample.
+constexpr int SAMPLE_ROUNDING = 28;
+// The magnitudes of the DCT's basis in 256ths, rounded up, by frequency and position. The other half mirrors these.
+TABLE int BASIS_MAGNITUDES[8][4] = {{91, 91, 91, 91}, {126, 107, 72, 25}, {119, 49, 49, 119}, {107, 25, 126, 72},
+                                    {91, 91, 91, 91}, {72, 126, 25, 107}, {49, 119, 119, 49}, {25, 72, 107, 126}};
 
 INLINE void nearest_point(const Plan& plan, const Target& target, int c, Block& point) {
     FOR8(i) point[i] = nearest(to_floats(target.centre[c][i]) * load(plan.inverse_pitch[c] + 8 * i));
@@ -45,15 +50,49 @@ OUTLINE void lower_depths(const Plan& plan, const Target& target, const Block* s
     UNROLL for (int k = 0; k < 4; ++k) depths[k] = smaller(depths[k], found[k]);
 }
 
+// A zero under a finer table is taken to have been zero before, so that quantising it lost nothing.
+INLINE Line lost_nothing(const Plan& plan, const Target& target, int c, int i) {
+    return (target.seen[c][i] == 0) & (least(load(plan.last_step[c] + 8 * i), splat(WIDEST_STEP)) < load(plan.step[c] + 8 * i));
+}
+
 // 768 times the variance that the last quantisation adds to a sample.
 INLINE int quantisation_noise(const Plan& plan, const Target& target, int c) {
     Line sum = splat(0);
     FOR8(i) {
         const Line last = least(load(plan.last_step[c] + 8 * i), splat(WIDEST_STEP));
-        const Line hides_nothing = (target.seen[c][i] == 0) & (last < load(plan.step[c] + 8 * i));
-        sum = sum + (~hides_nothing & (last * last));
+        sum = sum + (~lost_nothing(plan, target, c, i) & (last * last));
     }
     return total(sum);
+}
+
+// One pass of the inverse DCT with no cancellation. Gives the first four positions, twice.
+INLINE void add_magnitudes(Line* x) {
+    Line sums[4];
+    UNROLL for (int p = 0; p < 4; ++p) {
+        sums[p] = splat(255);
+        FOR8(i) sums[p] = sums[p] + x[i] * BASIS_MAGNITUDES[i][p];
+    }
+    FOR8(i) x[i] = sums[i & 3] >> 8;
+}
+
+// In UNITs, the most that the last quantisation can have moved any sample.
+OUTLINE int largest_error(const Plan& plan, const Target& target, int c) {
+    Line x[8];
+    FOR8(i) x[i] = ~lost_nothing(plan, target, c, i) & (load(plan.half_width[c] + 8 * i) + 1);
+    add_magnitudes(x);
+    transpose(x);
+    add_magnitudes(x);
+    return smaller(highest(most(most(x[0], x[1]), most(x[2], x[3]))), 256 * UNIT) + SAMPLE_ROUNDING;
+}
+
+INLINE bool exceeds_deviations(int room, int variance) {
+    return room > 0 && 768 * room * room >= MARGIN_SIGMAS_SQUARED * variance;
+}
+
+// Of R, G, B and any sample. Each chroma channel counts by the square of its weight in the colour.
+INLINE void colour_variances(int luma, int cb, int cr, int* variances) {
+    variances[0] = luma + 2 * cr, variances[1] = luma + cb / 8 + cr / 2, variances[2] = luma + 3 * cb;
+    variances[3] = larger(luma, larger(cb, cr));
 }
 
 INLINE int span(const SharedBlock<Byte>& samples) {
@@ -80,14 +119,19 @@ OUTLINE bool keeps_margin(const Plan& plan, const Target& target, Trial& start) 
             noise[c] = plan.side_variance + 12 * range * range;
         }
     }
-    // Each chroma channel counts by the square of its weight in the colour.
-    const int variances[4] = {noise[0] + 2 * noise[2], noise[0] + noise[1] / 8 + noise[2] / 2,
-                              noise[0] + 3 * noise[1], larger(noise[0], larger(noise[1], noise[2]))};
+    int variances[4], errors[3] = {0, 0, 0};
     bool kept = true;
-    UNROLL for (int k = 0; k < 4; ++k) {
-        const int room = depths[k] - MARGIN_FLOOR;
-        kept = kept && room > 0 && 768 * room * room >= MARGIN_SIGMAS_SQUARED * variances[k];
-    }
+    colour_variances(noise[0], noise[1], noise[2], variances);
+    UNROLL for (int k = 0; k < 4; ++k) kept = kept && exceeds_deviations(depths[k] - MARGIN_FLOOR, variances[k]);
+    if (!kept || plan.radius < 0) return kept;
+
+    ROLLED for (int c = 0; c < plan.channels; ++c) errors[c] = largest_error(plan, target, c), noise[c] = 0;
+    colour_variances(noise[0], noise[1], noise[2], variances);
+    // The weights of chroma in R, G and B, in 256ths and rounded up.
+    const int worst[4] = {256 * errors[0] + 359 * errors[2], 256 * errors[0] + 89 * errors[1] + 183 * errors[2],
+                          256 * errors[0] + 454 * errors[1], 256 * larger(errors[0], larger(errors[1], errors[2]))};
+    UNROLL for (int k = 0; k < 4; ++k)
+        kept = kept && exceeds_deviations(depths[k] - MARGIN_FLOOR - worst[k] / (256 * UNIT), variances[k]);
     return kept;
 }
 

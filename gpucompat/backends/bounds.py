@@ -1,20 +1,27 @@
 """The nearest lattice point, and the bounds on how far an antecedent can lie from a block.
 
-The box bound holds only where nothing clipped. Observed pixels show that. Observed coefficients do not, so
-a block is taken as unclipped when both its reconstruction and its nearest lattice point stay a margin away
-from 0 and 255: a floor, plus some standard deviations of the noise that the last quantisation adds.
+The box bound holds only where nothing clipped. Observed pixels show whether anything did. Observed
+coefficients do not, so their reconstruction must keep a margin from 0 and 255: see `keeps_margin`.
 """
 
 import numpy as np
 
 from gpucompat.arrays import Flags, Ints
-from gpucompat.backends.plan import Link
+from gpucompat.backends.plan import UNIT, Link
 from gpucompat.backends.target import Target, decode, nearest
-from gpucompat.jpeg import colour
+from gpucompat.jpeg import colour, dct
 
 MARGIN_FLOOR = 2
 MARGIN_SIGMAS_SQUARED = 12
 _WIDEST_STEP = 255
+# In UNITs: what rounding adds to a sample in the reconstruction, the colour conversion and the forward DCT.
+_SAMPLE_ROUNDING = 28
+# (frequency, position): the magnitudes of the one-dimensional DCT's basis, in 256ths and rounded up.
+_BASIS_MAGNITUDES = np.ceil(
+    256 * np.sqrt(8) * np.abs(dct.ideal_dct(np.eye(64).reshape(64, 8, 8))[:8, 0].T)
+).astype(np.int64)
+# The magnitudes of the weights of Y, Cb and Cr in R, G and B, likewise.
+_COLOUR_MAGNITUDES = np.array([[256, 0, 359], [256, 89, 183], [256, 454, 0]])
 
 
 def nearest_point(target: Target) -> Ints:
@@ -45,20 +52,51 @@ def impossible_pixels(target: Target) -> Flags:
     return impossible
 
 
-def margins(target: Target, decoded: Ints) -> tuple[Ints, Ints]:
-    """(n, 4) each, for R, G, B and the YCC samples: the room to a limit, and 768 times the variance."""
-    reconstruction = decode(target.seen, target.plan.last_step, "islow")
-    depths = np.minimum(_depths(target, decoded), _depths(target, reconstruction))
-    luma, cb, cr = _quantisation_noise(target).T
-    # Each chroma channel counts by the square of its weight in the colour.
-    variances = [luma + 2 * cr, luma + cb // 8 + cr // 2, luma + 3 * cb, np.maximum(luma, np.maximum(cb, cr))]
-    return depths, np.stack(variances, axis=1)
-
-
 def keeps_margin(target: Target, decoded: Ints) -> Flags:
-    depths, variances = margins(target, decoded)
-    room = depths.astype(np.int64) - MARGIN_FLOOR
-    return np.logical_and.reduce((room > 0) & (768 * room**2 >= MARGIN_SIGMAS_SQUARED * variances), axis=1)
+    """For observed coefficients: whether clipping is ruled out. `decoded` is the nearest point's samples.
+
+    The reconstruction and that point must stay inside 0..255, in R, G, B and every sample, by 3.5 standard
+    deviations of the last quantisation's noise. That makes clipping unlikely, which is enough to guide a
+    search. Under a plan that can refute, they must also stay inside by the largest error that the
+    quantisation can have made. Only estimated chroma has no largest error, and keeps its 3.5 deviations.
+    """
+    plan = target.plan
+    reconstruction = decode(target.seen, plan.last_step, "islow")
+    room = np.minimum(_depths(target, decoded), _depths(target, reconstruction)) - MARGIN_FLOOR
+    noise = _quantisation_noise(target)
+    kept = _exceeds_deviations(room, noise)
+    if plan.radius < 0:
+        return kept
+    errors = np.zeros_like(noise)
+    errors[:, : plan.channels], noise[:, : plan.channels] = largest_errors(target), 0
+    worst = np.column_stack([errors @ _COLOUR_MAGNITUDES.T, 256 * errors.max(axis=1)])
+    return kept & _exceeds_deviations(room - worst // (256 * UNIT), noise)
+
+
+def largest_errors(target: Target) -> Ints:
+    """(n, channels), in UNITs: the most that the last quantisation can have moved any sample.
+
+    This is interval arithmetic through the inverse DCT: every coefficient errs by half its step, and in
+    the direction that moves the sample furthest.
+    """
+    halves = np.where(_lost_nothing(target), 0, target.plan.half_width + 1)
+    columns = (_BASIS_MAGNITUDES.T @ halves.reshape(*halves.shape[:2], 8, 8) + 255) >> 8
+    samples = (columns @ _BASIS_MAGNITUDES + 255) >> 8
+    return np.minimum(samples.max(axis=(2, 3)), 256 * UNIT) + _SAMPLE_ROUNDING
+
+
+def _exceeds_deviations(room: Ints, noise: Ints) -> Flags:
+    """`room` is (n, 4), for R, G, B and any sample. `noise` is 768 times the (n, 3) variances of YCbCr."""
+    luma, cb, cr = noise.T
+    # Each chroma channel counts by the square of its weight in the colour.
+    variances = np.column_stack([luma + 2 * cr, luma + cb // 8 + cr // 2, luma + 3 * cb, noise.max(axis=1)])
+    enough = 768 * room.astype(np.int64) ** 2 >= MARGIN_SIGMAS_SQUARED * variances
+    return np.logical_and.reduce((room > 0) & enough, axis=1)
+
+
+def _lost_nothing(target: Target) -> Flags:
+    """A zero under a finer table is taken to have been zero before, so that quantising it lost nothing."""
+    return (target.seen == 0) & (np.minimum(target.plan.last_step, _WIDEST_STEP) < target.plan.step)
 
 
 def _depth(samples: Ints) -> Ints:
@@ -75,11 +113,11 @@ def _depths(target: Target, samples: Ints) -> Ints:
 
 
 def _quantisation_noise(target: Target) -> Ints:
-    """(n, 3). A zero under a finer table was zero before too, so it adds nothing."""
+    """(n, 3): 768 times the variance that the last quantisation adds to a sample of each channel."""
     plan = target.plan
     last = np.minimum(plan.last_step, _WIDEST_STEP)
     noise = np.zeros((len(target.seen), 3), np.int64)
-    noise[:, : plan.channels] = np.where((target.seen == 0) & (last < plan.step), 0, last**2).sum(axis=-1)
+    noise[:, : plan.channels] = np.where(_lost_nothing(target), 0, last**2).sum(axis=-1)
     if plan.link == Link.SIDE:
         # Given chroma is an estimate, and errs most where it varies most.
         noise[:, 1:] = plan.side_variance + 12 * np.ptp(target.side, axis=-1) ** 2

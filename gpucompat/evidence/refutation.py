@@ -34,7 +34,7 @@ def refutation(backend: Backend, links: Sequence[Peeled], block: int) -> list[st
         return _by_ellipsoid(problem)
     lines = _by_bound(target) or _by_exhaustion(backend, target)
     if not problem.plan.sees_pixels:
-        lines += ["", "The block is taken as unclipped, because it keeps a margin from 0 and 255."]
+        lines += ["", "No pixel clipped: all lie further from 0 and 255 than the last quantisation errs."]
     return lines
 
 
