@@ -146,18 +146,24 @@ def _frontier_rate(backend: Backend, problem: Problem) -> float:
 
 def cases(megapixels: float, subsampling: Subsampling) -> Iterator[Case]:
     """All were compressed at 90, then at 95."""
-    side = max(128, int(1000 * megapixels**0.5) // 16 * 16)
     rng, recipe = np.random.default_rng(0), Recipe(qf1=90, qf2=95, subsampling=subsampling)
-    scene, told = _clouds(side, rng), Options(qf1=90, qf2=95)
+    scene, told = _clouds(megapixels, rng), Options(qf1=90, qf2=95)
     untouched = forge(scene, "none", recipe).file_bytes()
     yield Case("untouched", untouched, told)
     yield Case("forged", forge(scene, "copy-move", recipe).file_bytes(), told)
     yield Case("saturated", forge(_bytes(1.8 * scene - 102), "none", recipe).file_bytes(), told)
     noise = _bytes(rng.normal(128, 160, scene.shape))
     # An unclipped strip shows the history. Without one, the scan would give up at once.
-    noise[: side // 64 * 16] = scene[: side // 64 * 16]
+    strip = len(scene) // 64 * 16
+    noise[:strip] = scene[:strip]
     yield Case("saturated noise", forge(noise, "none", recipe).file_bytes(), told)
     yield Case("wrong history", untouched, Options(qf1=80, qf2=95))
+
+
+def forged_case(megapixels: float, subsampling: Subsampling) -> Case:
+    """The edited one of the `cases` alone."""
+    scene, recipe = _clouds(megapixels, np.random.default_rng(0)), Recipe(qf1=90, qf2=95, subsampling=subsampling)
+    return Case("forged", forge(scene, "copy-move", recipe).file_bytes(), Options(qf1=90, qf2=95))
 
 
 def time_scan(backend: Backend, case: Case) -> ScanTiming:
@@ -197,8 +203,9 @@ def _bytes_moved(backend: Backend) -> int:
     return backend.traffic.bytes_moved if isinstance(backend, CudaBackend) else 0
 
 
-def _clouds(side: int, rng: np.random.Generator) -> Bytes:
-    """Noise with a photograph's spectrum, and about as much clipping."""
+def _clouds(megapixels: float, rng: np.random.Generator) -> Bytes:
+    """A square of noise with a photograph's spectrum, and about as much clipping."""
+    side = max(128, int(1000 * megapixels**0.5) // 16 * 16)
     frequency = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side)) + 1 / 256
     layers = [
         np.fft.irfft2(np.fft.rfft2(rng.normal(size=(side, side))) / frequency**power)

@@ -2,10 +2,12 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from unittest.mock import patch
 from weakref import WeakValueDictionary
 
@@ -22,17 +24,37 @@ from gpucompat.backends.protocol import Workspace, Written
 _MOST_SHARED = 43 << 10
 _current = threading.local()
 
+T = TypeVar("T")
+
 
 class OutOfMemoryError(MemoryError):
     pass
 
 
+class Clock:
+    """Adds up the CPU time of the work that a real device would do."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+
+    def run(self, work: Callable[[], T]) -> T:
+        start = time.thread_time()
+        try:
+            return work()
+        finally:
+            self.seconds += time.thread_time() - start
+
+
 class Buffer:
-    def __init__(self, memory: Bytes) -> None:
-        self.memory, self.data = memory, SimpleNamespace(ptr=memory.ctypes.data)
+    def __init__(self, memory: Bytes, clock: Clock) -> None:
+        self.memory, self._clock = memory, clock
+
+    @cached_property
+    def data(self) -> SimpleNamespace:
+        return SimpleNamespace(ptr=self.memory.ctypes.data)
 
     def __getitem__(self, part: slice) -> "Buffer":
-        return Buffer(self.memory[part])
+        return Buffer(self.memory[part], self._clock)
 
     def set(self, arr: Array, stream: "Stream") -> None:
         assert (arr.shape, arr.dtype) == (self.memory.shape, self.memory.dtype)
@@ -41,13 +63,14 @@ class Buffer:
     def get(self, stream: "Stream | None" = None, out: Any = None) -> None:
         assert (out.shape, out.dtype) == (self.memory.shape, self.memory.dtype)
         if stream is None:
-            np.copyto(out, self.memory)
+            self._clock.run(lambda: np.copyto(out, self.memory))
         else:
             stream.queued.append(lambda: np.copyto(out, self.memory))
 
 
 class Stream:
-    def __init__(self, non_blocking: bool) -> None:
+    def __init__(self, clock: Clock, non_blocking: bool) -> None:
+        self._clock = clock
         self.queued: list[Callable[[], object]] = []
 
     def __enter__(self) -> None:
@@ -60,7 +83,7 @@ class Stream:
         """Nothing happens before this, so a missing wait shows."""
         queued, self.queued = self.queued, []
         for step in queued:
-            step()
+            self._clock.run(step)
 
 
 class Launch(NamedTuple):
@@ -98,7 +121,7 @@ class Launch(NamedTuple):
             words: list[Any] = row[: 1 + len(call.arguments) + pairs]
             if isinstance(workspace := call.arguments[0], Workspace):
                 words[1] = np.empty(workspace.size + workspace.shared, np.uint8)
-            _extension.launch(self.kernel, instruction_sets()[0], *words)
+            _extension.launch(self.kernel, _INSTRUCTION_SET, *words)
 
     def snapshot(self) -> Callable[[], None]:
         """Gives a function that puts back all that the kernel may change."""
@@ -117,10 +140,15 @@ class Device:
     """`run` is given each launch. `allocate` hears of each allocation, and may refuse it."""
 
     def __init__(self, run: Callable[[Launch], object] = Launch.natively) -> None:
-        self.run = run
+        self.run, self._clock = run, Clock()
         self.allocate: Callable[[int], object] = lambda size: None
         self._buffers: WeakValueDictionary[int, Buffer] = WeakValueDictionary()
         self._packed: dict[int, tuple[Parcel, dict[int, int]]] = {}
+
+    @property
+    def seconds(self) -> float:
+        """The CPU time that has gone to its kernels, copies and allocations."""
+        return self._clock.seconds
 
     @contextmanager
     def installed(self) -> Iterator["Device"]:
@@ -132,10 +160,10 @@ class Device:
         memory = SimpleNamespace(OutOfMemoryError=OutOfMemoryError)
         cupy = SimpleNamespace(
             __version__="stand-in",
-            empty=self._empty,
+            empty=lambda size, dtype: self._clock.run(partial(self._empty, size, dtype)),
             RawModule=lambda code, options: SimpleNamespace(get_function=self._function),
             get_default_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: None),
-            cuda=SimpleNamespace(Stream=Stream, runtime=runtime, memory=memory),
+            cuda=SimpleNamespace(Stream=partial(Stream, self._clock), runtime=runtime, memory=memory),
         )
         pack = Parcel.pack
 
@@ -163,7 +191,7 @@ class Device:
     def _empty(self, size: int, dtype: type[np.uint8]) -> Buffer:
         self.allocate(size)
         memory = np.full(size + 256, 0x5B, dtype)
-        buffer = Buffer(memory[-memory.ctypes.data % 256 :][:size])
+        buffer = Buffer(memory[-memory.ctypes.data % 256 :][:size], self._clock)
         self._buffers[buffer.data.ptr] = buffer
         return buffer
 
@@ -192,3 +220,4 @@ def _module(name: str, stand_in: Any) -> Iterator[None]:
 
 
 _extension = load_extension()
+_INSTRUCTION_SET = instruction_sets()[0]
