@@ -20,9 +20,11 @@ constexpr int PLANE_MARGIN = 8;
 
 enum Source { RGB_PIXELS, FULL_CHROMA, REREAD };
 
+INLINE int units_across(const Layout& layout) { return (layout.plane_columns - 2 * PLANE_MARGIN) / 8; }
+
 // Decodes one channel of a unit into its plane.
 OUTLINE void paint(const Plan& plan, const Layout& layout, int unit, int c, const Block& coefficients, Byte* planes) {
-    const int across = (layout.plane_columns - 2 * PLANE_MARGIN) / 8;
+    const int across = units_across(layout);
     const Index row = Index(c) * layout.plane_rows + unit / across * 8;
     Block decoded;
     decode(plan, c + 1, coefficients, decoded);
@@ -123,12 +125,31 @@ OUTLINE bool reread_chroma(const Plan& plan, const short* stored, Block* chroma)
     return clipped;
 }
 
+// Adds the rows of Cb and Cr under block `b` of an MCU to the sums that downsampling divides.
+INLINE void add_to_sums(int vertical, int horizontal, int b, const Block* chroma, Block* sums) {
+    const Line spread = lane_numbers() * horizontal, here = (spread >> 3) == b % horizontal;
+    const int top = b / horizontal * 8, row_shift = vertical >> 1;
+    ROLLED for (int c = 0; c < 2; ++c) {
+        ROLLED for (int i = 0; i < 8; i += vertical) {
+            const Line rows = vertical == 2 ? chroma[c][i] + chroma[c][i + 1] : chroma[c][i];
+            Line& sum = sums[c][(top + i) >> row_shift];
+            ROLLED for (int j = 0; j < horizontal; ++j) sum = sum + (here & pick(rows, (spread + j) & splat(7)));
+        }
+    }
+}
+
+INLINE void sums_to_means(int vertical, int horizontal, Block& sums) {
+    const int cell = vertical * horizontal;
+    // Where pairs of columns merge, the rounding term alternates.
+    const Line bias = horizontal == 2 ? (lane_numbers() & splat(1)) + (vertical >> 1) : splat(cell / 2);
+    FOR8(i) sums[i] = (sums[i] + bias) >> (cell >> 1);
+}
+
 // The encoder's downsampled chroma of one coding unit, whose luma `blocks` are consecutive in that list.
 // `given` holds their pixels (RGB_PIXELS) or luma coefficients (REREAD). `layout` is that of the planes.
 INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int horizontal, const Layout* layout,
                    Rows<const Byte> planes, const int* blocks, Rows<const Byte> given, Rows<Byte> samples, Byte* clipped) {
-    const int cell = vertical * horizontal, row_shift = vertical >> 1;
-    const Line spread = lane_numbers() * horizontal;
+    const int cell = vertical * horizontal;
     Block sums[2], chroma[2];
     bool clips = false;
     FOR8(i) sums[0][i] = sums[1][i] = splat(0);
@@ -137,20 +158,12 @@ INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int h
         if (source == RGB_PIXELS) clips |= read_chroma(*plan, given.at(item, 192), chroma);
         else enlarge(*layout, planes.array, blocks[item], chroma);
         if (source == REREAD) clips |= reread_chroma(*plan, reinterpret_cast<const short*>(given.at(item, 128)), chroma);
-        const Line here = (spread >> 3) == b % horizontal;
-        const int top = b / horizontal * 8;
-        ROLLED for (int c = 0; c < 2; ++c) {
-            ROLLED for (int i = 0; i < 8; i += vertical) {
-                const Line rows = vertical == 2 ? chroma[c][i] + chroma[c][i + 1] : chroma[c][i];
-                Line& sum = sums[c][(top + i) >> row_shift];
-                ROLLED for (int j = 0; j < horizontal; ++j) sum = sum + (here & pick(rows, (spread + j) & splat(7)));
-            }
-        }
+        add_to_sums(vertical, horizontal, b, chroma, sums);
     }
-    // Where pairs of columns merge, the rounding term alternates.
-    const Line bias = horizontal == 2 ? (lane_numbers() & splat(1)) + row_shift : splat(cell / 2);
-    ROLLED for (int c = 0; c < 2; ++c)
-        FOR8(i) narrow(samples.at(unit, 128) + 64 * c + 8 * i, (sums[c][i] + bias) >> (cell >> 1));
+    ROLLED for (int c = 0; c < 2; ++c) {
+        sums_to_means(vertical, horizontal, sums[c]);
+        store_rows(samples.at(unit, 128) + 64 * c, sums[c]);
+    }
     if (leads_tile()) clipped[unit] = clips;
 }
 

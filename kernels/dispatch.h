@@ -4,14 +4,16 @@
 #include "descend.h"
 #include "expand.h"
 #include "refine.h"
+#include "repeats.h"
 #include "survey.h"
 #include "sweep.h"
 
 // Each with the threads that a device gives one item: a thread, a tile or a thread block.
 #define FOR_EACH_KERNEL(X)                                                                             \
     X(screen, 8) X(survey, 8) X(descend, 8) X(sweep, 32) X(declip, 32) X(cost_moves, 32) X(keep_best, 1) \
-    X(decode_chroma, 8) X(encode_chroma, 8) X(upsample, 8) X(shrink, 8) X(weigh_chroma, 8) X(move_chroma, 8) \
-    X(copy_rows, 8) X(compare_rows, 8) X(hash_rows, 8) X(scale_rows, 8)
+    X(decode_chroma, 8) X(encode_chroma, 8) X(upsample, 8) X(shrink, 8)                               \
+    X(guess_chroma, 8) X(refine_chroma, 8) X(repaint_chroma, 8)                                        \
+    X(copy_rows, 8) X(scale_rows, 8) X(hash_blocks, 8) X(compare_blocks, 8)
 
 #ifdef __CUDACC__
 extern __shared__ int4 lent_shared_memory[];
@@ -43,10 +45,10 @@ template <> struct Argument<Problem> {
     }
 };
 template <> struct Argument<ChromaFit> {
-    static constexpr int WORDS = 8;
+    static constexpr int WORDS = 6;
     static INLINE ChromaFit from(const long long* words, Index) {
         return {read<const Plan*>(words), read<const float*>(words + 1), read<Rows<const Byte>>(words + 2),
-                read<Rows<const Byte>>(words + 4), read<Rows<const float>>(words + 6)};
+                read<Rows<short>>(words + 4)};
     }
 };
 // An address, and the bytes of global memory for each item. A CPU's items take turns with one loan.

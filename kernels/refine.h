@@ -1,4 +1,4 @@
-// Holds an estimate of subsampled chroma against the observation. Twin of backends/reference/refine.py.
+// Fits an estimate of subsampled chroma to the observation. backends/reference/refine.py explains it.
 #pragma once
 #include "chroma.h"
 
@@ -6,72 +6,159 @@ namespace {
 
 constexpr float PULL_KEPT = 0.625f;
 constexpr float STALLED_PULL = 0.32f;
+constexpr int HARMLESS_COST = UNIT * UNIT * 3 / 4;
 
-// Coding units, (units, 2, 64). Mirrors ChromaFit in backends/chroma_calls.py.
-struct ChromaFit {
-    const Plan* plan;
-    const float* reach;         // the steps per UNIT of error, allowing for the blur of resampling
-    Rows<const Byte> observed;  // samples, or the bytes of short coefficients
-    Rows<const Byte> samples;   // that the estimate leads to; without them it is neutral
-    Rows<const float> pulls;    // left over from the last move, if any
+// The bits of Refinement::flags. Of MOVED and RESTORED, the next bit is Cr's. Mirrors backends/chroma_calls.py.
+constexpr int MOVED = 1, RESTORED = 4, ACTIVE = 16, CLIPPED = 32, CHANGED = 64;
+
+// What one MCU keeps between the rounds. `cost` is the least that it has had.
+struct Refinement {
+    int cost, flags;
 };
 
-// How far each coefficient of Cb (c = 0) or Cr should move, in steps. Gives the channel's cost.
-OUTLINE int find_pulls(const ChromaFit& fit, Index item, int c, Floats* pulls) {
+// Mirrors ChromaFit in backends/chroma_calls.py. Its rows are all the picture's MCUs.
+struct ChromaFit {
+    const Plan* plan;
+    const float* steps_per_error;  // per UNIT, allowing for the blur of resampling
+    Rows<const Byte> observed;     // samples, or the bytes of short coefficients
+    Rows<short> coefficients;
+};
+
+// How far each coefficient of Cb (c = 0) or Cr should move, in steps, given the estimate's spectrum and the
+// pulls that are left from `earlier`, if any. Gives the channel's cost.
+OUTLINE int find_pulls(const ChromaFit& fit, int unit, int c, const Block& spectrum, const float* earlier, Floats* pulls) {
     const Plan& plan = *fit.plan;
     const bool sees_pixels = plan.sees_pixels;
-    Block seen, spectrum;
-    if (sees_pixels) measure(load_columns(fit.observed.at(item, 128) + 64 * c), seen);
-    else load_rows(seen, reinterpret_cast<const short*>(fit.observed.at(item, 256)) + 64 * c);
-    if (fit.samples.exist()) measure(load_columns(fit.samples.at(item, 128) + 64 * c), spectrum);
-    else FOR8(i) spectrum[i] = splat(0);
-    const float* earlier = fit.pulls.exist() ? fit.pulls.at(item, 128) + 64 * c : nullptr;
-    const float* reach = fit.reach + 64 * c;
+    Block seen;
+    if (sees_pixels) measure(load_columns(fit.observed.at(unit, 128) + 64 * c), seen);
+    else load_rows(seen, reinterpret_cast<const short*>(fit.observed.at(unit, 256)) + 64 * c);
+    const float* steps_per_error = fit.steps_per_error + 64 * c;
     Line squares = splat(0);
     ROLLED for (int i = 0; i < 8; ++i) {
         const Line gap = (sees_pixels ? seen[i] : box_centre(plan, c + 1, i, seen[i])) - spectrum[i];
         const Line half = sees_pixels ? load(plan.half_width[c + 1] + 8 * i) : box_half(plan, c + 1, i, seen[i]);
         const Line over = excess(gap, half);
-        const Floats pull = to_floats((splat(0) < over) & gap) * load(reach + 8 * i);
+        const Floats pull = to_floats((splat(0) < over) & gap) * load(steps_per_error + 8 * i);
         pulls[i] = earlier ? load(earlier + 8 * i) * PULL_KEPT + pull : pull;
         squares = squares + over * over;
     }
     return total(squares);
 }
 
-// A unit's cost, whether a move would change it, and whether a mean is stalled.
-INLINE void weigh_chroma(Index item, ChromaFit fit, int* costs, Byte* moves, Byte* stalled) {
+INLINE Line whole_steps(Floats pull) { return clamp(nearest(pull), -32768, 32767); }
+
+// The first estimate of every MCU: one move from neutral chroma.
+INLINE void guess_chroma(Index unit, ChromaFit fit, const Layout* layout, Rows<Byte> planes) {
+    Block neutral, guess;
+    FOR8(i) neutral[i] = splat(0);
+    ROLLED for (int c = 0; c < 2; ++c) {
+        Floats pulls[8];
+        find_pulls(fit, int(unit), c, neutral, nullptr, pulls);
+        FOR8(i) guess[i] = whole_steps(pulls[i]);
+        store_rows(fit.coefficients.at(unit, 128) + 64 * c, guess);
+        paint(*fit.plan, *layout, int(unit), c, guess, planes.array);
+    }
+}
+
+// The spectra of the chroma that the next encoder stores for one MCU. Tells whether a pixel clips.
+OUTLINE bool predict_chroma(const Plan& reader, const Layout& layout, const Byte* planes, Rows<const short> luma, int unit,
+                            Block* spectra) {
+    const int across = units_across(layout), last_row = (layout.height - 1) >> 3;
+    const int top = unit / across * layout.vertical, left = unit % across * layout.horizontal;
+    Block chroma[2];
+    bool clips = false;
+    FOR8(i) spectra[0][i] = spectra[1][i] = splat(0);
+    ROLLED for (int b = 0; b < layout.vertical * layout.horizontal; ++b) {
+        const int block = smaller(top + b / layout.horizontal, last_row) * layout.block_columns +
+                          smaller(left + b % layout.horizontal, layout.block_columns - 1);
+        enlarge(layout, planes, block, chroma);
+        clips |= reread_chroma(reader, luma.at(block, 64), chroma);
+        add_to_sums(layout.vertical, layout.horizontal, b, chroma, spectra);
+    }
+    ROLLED for (int c = 0; c < 2; ++c) {
+        sums_to_means(layout.vertical, layout.horizontal, spectra[c]);
+        transpose(spectra[c].line);
+        measure(spectra[c], spectra[c]);
+    }
+    return clips;
+}
+
+// Gives one bit for each channel in which two MCUs' coefficients differ.
+INLINE int differing_channels(const short* a, const short* b) {
+    int channels = 0;
+    ROLLED for (int c = 0; c < 2; ++c) {
+        Line differs = splat(0);
+        FOR8(i) differs = differs | (widen(a + 64 * c + 8 * i) ^ widen(b + 64 * c + 8 * i));
+        channels |= int(any(differs)) << c;
+    }
+    return channels;
+}
+
+INLINE void copy_coefficients(short* to, const short* from) {
+    ROLLED for (int i = 0; i < 128; i += 8) narrow(to + i, widen(from + i));
+}
+
+// One round for one MCU: cost it, then move its coefficients or settle on the best. It reads its neighbours in the
+// planes, so `repaint_chroma` brings those up to date in a launch of its own. `kept` is its start, then its best.
+INLINE void refine_chroma(Index item, ChromaFit fit, const Plan* reader, const Layout* layout, const int* units,
+                          Rows<const short> luma, Rows<const Byte> planes, int round, int last_round,
+                          Rows<Refinement> states, Rows<short> kept, Rows<float> left_over) {
+    Refinement state = *states.at(item, 1);
+    if (!(state.flags & ACTIVE)) return;
+    const int unit = units[item];
+    Block spectra[2];
+    Floats pulls[2][8];
+    if (predict_chroma(*reader, *layout, planes.array, luma, unit, spectra)) state.flags |= CLIPPED;
+    float* earlier = left_over.at(item, 128);
     Line changes = splat(0), pulled = splat(0);
     int cost = 0;
     ROLLED for (int c = 0; c < 2; ++c) {
-        Floats pulls[8];
-        cost += find_pulls(fit, item, c, pulls);
-        FOR8(i) changes = changes | nearest(pulls[i]);
-        pulled = pulled | (splat(STALLED_PULL) < pulls[0]) | (pulls[0] < -STALLED_PULL);
+        cost += find_pulls(fit, unit, c, spectra[c], round ? earlier + 64 * c : nullptr, pulls[c]);
+        FOR8(i) changes = changes | nearest(pulls[c][i]);
+        pulled = pulled | (splat(STALLED_PULL) < pulls[c][0]) | (pulls[c][0] < -STALLED_PULL);
     }
-    const bool changed = any(changes), mean_is_pulled = lanes_where(pulled) & 1;
-    if (leads_tile()) costs[item] = cost, moves[item] = changed, stalled[item] = mean_is_pulled;
+    const bool sees_pixels = fit.plan->sees_pixels, would_move = any(changes), stalled = lanes_where(pulled) & 1;
+    const int felt = state.flags & CLIPPED ? cost : would_move ? cost / 3 : 0;
+    const bool goes_on = round < last_round && (sees_pixels ? felt > 0 : felt > HARMLESS_COST || stalled);
+
+    short *current = fit.coefficients.at(unit, 128), *start = kept.at(item, 256), *best = start + 128;
+    const bool is_best = round == 0 || cost <= state.cost;
+    if (is_best) state.cost = cost;
+    state.flags &= CLIPPED;
+    if (goes_on) {
+        if (round == 0) copy_coefficients(start, current);
+        if (is_best) copy_coefficients(best, current);
+        state.flags |= ACTIVE;
+        ROLLED for (int c = 0; c < 2; ++c) {
+            changes = splat(0);
+            ROLLED for (int i = 0; i < 8; ++i) {
+                const Line change = whole_steps(pulls[c][i]);
+                short* line = current + 64 * c + 8 * i;
+                store(earlier + 64 * c + 8 * i, only_where(change == 0, pulls[c][i]));
+                narrow(line, wrapped_to_short(widen(line) + change));
+                changes = changes | change;
+            }
+            if (any(changes)) state.flags |= MOVED << c;
+        }
+    } else if (round) {
+        if (!is_best) {
+            state.flags |= RESTORED * differing_channels(current, best);
+            copy_coefficients(current, best);
+        }
+        if (differing_channels(current, start)) state.flags |= CHANGED;
+    }
+    if (leads_tile()) *states.at(item, 1) = state;
 }
 
-// Moves a unit's coefficients and its samples in the planes. What was too weak to move one goes to `left_over`.
-INLINE void move_chroma(Index item, ChromaFit fit, const Layout* layout, const int* units, Rows<short> coefficients,
-                        Rows<Byte> planes, Rows<float> left_over) {
-    const bool is_first = !fit.samples.exist();
+// Decodes into the planes the channels that have the `flag`: MOVED or RESTORED.
+INLINE void repaint_chroma(Index item, const Plan* plan, const Layout* layout, const int* units, Rows<const short> coefficients,
+                           Rows<const Refinement> states, int flag, Rows<Byte> planes) {
+    const int flags = states.at(item, 1)->flags;
     ROLLED for (int c = 0; c < 2; ++c) {
-        Floats pulls[8];
-        find_pulls(fit, item, c, pulls);
-        short* stored = coefficients.at(item, 128) + 64 * c;
+        if (!(flags & flag << c)) continue;
         Block block;
-        Line changes = splat(0);
-        ROLLED for (int i = 0; i < 8; ++i) {
-            const Line change = clamp(nearest(pulls[i]), -32768, 32767);
-            if (left_over.exist()) store(left_over.at(item, 128) + 64 * c + 8 * i, only_where(change == 0, pulls[i]));
-            block[i] = is_first ? change : wrapped_to_short(widen(stored + 8 * i) + change);
-            changes = changes | change;
-        }
-        if (!is_first && !any(changes)) continue;
-        store_rows(stored, block);
-        paint(*fit.plan, *layout, units[item], c, block, planes.array);
+        load_rows(block, coefficients.at(units[item], 128) + 64 * c);
+        paint(*plan, *layout, units[item], c, block, planes.array);
     }
 }
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Bytes, Flags, Floats, Ints
+from gpucompat.arrays import Array, Bytes, Flags, Floats, Ints
 from gpucompat.backends.plan import UNIT, Problem
 from gpucompat.backends.protocol import Backend, Output, Updated, Workspace, Written
 from gpucompat.backends.resident import Rows, require_rows, shaped
@@ -164,6 +164,20 @@ def expand(
         outputs = (Output(array[part]) for array in (moves, costs, inside))
         backend.launch("keep_best", len(owners), table, 128 * channels, keep, *outputs)
     return moves, costs, inside
+
+
+def hash_blocks(backend: Backend, problem: Problem) -> Array:
+    """One uint64 each."""
+    halves = np.empty((len(problem), 2), np.int32)
+    backend.launch("hash_blocks", len(problem), problem, Output(halves))
+    return halves.view(np.uint64)[:, 0]
+
+
+def compare_blocks(backend: Backend, problem: Problem, left: Ints, right: Ints) -> Flags:
+    """Which of these pairs of blocks differ."""
+    differ, right = np.empty(len(left), np.bool_), shaped(right, np.int32, left.shape)
+    backend.launch("compare_blocks", len(left), problem.take(left), problem.take(right), Output(differ))
+    return differ
 
 
 def _parts(count: int, most: int) -> Iterator[Ints]:

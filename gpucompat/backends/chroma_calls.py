@@ -6,9 +6,14 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.backends.layout import Layout, Source
-from gpucompat.backends.plan import Plan
+from gpucompat.backends.plan import UNIT, Plan
 from gpucompat.backends.protocol import Argument, Backend, Output, Written
 from gpucompat.backends.resident import Rows, checked_numbers, require_rows, shaped
+
+# An MCU's flags during refinement, as in kernels/refine.h. Of MOVED and RESTORED, the next bit is Cr's.
+MOVED, RESTORED, ACTIVE, CLIPPED, CHANGED = 1, 4, 16, 32, 64
+# Between two compressions, an MCU that costs no more than this is off by little more than rounding.
+HARMLESS_COST = UNIT * UNIT * 3 // 4
 
 
 class Planes(NamedTuple):
@@ -23,25 +28,27 @@ class Planes(NamedTuple):
 
 
 class ChromaFit(NamedTuple):
-    """Units of an estimate beside their observation. Mirrors struct ChromaFit in kernels/refine.h."""
+    """An estimate of every MCU's chroma, beside the observation that it is fitted to."""
 
+    # Its first tables are the estimate's, and its last compression, if any, is the observation's.
     plan: Plan
-    # (2, 64): the steps per UNIT of error, allowing for the blur of resampling.
-    reach: Floats
+    # The plan by which the next encoder reads decoded pixels.
+    reader: Plan
+    # (2, 64): the steps that a coefficient moves per UNIT of error, allowing for the blur of resampling.
+    steps_per_error: Floats
     # Samples if the plan sees pixels, else coefficients.
     observed: Rows
-    # What the estimate leads to. Without them, it is neutral.
-    samples: Rows | None = None
-    # The fractions of a step that the last move left over.
-    pulls: Rows | None = None
+    coefficients: Rows
+    planes: Planes
 
 
-class Weighing(NamedTuple):
+class Refined(NamedTuple):
+    """One entry per MCU."""
+
+    # The squared distance from the observation, in UNITs.
     costs: Ints
-    # Whether a move would change the unit.
-    moves: Flags
-    # Whether a mean is pulled so far that a second such pull would move it.
-    stalled: Flags
+    clipped: Flags
+    changed: Flags
 
 
 def decode_chroma(backend: Backend, plan: Plan, coefficients: Rows, units: Ints, planes: Planes) -> None:
@@ -95,32 +102,51 @@ def shrink(
     return clipped
 
 
-def weigh_chroma(backend: Backend, fit: ChromaFit) -> Weighing:
-    count = len(fit.observed)
-    result = Weighing(np.empty(count, np.int32), np.empty(count, np.bool_), np.empty(count, np.bool_))
-    backend.launch("weigh_chroma", count, *_checked(fit), *map(Output, result))
-    return result
+def guess_chroma(backend: Backend, fit: ChromaFit) -> None:
+    """Fills the fit's coefficients and planes with a first estimate."""
+    planes = fit.planes.layout, Written(_samples(fit.planes))
+    backend.launch("guess_chroma", len(fit.observed), *_checked(fit), *planes)
 
 
-def move_chroma(
-    backend: Backend, fit: ChromaFit, units: Ints, coefficients: Rows, planes: Planes, left_over: Rows | None
-) -> None:
-    """Moves these units' `coefficients`, and their samples in the planes. A neutral fit starts from 0."""
-    _require_units(coefficients, np.int16, len(fit.observed))
-    _require_units(coefficients, np.int16, len(units))
-    kept = None if left_over is None else Written(_require_units(left_over, np.float32, len(units)))
-    backend.launch(
-        "move_chroma", len(units), *_checked(fit), planes.layout, _unit_numbers(units, planes),
-        Written(coefficients), Written(_samples(planes)), kept,
-    )  # fmt: skip
+def refine_chroma(
+    backend: Backend, fit: ChromaFit, luma: Rows, units: Ints, clipped: Flags, moves: int
+) -> Refined:
+    """Move these ascending MCUs up to `moves` times, and leave each at the best point that it met.
+
+    `luma` is the whole picture's (blocks, 1, 64) coefficients. `clipped` marks the MCUs that are known to clip.
+    The host decides nothing between the rounds, so a device gets them all at once.
+    """
+    layout, count = fit.planes.layout, len(units)
+    units, planes = _unit_numbers(units, fit.planes), _samples(fit.planes)
+    if (units[1:] <= units[:-1]).any():
+        raise ValueError("The MCUs to refine must ascend.")
+    require_rows(luma, np.int16, (layout.blocks[0] * layout.blocks[1], 1, 64))
+    initial = np.zeros((count, 2), np.int32)
+    initial[:, 1] = ACTIVE | CLIPPED * clipped
+    states = Rows.of(initial, np.int32)
+    kept, left_over = Rows.empty((count, 2, 2, 64), np.int16), Rows.empty((count, 2, 64), np.float32)
+    inputs = *_checked(fit), fit.reader, layout, units, luma, planes
+    for number in range(moves + 1):
+        backend.launch(
+            "refine_chroma", count, *inputs, number, moves, Written(states), Written(kept), Written(left_over)
+        )
+        flag = MOVED if number < moves else RESTORED
+        backend.launch(
+            "repaint_chroma", count, fit.plan, layout, units, fit.coefficients, states, flag, Written(planes)
+        )
+    costs, flags = states.array().T
+    return Refined(costs, flags & CLIPPED != 0, flags & CHANGED != 0)
 
 
 def _checked(fit: ChromaFit) -> tuple[Argument, ...]:
-    types = np.uint8 if fit.plan.sees_pixels else np.int16, np.uint8, np.float32
-    for rows, dtype in zip((fit.observed, fit.samples, fit.pulls), types, strict=True):
-        if rows is not None:
-            _require_units(rows, dtype, len(fit.observed))
-    return fit.plan, shaped(fit.reach, np.float32, (2, 64)), fit.observed, fit.samples, fit.pulls
+    """The members of struct ChromaFit in kernels/refine.h."""
+    count = fit.planes.layout.units[0] * fit.planes.layout.units[1]
+    return (
+        fit.plan,
+        shaped(fit.steps_per_error, np.float32, (2, 64)),
+        _require_units(fit.observed, np.uint8 if fit.plan.sees_pixels else np.int16, count),
+        Written(_require_units(fit.coefficients, np.int16, count)),
+    )
 
 
 def _require_units(rows: Rows, dtype: type[np.generic], count: int) -> Rows:

@@ -123,8 +123,8 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     for as_paper, radius in ((False, 1 << 14), (True, 1 << 30)):
         radii = np.full((count, plan.channels), radius)
         yield "expand", calls.expand(backend, problem, radii, as_paper, blocks, starts.array()[blocks], 5)
-    yield "hash_rows", [row_calls.hash_rows(backend, starts)]
-    yield "compare_rows", [row_calls.compare_rows(backend, starts, moved)]
+    yield "hash_blocks", [calls.hash_blocks(backend, problem)]
+    yield "compare_blocks", [calls.compare_blocks(backend, problem, np.arange(count), np.arange(count) // 2 * 2)]
     row_calls.copy_rows(backend, starts.take(blocks), moved.take(blocks[::-1]))
     yield "copy_rows", [moved]
     row_calls.scale_rows(backend, moved.take(blocks), rng.integers(1, 999, (plan.channels, 64)))
@@ -157,16 +157,26 @@ def _chroma_results(
             "shrink",
             [chroma_calls.shrink(backend, plan, layout, units, picture, decoded, samples), samples],
         )
-    observed = samples.take(units)
+    yield from _refinement_results(backend, layout, plan, luma, planes, np.sort(units[1:]))
+
+
+def _refinement_results(
+    backend: Backend, layout: Layout, plan: Plan, luma: Rows, truth: Planes, units: Ints
+) -> Results:
+    """The observation is what the `truth` leads to, so that some MCUs settle early and others clip."""
+    every = np.arange(len(layout.blocks_of_units))
+    observed = Rows.empty((len(every), 2, 64), np.uint8)
+    chroma_calls.shrink(backend, plan, layout, every, luma, truth, observed)
     if not plan.sees_pixels:
         observed = chroma_calls.encode_chroma(backend, plan, observed)
         yield "encode_chroma", [observed]
-    pulls = Rows.of(rng.uniform(-0.5, 0.5, shape), np.float32)
-    for estimate in ((None, None), (samples, None), (samples, pulls)):
-        fit = ChromaFit(plan, plan.inverse_pitch[1:], observed, *estimate)
-        yield "weigh_chroma", chroma_calls.weigh_chroma(backend, fit)
-        chroma_calls.move_chroma(backend, fit, units, chroma, planes, None if fit.samples is None else pulls)
-        yield "move_chroma", [chroma, _visible(planes), pulls]
+    estimate = Rows.empty(observed.shape, np.int16), Planes.empty(layout)
+    fit = ChromaFit(plan, plan, 1.3 * plan.inverse_pitch[1:], observed, *estimate)
+    chroma_calls.guess_chroma(backend, fit)
+    yield "guess_chroma", [fit.coefficients, _visible(fit.planes)]
+    refined = chroma_calls.refine_chroma(backend, fit, luma, units, units % 5 == 0, 3)
+    yield "refine_chroma", [*refined, fit.coefficients]
+    yield "repaint_chroma", [_visible(fit.planes)]
 
 
 def _visible(planes: Planes) -> Array:

@@ -41,7 +41,7 @@ _STAGES = {
     "cost_moves": "best-first",
     "keep_best": "best-first",
     "survey": "survey",
-    **dict.fromkeys(("copy_rows", "compare_rows", "hash_rows", "scale_rows"), "rows"),
+    **dict.fromkeys(("copy_rows", "scale_rows", "hash_blocks", "compare_blocks"), "rows"),
 }
 
 

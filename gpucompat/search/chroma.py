@@ -11,18 +11,15 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.backends import chroma_calls
-from gpucompat.backends.chroma_calls import ChromaFit, Planes
+from gpucompat.backends.chroma_calls import HARMLESS_COST, ChromaFit, Planes
 from gpucompat.backends.layout import Layout
 from gpucompat.backends.plan import UNIT, Link, Plan
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
-from gpucompat.backends.row_calls import compare_rows
 from gpucompat.jpeg.compression import Compression
 
 # In grey levels: no unit with a lower score is taken to misfit.
 LEAST_MISFIT = 2.5
-# Between two compressions, a unit that costs no more than this is off by little more than rounding.
-_HARMLESS = UNIT * UNIT * 3 // 4
 
 
 class ChromaPlanes:
@@ -77,25 +74,18 @@ class ChromaEstimate:
         self.recoverable = last is None or bool(np.all(np.greater_equal(first.factors, last.factors)))
         direct = last is not None and last.factors == first.factors
         # An encoder does not read the colours of every decoder back as they were.
-        self._reader = Plan(first, last, Link.JOINT)
-        self._plan = self._reader if direct or last is None else Plan(first, None, Link.JOINT)
+        reader = Plan(first, last, Link.JOINT)
+        self._plan = reader if direct or last is None else Plan(first, None, Link.JOINT)
         if isinstance(source, ChromaPlanes) and direct:
-            self._observed, self.clipped = source.rows, np.zeros(len(source.rows), np.bool_)
+            observed, self.clipped = source.rows, np.zeros(len(source.rows), np.bool_)
         else:
-            self._observed, self.clipped = self._observed_samples(source)
-        self._reach = (self._plan.inverse_pitch[1:] / _resampling_gains(layout)).astype(np.float32)
-        self._tolerance = 0 if self._plan.sees_pixels else _HARMLESS
-        self._costs = np.full(len(self._observed), -1, np.int32)
-        # What each unit led to when it was last weighed.
-        self._samples = Rows.empty(self._observed.shape, np.uint8)
-        self.planes = ChromaPlanes(
-            backend, layout, Rows.empty(self._observed.shape, np.int16), Planes.empty(layout)
-        )
-        # The first guess is one step from neutral chroma.
-        neutral = ChromaFit(self._plan, self._reach, self._observed)
-        chroma_calls.move_chroma(
-            backend, neutral, _all_units(layout), self.planes.rows, self.planes.decoded, None
-        )
+            observed, self.clipped = self._observed_samples(source)
+        self._tolerance = 0 if self._plan.sees_pixels else HARMLESS_COST
+        self._costs = np.full(len(observed), -1, np.int32)
+        self.planes = ChromaPlanes(backend, layout, Rows.empty(observed.shape, np.int16), Planes.empty(layout))
+        steps_per_error = (self._plan.inverse_pitch[1:] / _resampling_gains(layout)).astype(np.float32)
+        self._fit = ChromaFit(self._plan, reader, steps_per_error, observed, self.planes.rows, self.planes.decoded)
+        chroma_calls.guess_chroma(backend, self._fit)
 
     @property
     def score(self) -> Floats:
@@ -112,54 +102,9 @@ class ChromaEstimate:
 
     def refine(self, luma: Rows, units: Ints, passes: int) -> Ints:
         """Improve these ascending units, given (blocks, 1, 64) luma. Gives those that changed."""
-        if len(units):
-            units = units[self._weigh(luma, units, self._fit(units))]
-        if not len(units):
-            return units
-        backend, planes = self._backend, self.planes.decoded
-        current = self.planes.rows.take(units)
-        start, best, least = current.copy(), current.copy(), self._costs[units]
-        pulls, places = Rows.empty(current.shape, np.float32), np.arange(len(units))
-        for number in range(passes):
-            moving, left_over = units[places], pulls.take(places)
-            fit = self._fit(moving, left_over)
-            chroma_calls.move_chroma(
-                backend,
-                fit if number else fit._replace(pulls=None),
-                moving,
-                current.take(places),
-                planes,
-                left_over,
-            )
-            going = self._weigh(luma, moving, fit)
-            better = places[self._costs[moving] <= least[places]]
-            best.take(better).assign(current.take(better))
-            least[better], places = self._costs[units[better]], places[going]
-            if not len(places):
-                break
-        worse = np.flatnonzero(self._costs[units] > least)
-        if len(worse):
-            current.take(worse).assign(best.take(worse))
-            chroma_calls.decode_chroma(backend, self._plan, current.take(worse), units[worse], planes)
-        self._costs[units] = least
-        return units[compare_rows(backend, best, start)]
-
-    def _fit(self, units: Ints, pulls: Rows | None = None) -> ChromaFit:
-        return ChromaFit(
-            self._plan, self._reach, self._observed.take(units), self._samples.take(units), pulls
-        )
-
-    def _weigh(self, luma: Rows, units: Ints, fit: ChromaFit) -> Flags:
-        """Run these units through the pipeline and cost them. Tells which are still on the move."""
-        assert fit.samples is not None
-        clipped = self.clipped[units] | chroma_calls.shrink(
-            self._backend, self._reader, self._layout, units, luma, self.planes.decoded, fit.samples
-        )
-        costs, moves, stalled = chroma_calls.weigh_chroma(self._backend, fit)
-        self.clipped[units], self._costs[units] = clipped, costs
-        # Luma feels the chroma only where a pixel clips.
-        going = np.where(clipped, costs, costs * moves // 3) > self._tolerance
-        return going if self._plan.sees_pixels else going | stalled
+        refined = chroma_calls.refine_chroma(self._backend, self._fit, luma, units, self.clipped[units], passes)
+        self._costs[units], self.clipped[units] = refined.costs, refined.clipped
+        return units[refined.changed]
 
     def _observed_samples(self, source: Rows | ChromaPlanes) -> tuple[Rows, Flags]:
         """The observed chroma at this compression's resolution, and which units are seen to clip."""

@@ -3,20 +3,14 @@
 import numpy as np
 
 from gpucompat.arrays import Ints
+from gpucompat.backends.calls import compare_blocks, hash_blocks
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
-from gpucompat.backends.row_calls import compare_rows, hash_rows
-
-# The golden ratio's 64-bit fraction: odd and well mixed.
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def first_equals(backend: Backend, problem: Problem) -> Ints:
-    """For every block, the first one that equals it."""
-    parts = [rows for rows in problem.parts if rows is not None]
-    hashes = np.zeros(len(problem), np.uint64)
-    for rows in parts:
-        hashes = hashes * _MIXER + hash_rows(backend, rows)
+    """For every block, the number of the first one that equals it. Blocks are grouped by sorting their hashes."""
+    hashes = hash_blocks(backend, problem)
     order = np.argsort(hashes)
     hashes = hashes[order]
     is_new = np.ones(len(order), np.bool_)
@@ -27,8 +21,7 @@ def first_equals(backend: Backend, problem: Problem) -> Ints:
     firsts = np.empty_like(order)
     firsts[order] = np.minimum.reduceat(order, np.flatnonzero(is_new))[np.cumsum(is_new) - 1]
     repeats = np.flatnonzero(firsts != own)
-    for rows in parts:
-        # A hash collision must not lend one block another's answer.
-        unlike = repeats[compare_rows(backend, rows.take(repeats), rows.take(firsts[repeats]))]
-        firsts[unlike] = unlike
+    # A hash collision must not lend one block another's answer.
+    unlike = repeats[compare_blocks(backend, problem, repeats, firsts[repeats])]
+    firsts[unlike] = unlike
     return firsts

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Argument, Output, Updated, Workspace, Written
-from gpucompat.backends.reference import chroma, declip, descend, expand, refine, rows, screen, survey, sweep
+from gpucompat.backends.reference import chroma, declip, descend, expand, refine, repeats, rows, screen, survey, sweep
 from gpucompat.backends.resident import Rows
 
 # Each takes its kernel's arguments, with a problem as plan, observed and side, and does all items at once.
@@ -17,15 +17,13 @@ _KERNELS: dict[str, Callable[..., None]] = {
         *(screen.screen, survey.survey, descend.descend, sweep.sweep, declip.declip),
         *(expand.cost_moves, expand.keep_best),
         *(chroma.decode_chroma, chroma.encode_chroma, chroma.upsample, chroma.shrink),
-        *(refine.weigh_chroma, refine.move_chroma),
-        *(rows.copy_rows, rows.compare_rows, rows.hash_rows, rows.scale_rows),
+        *(refine.guess_chroma, refine.refine_chroma, refine.repaint_chroma),
+        *(rows.copy_rows, rows.scale_rows, repeats.hash_blocks, repeats.compare_blocks),
     )
 }
 KERNEL_NAMES = tuple(_KERNELS)
 # Each argument of these has a fixed number of entries per item, so slices bound their temporaries.
-_SLICED = {"screen", "survey", "descend", "sweep", "upsample", "shrink"} | {
-    name for name in KERNEL_NAMES if name.endswith("_chroma")
-}
+_SLICED = {"screen", "survey", "descend", "sweep", "upsample", "shrink", "decode_chroma", "encode_chroma"}
 _ITEMS_AT_ONCE = 4096
 
 
