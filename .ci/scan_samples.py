@@ -22,7 +22,8 @@ def check(backend: str, make_samples: Path, folder: Path) -> None:
         return subprocess.check_output(command, cwd=folder, env=os.environ | {"TMPDIR": str(folder)})
 
     added = {file.parts[0] for file in metadata.files("gpucompat") or ()} - {".."}
-    assert {name.split("-")[0] for name in added} == {"gpucompat"}, added
+    # Repairing a wheel puts the libraries that the extension needs, such as MSVC's, in gpucompat.libs.
+    assert {name.split("-")[0] for name in added} - {"gpucompat.libs"} == {"gpucompat"}, added
     subprocess.run([sys.executable, make_samples.resolve(), "samples"], cwd=folder, check=True)
     shutil.make_archive(str(folder / "samples"), "zip", folder / "samples")
     # Containers and evidence do not depend on the back end, so the slow one is spared them.

@@ -32,7 +32,8 @@ def bench(
     """
     if not 0 < megapixels <= _LARGEST:
         raise UsageError(f"--megapixels must be above 0 and at most {_LARGEST}, not {megapixels}.")
-    from gpucompat.backends.selection import compilation_notice, has_driver, select_backend
+    from gpucompat.backends.driver import has_driver
+    from gpucompat.backends.selection import compilation_notice, select_backend
     from gpucompat.lab.bench_report import BenchReport
 
     if backend in (None, "auto", "cuda"):

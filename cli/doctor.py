@@ -5,6 +5,7 @@ import warnings
 import typer
 
 from gpucompat.errors import BackendUnavailableError
+from gpucompat.options import Options
 from gpucompat.version import VERSION
 
 from .notices import say
@@ -19,13 +20,14 @@ def doctor() -> None:
     from importlib import metadata
 
     from gpucompat.backends.comparison import first_difference, self_check_plans
-    from gpucompat.backends.selection import CHOICES, compilation_notice, select_backend
+    from gpucompat.backends.selection import CHOICES, gpu_works, select_backend
+    from gpucompat.batch.gpu_choice import gpu_worth, preparation_notice
 
     libraries = ", ".join(
         f"{name} {metadata.version(name)}" for name in ("numpy", "pillow", "jpeglib", "pypdf")
     )
     typer.echo(f"gpucompat {VERSION}, Python {platform.python_version()}, {libraries}")
-    if notice := compilation_notice():
+    if notice := preparation_notice(Options()):
         say(notice)
     faulty = False
     for name in CHOICES:
@@ -42,5 +44,7 @@ def doctor() -> None:
             typer.echo(f"{name:<7}works        {backend.detail}")
     # The lines above say why a back end is passed over.
     with warnings.catch_warnings(action="ignore"):
-        typer.echo(f"auto   uses {select_backend().name}")
+        worth = gpu_worth(Options())
+        gpu = f", and cuda for {worth.pictures}" if worth.jobs and gpu_works() else ""
+        typer.echo(f"auto   uses {select_backend().name}{gpu}")
     raise typer.Exit(2 if faulty else 0)

@@ -9,6 +9,7 @@ import numpy as np
 from gpucompat.arrays import Bytes, Floats, Ints
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.selection import run_with_fallback
+from gpucompat.batch.gpu_choice import backend_for
 from gpucompat.batch.single import examine_image
 from gpucompat.errors import UsageError
 from gpucompat.jpeg.blocks import as_integer_blocks
@@ -79,7 +80,7 @@ def solve_blocks(
             result.status[part], result.score[part] = solution.status, solution.score
             result.antecedents[part] = solution.candidates.reshape(blocks[part].shape)
 
-    run_with_fallback(options.backend, solve_all)
+    run_with_fallback(backend_for(options, 64 * len(blocks)), solve_all)
     return result
 
 

@@ -2,21 +2,36 @@
 
 import hashlib
 import re
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 FOLDER = Path(__file__).parent
 
 
+@cache
 def source_digest() -> str:
     """Changes with any header, which exposes a stale extension."""
     text = "".join(path.read_text(encoding="utf-8") for path in sorted(FOLDER.glob("*.h")))
     return "h" + hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def threads_per_item() -> dict[str, int]:
-    """Every kernel, with the threads that a device gives each of its items."""
+class Geometry(NamedTuple):
+    """How a device spreads one kernel's items over its threads."""
+
+    threads_per_item: int
+    warps_per_block: int
+
+    @property
+    def items_per_block(self) -> int:
+        return 32 * self.warps_per_block // self.threads_per_item
+
+
+def geometries() -> dict[str, Geometry]:
+    """Of every kernel that a device has."""
     listing = (FOLDER / "dispatch.h").read_text(encoding="utf-8")
-    return {name: int(threads) for name, threads in re.findall(r"\bX\((\w+), (\d+)\)", listing)}
+    found = re.findall(r"\bX\((\w+), (\d+), (\d+)\)", listing)
+    return {name: Geometry(int(threads), int(warps)) for name, threads, warps in found}
 
 
 def cuda_source() -> str:

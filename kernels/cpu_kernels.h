@@ -17,5 +17,5 @@ template <auto Body> void run_items(long long count, const Word* words) {
 
 }  // namespace
 
-#define TABLE_ROW(name, threads) {#name, Entry<name>::WORDS, run_items<name>},
+#define TABLE_ROW(name, ...) {#name, Entry<name>::WORDS, run_items<name>},
 extern const Kernel KERNEL_TABLE[] = {FOR_EACH_KERNEL(TABLE_ROW) FOR_EACH_HOST_KERNEL(TABLE_ROW){nullptr, 0, nullptr}};

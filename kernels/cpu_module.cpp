@@ -7,6 +7,7 @@
 #endif
 
 #include "cpu_table.h"
+#include "frontier.h"
 #include "mincut.h"
 
 #define QUOTED(text) #text
@@ -34,6 +35,8 @@ class Arguments {
         words[position] = reinterpret_cast<Word>(views[held++].buf);
         return true;
     }
+
+    template <class T> T* array(int position) const { return reinterpret_cast<T*>(words[position]); }
 
   private:
     Py_buffer views[MOST_ARGUMENTS];
@@ -88,6 +91,28 @@ PyObject* instruction_sets(PyObject*, PyObject*) {
     return names;
 }
 
+// The members of frontier::Group and of frontier::Expansion, then the other arguments of frontier::advance.
+PyObject* advance_frontiers(PyObject*, PyObject* const* values, Py_ssize_t given) {
+    using namespace frontier;
+    if (given != 15) return PyErr_Format(PyExc_TypeError, "advance_frontiers(*group, *expansion, count, owners, nodes)");
+    Arguments arguments;
+    for (int i = 0; i < given; ++i)
+        if (!arguments.set(i, values[i])) return nullptr;
+    const Group group = {arguments.array<Limits>(0), arguments.array<Hash>(1),     arguments.array<short>(2),
+                         arguments.array<short>(3),  arguments.array<Progress>(4), arguments.array<Key>(5),
+                         arguments.array<int>(6),    arguments.array<Hash>(7),     arguments.array<int>(8)};
+    const Expansion expansion = {arguments.array<int>(9), arguments.array<int>(10), arguments.array<int>(11)};
+    long long next;
+    Py_BEGIN_ALLOW_THREADS
+    try {
+        next = advance(group, expansion, arguments.words[12], arguments.array<int>(13), arguments.array<short>(14));
+    } catch (const std::bad_alloc&) {
+        next = -1;
+    }
+    Py_END_ALLOW_THREADS
+    return next < 0 ? PyErr_NoMemory() : PyLong_FromLongLong(next);
+}
+
 PyObject* launch(PyObject*, PyObject* const* values, Py_ssize_t given) {
     if (given < LEADING_ARGUMENTS) return PyErr_Format(PyExc_TypeError, "launch(name, instruction_set, count, *words)");
     const char* name = PyUnicode_AsUTF8AndSize(values[0], nullptr);
@@ -127,6 +152,8 @@ PyObject* cut(PyObject*, PyObject* const* values, Py_ssize_t given) {
 int add_constants(PyObject* module) { return PyModule_AddStringConstant(module, "SOURCE_DIGEST", TEXT_OF(SOURCE_DIGEST)); }
 
 PyMethodDef methods[] = {
+    {"advance_frontiers", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(advance_frontiers)), METH_FASTCALL,
+     "Take one round of a best-first search, and give the next."},
     {"launch", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(launch)), METH_FASTCALL,
      "Run a kernel on items 0 to count - 1."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "Those that run here, fastest first."},

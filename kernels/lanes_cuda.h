@@ -29,9 +29,14 @@ INLINE void transpose(double (*x)[1]) { exchange([x](int i) -> double& { return 
 
 // The device multiplies pairs of shorts only by bytes, so the low and high bytes of `b` are summed apart.
 INLINE void add_products(int a, int b, int& low, int& high) {
+#if __CUDA_ARCH__ < 610
+    // The first Pascal has no dp2a.
+    low = unsigned(low) + unsigned(short(a) * short(b)) + unsigned((a >> 16) * (b >> 16));
+#else
     const int bytes = __byte_perm(b, 0, 0x3120);
     asm("dp2a.lo.s32.u32 %0, %1, %2, %0;" : "+r"(low) : "r"(a), "r"(bytes));
     asm("dp2a.hi.s32.s32 %0, %1, %2, %0;" : "+r"(high) : "r"(a), "r"(bytes));
+#endif
 }
 
 INLINE Line dots(const short* eight, const short* other, int stride, int runs) {

@@ -1,6 +1,7 @@
 // The threads that work on one item.
 //
-// On a device a thread block is one warp: four tiles of eight threads, and each tile holds one line.
+// On a device a warp is four tiles of eight threads, and each tile holds one line. Warps never wait for each other:
+// a kernel that calls sync_block() or has SHARED variables is launched with one warp in each thread block.
 // On a CPU one thread is the whole thread block: a single tile, whose eight lanes it holds itself.
 #pragma once
 #include "basics.h"

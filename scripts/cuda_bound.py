@@ -42,7 +42,7 @@ def main() -> None:
     searches, qf1 = args.search or list(SEARCHES), args.qf1 or (None if args.pictures else 90)
     print("A bound, not a measurement: the device takes no time.\n")
     print("| picture | search | native, s | host alone, s | of it reading, s | gain at most | ", end="")
-    print("launches | MB moved |\n" + "|---" * 8 + "|")
+    print("launches | round trips | MB moved |\n" + "|---" * 9 + "|")
     # A scan's own kind of worker, whose allocator is tuned for large arrays.
     worker = WorkerProcess()
     with tempfile.TemporaryDirectory() as folder:
@@ -52,7 +52,7 @@ def main() -> None:
             bound = worker.call(partial(measure_bound, path, options, runs))
             print(
                 f"| {path.stem} | {search} | {bound.native_seconds:.3f} | {bound.host_seconds:.3f} | "
-                f"{bound.read_seconds:.3f} | {bound.gain:.1f} | {bound.launches} | "
+                f"{bound.read_seconds:.3f} | {bound.gain:.1f} | {bound.launches} | {bound.round_trips} | "
                 f"{bound.bytes_moved / 1e6:.1f} |",
                 flush=True,
             )

@@ -1,6 +1,6 @@
 """Count what a GPU would do in the scan of each picture, by running NVRTC's PTX on the CPU.
 
-Thread blocks of each launch run in random order until `--sample` warp instructions are spent, and the counts
+The warps of each launch run in random order until `--sample` warp instructions are spent, and the counts
 are scaled up to the launch.
 """
 

@@ -5,7 +5,9 @@ set -uo pipefail
 cd "$(dirname "$0")/.."
 command -v nvidia-smi >/dev/null || { echo "There is no NVIDIA driver here." >&2; exit 2; }
 cuda=$(nvidia-smi | sed -n 's/.*CUDA[A-Z ]* Version: *\([0-9]*\).*/\1/p' | head -n 1)
-extra=$([ "${cuda:-13}" -ge 13 ] && echo cuda13 || echo cuda12)
+# CUDA 13 has dropped the GPUs before sm_75, though their drivers may offer it.
+capability=$(nvidia-smi --query-gpu=compute_cap --format=csv,noheader | head -n 1 | tr -cd 0-9)
+extra=$([ "${cuda:-13}" -ge 13 ] && [ "${capability:-75}" -ge 75 ] && echo cuda13 || echo cuda12)
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT

@@ -24,7 +24,9 @@ _FULL_BLOCKS_PER_LAUNCH = 2048
 MOST_ACTIVE = 96
 _WORKSPACE_BYTES = 128 << 20
 # Bounds the table of move costs at 24 MB.
-_NODES_PER_LAUNCH = 16384
+NODES_PER_LAUNCH = 16384
+# Above every cost, as in kernels/target.h.
+OUTSIDE = (1 << 31) - 1
 
 
 class Screening(NamedTuple):
@@ -43,6 +45,16 @@ class Declipping(NamedTuple):
     rounds: int
     draws: int
     seed: int = 0
+
+
+class Moves(NamedTuple):
+    """Each node's cheapest moves, in order of cost and then of number."""
+
+    # (n, keep): move 2k adds one to coefficient k, 2k + 1 subtracts one, and -1 pads.
+    moves: Ints
+    costs: Ints
+    # (n,): how many of all its moves stay inside the sphere.
+    inside: Ints
 
 
 class Survey(NamedTuple):
@@ -121,8 +133,7 @@ def declip(
     active = min(effort.active, 64 * problem.plan.channels) // 8 * 8
     if not 0 < active <= MOST_ACTIVE:
         raise ValueError(f"Declipping moves 8 to {MOST_ACTIVE} coefficients, not {effort.active}.")
-    # Mirrors struct Model in kernels/declip.h.
-    workspace = Workspace(128 * problem.plan.channels * active, 4 * active * (active + 16))
+    workspace = declipping_workspace(problem.plan.channels, active)
     per_round = effort.draws + active
     rounds = ROUNDS_PER_RETURN * max(1, allowance // (ROUNDS_PER_RETURN * per_round))
     longest = max(min(rounds, effort.rounds), 1) * per_round
@@ -141,29 +152,43 @@ def declip(
     return costs
 
 
-def expand(
-    backend: Backend, problem: Problem, radii: Ints, as_paper: bool, blocks: Ints, nodes: Ints, keep: int
-) -> tuple[Ints, Ints, Ints]:
-    """Each node's `keep` best moves, their costs, and how many moves stay within `radii`.
+def declipping_workspace(channels: int, active: int) -> Workspace:
+    """For struct Model in kernels/declip.h: the responses in global memory, and the factors in shared."""
+    return Workspace(128 * channels * active, 4 * active * (active + 16))
 
-    `radii` is (len(problem), channels), squared. Node i is a candidate of block `blocks[i]`.
+
+def cost_moves(
+    backend: Backend, problem: Problem, radii: Ints, as_paper: bool, blocks: Ints, nodes: Ints
+) -> Rows:
+    """(n, 128 * channels): the cost of every move of each node, or OUTSIDE if it leaves the sphere.
+
+    Node i is a candidate of block `blocks[i]`. `radii` is (len(problem), channels), squared.
     """
     channels, count = problem.plan.channels, len(blocks)
     nodes = np.ascontiguousarray(nodes.reshape(count, channels, 64), np.int16)
     radii = shaped(radii, np.int32, (len(problem), channels))
-    moves, costs = np.empty((2, count, keep), np.int32)
-    inside = np.empty(count, np.int32)
-    for first in range(0, count, _NODES_PER_LAUNCH):
-        part = slice(first, first + _NODES_PER_LAUNCH)
-        owners = blocks[part]
-        table = Rows.empty((len(owners), 128 * channels), np.int32)
-        backend.launch(
-            "cost_moves", len(owners) * channels, problem.take(owners), nodes[part], radii[owners],
-            as_paper, Written(table),
-        )  # fmt: skip
-        outputs = (Output(array[part]) for array in (moves, costs, inside))
-        backend.launch("keep_best", len(owners), table, 128 * channels, keep, *outputs)
-    return moves, costs, inside
+    table = Rows.empty((count, 128 * channels), np.int32)
+    backend.launch(
+        "cost_moves", count * channels, problem.take(blocks), nodes, radii.take(blocks, axis=0), as_paper,
+        Written(table),
+    )  # fmt: skip
+    return table
+
+
+def expand(
+    backend: Backend, problem: Problem, radii: Ints, as_paper: bool, blocks: Ints, nodes: Ints, keep: int
+) -> Moves:
+    """As `cost_moves`, but only each node's `keep` best come back."""
+    count = len(blocks)
+    best = Moves(
+        np.empty((count, keep), np.int32), np.empty((count, keep), np.int32), np.empty(count, np.int32)
+    )
+    for first in range(0, count, NODES_PER_LAUNCH):
+        part = slice(first, first + NODES_PER_LAUNCH)
+        table = cost_moves(backend, problem, radii, as_paper, blocks[part], nodes[part])
+        outputs = (Output(array[part]) for array in best)
+        backend.launch("keep_best", len(table), table, table.shape[1], keep, *outputs)
+    return best
 
 
 def hash_blocks(backend: Backend, problem: Problem) -> Array:

@@ -113,7 +113,7 @@ def refine_chroma(
 ) -> Refined:
     """Move these ascending MCUs up to `moves` times, and leave each at the best point that it met.
 
-    `luma` is the whole picture's (blocks, 1, 64) coefficients. `clipped` marks the MCUs that are known to clip.
+    `luma` is the whole picture's (blocks, 1, 64) coefficients. `clipped` marks the MCUs known to clip.
     The host decides nothing between the rounds, so a device gets them all at once.
     """
     layout, count = fit.planes.layout, len(units)

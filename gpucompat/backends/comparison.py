@@ -124,7 +124,10 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
         radii = np.full((count, plan.channels), radius)
         yield "expand", calls.expand(backend, problem, radii, as_paper, blocks, starts.array()[blocks], 5)
     yield "hash_blocks", [calls.hash_blocks(backend, problem)]
-    yield "compare_blocks", [calls.compare_blocks(backend, problem, np.arange(count), np.arange(count) // 2 * 2)]
+    yield (
+        "compare_blocks",
+        [calls.compare_blocks(backend, problem, np.arange(count), np.arange(count) // 2 * 2)],
+    )
     row_calls.copy_rows(backend, starts.take(blocks), moved.take(blocks[::-1]))
     yield "copy_rows", [moved]
     row_calls.scale_rows(backend, moved.take(blocks), rng.integers(1, 999, (plan.channels, 64)))

@@ -49,6 +49,13 @@ def instruction_sets() -> list[str]:
     return load_extension().instruction_sets()
 
 
+def has_extension() -> bool:
+    try:
+        return load_extension() is not None
+    except BackendUnavailableError:
+        return False
+
+
 def load_extension() -> Any:
     try:
         extension = importlib.import_module("gpucompat.backends._native")

@@ -49,7 +49,10 @@ class Backend(Protocol):
         """The instruction set or device."""
 
     def launch(self, kernel: str, count: int, *arguments: Argument) -> None:
-        """Run `kernel` on items 0 to `count` - 1 and wait for its outputs."""
+        """Run `kernel` on items 0 to `count` - 1 and wait for its outputs.
+
+        A call with no Output or Updated may wait until its rows are read, so its arrays must not change.
+        """
 
 
 def flattened(arguments: Iterable[Argument]) -> list[Argument]:

@@ -13,11 +13,14 @@ class Device(Protocol):
     def download(self, storage: "Storage") -> None:
         """Fill the storage's array from its buffer."""
 
+    def finish(self) -> None:
+        """Run the calls that are queued."""
+
     def copy_rows(self, source: "Rows", target: "Rows") -> None: ...
 
 
 class Storage:
-    """An array, and its twin on a device. Each is up to date or not; before the first write, neither is."""
+    """An array, and its copy on a device. Each is up to date or not; before the first write, neither is."""
 
     __slots__ = ("array", "buffer", "device", "is_on_host")
 
@@ -39,6 +42,9 @@ class Storage:
 
     def for_writing(self) -> Array:
         array = self.for_reading()
+        if self.device is not None:
+            # The array may still be waiting for its upload.
+            self.device.finish()
         self.is_on_host, self.device, self.buffer = True, None, None
         return array
 

@@ -2,27 +2,33 @@
 
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass, field
 
-from gpucompat.backends.parcel import Call
+from gpucompat.backends.launch_buffer import Call
 
-Stream = Callable[[str, Sequence[Call]], None]
+# Runs launches one after another, and waits for the last. Each is some calls of one kernel.
+Stream = Callable[[Sequence[Sequence[Call]]], None]
 
-# A launch takes in further calls until it has this many items, which fill any device.
+# A stream takes in further threads' calls until it has this many items, which fill any device.
 _ENOUGH_ITEMS = 1 << 18
 
 
 @dataclass(eq=False)
 class _Request:
-    kernel: str
-    call: Call
-    done: Future[None] = field(default_factory=Future)
+    calls: Sequence[Call]
+    # Held until the calls have run.
+    running: threading.Lock = field(default_factory=threading.Lock)
+    error: BaseException | None = None
+
+    @property
+    def items(self) -> int:
+        return sum(call.items for call in self.calls)
 
 
 class SharedStreams:
-    """Calls pile up while every stream is busy. Whoever gets one runs all that wait for the same kernel."""
+    """Requests pile up while every stream is busy. The thread that gets a stream runs the others' too."""
 
     def __init__(self, streams: Sequence[Stream]) -> None:
         self._free: queue.LifoQueue[Stream] = queue.LifoQueue()
@@ -31,34 +37,46 @@ class SharedStreams:
         self._lock = threading.Lock()
         self._waiting: list[_Request] = []
 
-    def run(self, kernel: str, call: Call) -> None:
-        own = _Request(kernel, call)
+    def run(self, calls: Sequence[Call]) -> None:
+        """Run one thread's calls in order, and wait for them."""
+        own = _Request(calls)
+        own.running.acquire()
         with self._lock:
             self._waiting.append(own)
         stream = self._free.get()
         taken = self._take(own)
         try:
             if taken:
-                stream(kernel, [request.call for request in taken])
+                stream(merged([request.calls for request in taken]))
         except BaseException as error:
             for request in taken:
-                request.done.set_exception(error)
-        else:
-            for request in taken:
-                request.done.set_result(None)
+                request.error = error
         finally:
             self._free.put(stream)
-        own.done.result()
+            for request in taken:
+                request.running.release()
+        with own.running:
+            if own.error:
+                raise own.error
 
     def _take(self, own: _Request) -> list[_Request]:
         """Nothing, if another thread has taken this request along."""
         with self._lock:
             if own not in self._waiting:
                 return []
-            taken, items = [own], own.call.items
-            for other in self._waiting:
-                if other is not own and other.kernel == own.kernel and items < _ENOUGH_ITEMS:
-                    taken.append(other)
-                    items += other.call.items
-            self._waiting = [request for request in self._waiting if request not in taken]
+            self._waiting.remove(own)
+            taken = [own]
+            while self._waiting and sum(request.items for request in taken) < _ENOUGH_ITEMS:
+                taken.append(self._waiting.pop(0))
             return taken
+
+
+def merged(sequences: Sequence[Sequence[Call]]) -> list[list[Call]]:
+    """Launches that keep each sequence's order. Calls of one kernel that are due together share a launch."""
+    if len(sequences) == 1:
+        return [[call] for call in sequences[0]]
+    launches, left = [], [deque(calls) for calls in sequences]
+    while left := [calls for calls in left if calls]:
+        kernel = max(left, key=len)[0].kernel
+        launches.append([calls.popleft() for calls in left if calls[0].kernel == kernel])
+    return launches

@@ -85,6 +85,7 @@ def run_scan(
                 scan.settle(job, outcome)
                 yield from scan.finished()
             yield from scan.finished()
+        _show_warnings(runner, shown)
         if plan.prune:
             observer.say(f"Removed {store.prune():,} record(s) of files that no longer exist.")
         elif stale := store.stale:

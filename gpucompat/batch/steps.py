@@ -51,19 +51,21 @@ def _keep_warning(message: Warning | str, category: type[Warning], *_: object, *
         _warnings.append(str(message))
 
 
-def _announce() -> str | None:
-    from gpucompat.backends.selection import compilation_notice
+def _announce(options: Options) -> str | None:
+    from gpucompat.batch.gpu_choice import preparation_notice
 
-    return compilation_notice()
+    return preparation_notice(options)
 
 
 def _start(options: Options) -> Engine:
     gc.disable()
-    from gpucompat.backends import selection
+    from gpucompat.backends import driver, selection
+    from gpucompat.batch.gpu_choice import gpu_worth
 
     # A worker's standard error leads nowhere.
     warnings.showwarning = _keep_warning
-    name = selection.select_backend(options.backend).name
+    worth = gpu_worth(options).jobs if options.backend == "auto" else None
+    name = selection.select_backend("cuda" if worth and selection.gpu_works() else options.backend).name
     # Imported now, so that no file's time limit pays for it.
     for module in ("gpucompat.io.readers", "gpucompat.verdict.analysis"):
         importlib.import_module(module)
@@ -71,8 +73,7 @@ def _start(options: Options) -> Engine:
     gc.freeze()
     gc.enable()
     if name != "cuda":
-        return Engine(name, 0, take_warnings(), has_driver=selection.has_driver())
-    worth = selection.jobs_per_device() if options.backend == "auto" else None
+        return Engine(name, 0, take_warnings(), has_driver=driver.has_driver())
     return Engine(name, selection.device_count(), take_warnings(), worth, has_driver=True)
 
 
@@ -89,9 +90,11 @@ def _read(path: str, max_pixels: int) -> Reading:
 
 def _analyse(observation: Observation, options: Options) -> Finding:
     from gpucompat.backends.selection import run_with_fallback
+    from gpucompat.batch.gpu_choice import backend_for
     from gpucompat.verdict.analysis import analyse
 
-    return run_with_fallback(options.backend, partial(analyse, observation, options))
+    name = backend_for(options, observation.height * observation.width)
+    return run_with_fallback(name, partial(analyse, observation, options))
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,7 @@ class Steps:
     start: Callable[[Options], Engine] = _start
     read: Callable[[str, int], Reading] = _read
     analyse: Callable[[Observation, Options], Finding] = _analyse
-    announce: Callable[[], str | None] = _announce
+    announce: Callable[[Options], str | None] = _announce
 
 
 STANDARD_STEPS = Steps()

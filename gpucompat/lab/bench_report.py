@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from gpucompat.backends import cuda, speed
+from gpucompat.backends import cuda
 from gpucompat.backends.comparison import first_difference, self_check_plans
 from gpucompat.backends.protocol import Backend
-from gpucompat.backends.selection import GAIN_PER_JOB, select_backend
+from gpucompat.backends.selection import device_record, select_backend
+from gpucompat.batch.gpu_choice import gpu_worth
 from gpucompat.errors import BackendUnavailableError, DeviceError
 from gpucompat.kernels import source_digest
 from gpucompat.lab.benchmark import ScanTiming, cases, kernel_rates, time_scan
 from gpucompat.names import BackendName, Subsampling
+from gpucompat.options import Options
 from gpucompat.version import VERSION
 
 # Far more than the check at the start of every process has time for.
@@ -58,14 +60,13 @@ class BenchReport:
 
     def measure(self, backends: Sequence[Backend]) -> Iterator[str]:
         """Gives lines for a person as it goes."""
-        by_name = {backend.name: backend for backend in backends}
         for backend in backends:
             try:
                 yield from self._measure(backend)
             except DeviceError as error:
                 self.faults.append(str(error))
         if {"cuda", "native"} <= self._timings.keys():
-            yield from self._compare(by_name["cuda"], by_name["native"])
+            yield from self._compare()
 
     def write(self, path: Path) -> None:
         path.write_text(json.dumps(self.facts, indent=1) + "\n", encoding="utf-8")
@@ -100,7 +101,7 @@ class BenchReport:
         self._timings[backend.name] = timings
         yield ""
 
-    def _compare(self, device: Backend, host: Backend) -> Iterator[str]:
+    def _compare(self) -> Iterator[str]:
         yield "cuda against native, on one core"
         for ours, theirs in zip(self._timings["cuda"], self._timings["native"], strict=True):
             same = (ours.verdict, ours.digest) == (theirs.verdict, theirs.digest)
@@ -108,8 +109,9 @@ class BenchReport:
             yield f"{ours.case:<17}{ratio:>6.2f} times as fast, {result} result"
             if not same:
                 self.faults.append(f"The {ours.case} picture has another result on cuda than on native.")
-        self.facts["gain"] = gain = speed.measure_gain(device, host)
-        yield f"Its kernels are {gain:.1f} times as fast on a small picture; auto needs {GAIN_PER_JOB}.\n"
+        worth = gpu_worth(Options())
+        self.facts["auto"] = {"timings": device_record().entries().get("default"), "jobs": worth.jobs}
+        yield f"auto gives this GPU {worth.pictures}.\n"
 
 
 def _described(timing: ScanTiming) -> Iterator[str]:

@@ -20,6 +20,7 @@ from gpucompat.backends.cuda import CudaBackend
 from gpucompat.backends.plan import Link, Problem
 from gpucompat.backends.protocol import Argument, Backend
 from gpucompat.backends.resident import Rows
+from gpucompat.batch.timed_scans import clouds
 from gpucompat.io.readers import read_image
 from gpucompat.lab.forgery import forge
 from gpucompat.lab.recipe import Recipe
@@ -147,7 +148,7 @@ def _frontier_rate(backend: Backend, problem: Problem) -> float:
 def cases(megapixels: float, subsampling: Subsampling) -> Iterator[Case]:
     """All were compressed at 90, then at 95."""
     rng, recipe = np.random.default_rng(0), Recipe(qf1=90, qf2=95, subsampling=subsampling)
-    scene, told = _clouds(megapixels, rng), Options(qf1=90, qf2=95)
+    scene, told = _scene(megapixels, rng), Options(qf1=90, qf2=95)
     untouched = forge(scene, "none", recipe).file_bytes()
     yield Case("untouched", untouched, told)
     yield Case("forged", forge(scene, "copy-move", recipe).file_bytes(), told)
@@ -162,7 +163,10 @@ def cases(megapixels: float, subsampling: Subsampling) -> Iterator[Case]:
 
 def forged_case(megapixels: float, subsampling: Subsampling) -> Case:
     """The edited one of the `cases` alone."""
-    scene, recipe = _clouds(megapixels, np.random.default_rng(0)), Recipe(qf1=90, qf2=95, subsampling=subsampling)
+    scene, recipe = (
+        _scene(megapixels, np.random.default_rng(0)),
+        Recipe(qf1=90, qf2=95, subsampling=subsampling),
+    )
     return Case("forged", forge(scene, "copy-move", recipe).file_bytes(), Options(qf1=90, qf2=95))
 
 
@@ -203,16 +207,8 @@ def _bytes_moved(backend: Backend) -> int:
     return backend.traffic.bytes_moved if isinstance(backend, CudaBackend) else 0
 
 
-def _clouds(megapixels: float, rng: np.random.Generator) -> Bytes:
-    """A square of noise with a photograph's spectrum, and about as much clipping."""
-    side = max(128, int(1000 * megapixels**0.5) // 16 * 16)
-    frequency = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side)) + 1 / 256
-    layers = [
-        np.fft.irfft2(np.fft.rfft2(rng.normal(size=(side, side))) / frequency**power)
-        for power in (1.4, 2, 2, 2)
-    ]
-    luma, *tints = (layer / layer.std() for layer in layers)
-    return _bytes(128 + 48 * luma[..., None] + 16 * np.dstack(tints))
+def _scene(megapixels: float, rng: np.random.Generator) -> Bytes:
+    return clouds(max(128, int(1000 * megapixels**0.5) // 16 * 16), rng)
 
 
 def _bytes(levels: Floats) -> Bytes:

@@ -82,9 +82,13 @@ class ChromaEstimate:
             observed, self.clipped = self._observed_samples(source)
         self._tolerance = 0 if self._plan.sees_pixels else HARMLESS_COST
         self._costs = np.full(len(observed), -1, np.int32)
-        self.planes = ChromaPlanes(backend, layout, Rows.empty(observed.shape, np.int16), Planes.empty(layout))
+        self.planes = ChromaPlanes(
+            backend, layout, Rows.empty(observed.shape, np.int16), Planes.empty(layout)
+        )
         steps_per_error = (self._plan.inverse_pitch[1:] / _resampling_gains(layout)).astype(np.float32)
-        self._fit = ChromaFit(self._plan, reader, steps_per_error, observed, self.planes.rows, self.planes.decoded)
+        self._fit = ChromaFit(
+            self._plan, reader, steps_per_error, observed, self.planes.rows, self.planes.decoded
+        )
         chroma_calls.guess_chroma(backend, self._fit)
 
     @property
@@ -102,7 +106,9 @@ class ChromaEstimate:
 
     def refine(self, luma: Rows, units: Ints, passes: int) -> Ints:
         """Improve these ascending units, given (blocks, 1, 64) luma. Gives those that changed."""
-        refined = chroma_calls.refine_chroma(self._backend, self._fit, luma, units, self.clipped[units], passes)
+        refined = chroma_calls.refine_chroma(
+            self._backend, self._fit, luma, units, self.clipped[units], passes
+        )
         self._costs[units], self.clipped[units] = refined.costs, refined.clipped
         return units[refined.changed]
 

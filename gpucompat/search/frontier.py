@@ -81,13 +81,18 @@ def best_first(
     )
     if max_iter == 0:
         return outcome
-    budget = min(max_iter, max(1, memory // _bytes_per_pop(size, max_iter)))
+    budget = pop_budget(size, max_iter, memory)
     plan = _Plan(size, budget, min(pops, budget), keep, patience or budget)
     group = max(1, memory // plan.bytes_per_block)
     for first in range(0, count, group):
         part = slice(first, first + group)
         _Search(plan, starts[part], Outcome(*(field[part] for field in outcome))).run(expand, first)
     return outcome
+
+
+def pop_budget(size: int, max_iter: int, memory: int) -> int:
+    """The pops that one block gets: `max_iter`, unless so many nodes would not fit `memory` bytes."""
+    return min(max_iter, max(1, memory // _bytes_per_pop(size, max_iter)))
 
 
 def _offset_type(budget: int) -> np.dtype[np.integer]:
@@ -122,7 +127,7 @@ class _Plan:
         return self.budget * _bytes_per_pop(self.size, self.budget) + one_round
 
 
-def _hash_weights(size: int) -> Array:
+def hash_weights(size: int) -> Array:
     return np.random.default_rng(0).integers(0, 1 << 64, size, np.uint64)
 
 
@@ -135,7 +140,7 @@ class _Visited:
     BYTES_PER_NODE = 8 + 4 * 4
 
     def __init__(self, count: int, plan: _Plan) -> None:
-        weights = _hash_weights(plan.size)
+        weights = hash_weights(plan.size)
         self._move_hashes = np.stack([weights, -weights], axis=1).ravel()
         self._slot_bits = plan.budget.bit_length() + 1
         self._hashes = np.zeros((count, plan.budget), np.uint64)

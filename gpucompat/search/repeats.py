@@ -9,7 +9,7 @@ from gpucompat.backends.protocol import Backend
 
 
 def first_equals(backend: Backend, problem: Problem) -> Ints:
-    """For every block, the number of the first one that equals it. Blocks are grouped by sorting their hashes."""
+    """For every block, the number of the first one that equals it, found by sorting their hashes."""
     hashes = hash_blocks(backend, problem)
     order = np.argsort(hashes)
     hashes = hashes[order]

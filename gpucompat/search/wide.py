@@ -5,12 +5,14 @@ import numpy as np
 from gpucompat.arrays import Flags, Ints
 from gpucompat.backends import calls
 from gpucompat.backends.bounds import nearest_point, radii_squared, shows_no_clipping
+from gpucompat.backends.native import has_extension
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
 from gpucompat.backends.target import Target, load_target
 from gpucompat.jpeg import colour
 from gpucompat.names import Status
+from gpucompat.search import compiled_frontier
 from gpucompat.search.frontier import Expansion, Outcome, best_first
 from gpucompat.search.solution import Solution
 
@@ -78,12 +80,26 @@ def _paper_radius(plan: Plan) -> Ints:
 def _best_first(
     backend: Backend, problem: Problem, solution: Solution, radii: Ints, as_paper: bool, iterations: int
 ) -> Outcome:
-    def expand(blocks: Ints, nodes: Ints, keep: int) -> Expansion:
-        moves, costs, inside = calls.expand(backend, problem, radii, as_paper, blocks, nodes, keep)
+    """From the solution's candidates. The NumPy back end keeps to the NumPy frontier."""
+    shape = solution.points.shape
+    starts = solution.candidates.reshape(shape[0], 64 * shape[1])
+    pops, keep = (1, 2 * starts.shape[1]) if as_paper else (_POPS, _KEEP)
+    inputs = backend, problem, np.ascontiguousarray(radii, np.int32), as_paper
+
+    def for_compiled(blocks: Ints, nodes: Ints) -> calls.Moves | Ints:
+        # The paper keeps every move, so sorting them would be wasted.
+        if as_paper and len(blocks) <= calls.NODES_PER_LAUNCH:
+            return calls.cost_moves(*inputs, blocks, nodes).array()
+        return calls.expand(*inputs, blocks, nodes, keep)
+
+    def for_numpy(blocks: Ints, nodes: Ints, keep: int) -> Expansion:
+        moves, costs, inside = calls.expand(*inputs, blocks, nodes, keep)
         return Expansion(moves, costs.astype(np.int64), inside)
 
-    shape = solution.points.shape
-    pops, keep = (1, None) if as_paper else (_POPS, _KEEP)
-    starts = solution.candidates.reshape(shape[0], 64 * shape[1])
-    outcome = best_first(starts, expand, max_iter=iterations, pops=pops, keep=keep)
+    if backend.name != "numpy" and has_extension():
+        outcome = compiled_frontier.best_first(
+            starts, for_compiled, max_iter=iterations, pops=pops, width=keep
+        )
+    else:
+        outcome = best_first(starts, for_numpy, max_iter=iterations, pops=pops, keep=keep)
     return outcome._replace(nodes=outcome.nodes.reshape(shape))

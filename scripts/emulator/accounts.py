@@ -33,9 +33,9 @@ class Accounts:
 
     def sample(self, launch: Launch) -> None:
         """Runs the launch. If the emulator counts only a part, the CPU's build does it all again."""
-        blocks, undo = launch.grid[0] * launch.grid[1], launch.snapshot()
+        warps, undo = launch.warps, launch.snapshot()
         counts = launch.on(self._machine, most_instructions=self._most)
-        if counts.thread_blocks < blocks:
+        if counts.warps < warps:
             undo()
             launch.natively()
         for total in (self._kernels.setdefault(launch.kernel, Total()), self._all):
@@ -43,9 +43,7 @@ class Accounts:
             total.counted += counts.warp_instructions
             total.longest_thread = max(total.longest_thread, counts.longest_thread)
             for name in _SCALED:
-                setattr(
-                    total, name, getattr(total, name) + getattr(counts, name) * blocks / counts.thread_blocks
-                )
+                setattr(total, name, getattr(total, name) + getattr(counts, name) * warps / counts.warps)
 
     def totals(self) -> dict[str, Total]:
         """By kernel, busiest first, and then of `all`."""

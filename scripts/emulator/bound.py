@@ -26,6 +26,7 @@ class Bound(NamedTuple):
     # The median of the runs' own ratios, which a changing load on the machine affects least.
     gain: float
     launches: int
+    round_trips: int
     bytes_moved: int
 
 
@@ -43,8 +44,8 @@ def measure_bound(path: Path, options: Options, runs: int) -> Bound:
             host_seconds = seconds - (device.seconds - before)
             timings.append((native_seconds, host_seconds, reading, native_seconds / host_seconds))
     native_seconds, host_seconds, reading, gain = map(median, zip(*timings, strict=True))
-    traffic = backend.traffic.launches // runs, backend.traffic.bytes_moved // runs
-    return Bound(native_seconds, host_seconds, reading, gain, *traffic)
+    traffic = backend.traffic.launches, backend.traffic.round_trips, backend.traffic.bytes_moved
+    return Bound(native_seconds, host_seconds, reading, gain, *(each // runs for each in traffic))
 
 
 def _scan(path: Path, options: Options, backend: Backend) -> tuple[float, float, bytes]:

@@ -3,7 +3,7 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from types import SimpleNamespace
@@ -15,13 +15,13 @@ import numpy as np
 
 from emulator.machine import Counts, Machine
 from gpucompat.arrays import Array, Bytes
-from gpucompat.backends import cuda, selection
+from gpucompat.backends import cuda, driver, selection
+from gpucompat.backends.launch_buffer import CALL_WORDS, Call, LaunchBuffer
 from gpucompat.backends.native import instruction_sets, load_extension
-from gpucompat.backends.parcel import CALL_WORDS, Parcel, rows_of
-from gpucompat.backends.protocol import Workspace, Written
 
 # What every device gives a thread block without being asked for more, less the kernels' own variables.
 _MOST_SHARED = 43 << 10
+_CUDA = 13000
 _current = threading.local()
 
 T = TypeVar("T")
@@ -77,7 +77,7 @@ class Stream:
         _current.stream = self
 
     def __exit__(self, *_: object) -> None:
-        del _current.stream
+        del _current.stream, _current.packed
 
     def synchronize(self) -> None:
         """Nothing happens before this, so a missing wait shows."""
@@ -89,44 +89,51 @@ class Stream:
 class Launch(NamedTuple):
     kernel: str
     grid: tuple[int, int]
+    warps_per_block: int
     shared_bytes: int
-    parcel: Parcel
-    # The parcel on the device.
+    # The round trip's layout, its memory on the device, and this launch's first row in its table.
+    layout: LaunchBuffer
     memory: Bytes
-    # The workspaces, by address.
-    loans: dict[int, int]
+    first_row: int
+
+    @property
+    def calls(self) -> Sequence[Call]:
+        return self.layout.calls[self.first_row :][: self.grid[1]]
+
+    @property
+    def warps(self) -> int:
+        return self.grid[0] * self.grid[1] * self.warps_per_block
 
     def on(
         self, machine: Machine, order: list[int] | None = None, most_instructions: int = 1 << 62
     ) -> Counts:
         """Runs the kernel's PTX, which may touch only its own arguments."""
-        address = self.memory.ctypes.data
-        regions = [(address, 8 * CALL_WORDS * len(self.parcel.calls)), *self.loans.items()]
-        regions += [(address + span.start, span.array.nbytes) for span in self.parcel.spans.values()]
-        for call in self.parcel.calls:
-            stored = [rows.storage for rows in map(rows_of, call.arguments) if rows is not None]
-            regions += [(each.buffer.data.ptr, each.array.nbytes) for each in stored]
+        address, row_bytes = self.memory.ctypes.data, 8 * CALL_WORDS
+        table = address + row_bytes * self.first_row
+        regions = [(table, row_bytes * len(self.calls))]
+        for call in self.calls:
+            regions += [
+                (address + self.layout.spans[id(each)].start, each.nbytes) for _, each, _ in call.arrays
+            ]
+            regions += [(each.data.ptr, each.memory.nbytes) for each in call.buffers]
+        grid = *self.grid, self.warps_per_block
         return machine.run(
-            f"run_{self.kernel}", self.grid, address, self.shared_bytes, regions, order, most_instructions
+            f"run_{self.kernel}", grid, table, self.shared_bytes, regions, order, most_instructions
         )
 
     def natively(self) -> None:
         """Runs the CPU's build of the kernel on the device's memory, which is far quicker."""
-        table = self.memory[: 8 * CALL_WORDS * len(self.parcel.calls)].view(np.int64).reshape(-1, CALL_WORDS)
-        for call, row in zip(self.parcel.calls, table.tolist(), strict=True):
-            pairs = sum(
-                each is None or isinstance(each, Workspace) or rows_of(each) is not None
-                for each in call.arguments
-            )
-            words: list[Any] = row[: 1 + len(call.arguments) + pairs]
-            if isinstance(workspace := call.arguments[0], Workspace):
-                words[1] = np.empty(workspace.size + workspace.shared, np.uint8)
+        table = np.ndarray((self.grid[1], CALL_WORDS), np.int64, self.memory, 8 * CALL_WORDS * self.first_row)
+        for call, row in zip(self.calls, table.tolist(), strict=True):
+            words: list[Any] = row[: len(call.words)]
+            if call.shared_bytes:
+                # The workspace comes first, and on a CPU its shared part follows its global part.
+                words[1] = np.empty(words[2] + call.shared_bytes, np.uint8)
             _extension.launch(self.kernel, _INSTRUCTION_SET, *words)
 
     def snapshot(self) -> Callable[[], None]:
         """Gives a function that puts back all that the kernel may change."""
-        written = [each for call in self.parcel.calls for each in call.arguments if isinstance(each, Written)]
-        arrays = [self.memory, *(each.rows.storage.buffer.memory for each in written)]
+        arrays = [self.memory, *(each.memory for call in self.calls for each in call.buffers)]
         copies = [array.copy() for array in arrays]
 
         def undo() -> None:
@@ -143,7 +150,6 @@ class Device:
         self.run, self._clock = run, Clock()
         self.allocate: Callable[[int], object] = lambda size: None
         self._buffers: WeakValueDictionary[int, Buffer] = WeakValueDictionary()
-        self._packed: dict[int, tuple[Parcel, dict[int, int]]] = {}
 
     @property
     def seconds(self) -> float:
@@ -151,11 +157,15 @@ class Device:
         return self._clock.seconds
 
     @contextmanager
-    def installed(self) -> Iterator["Device"]:
+    def installed(self, capability: int = 80) -> Iterator["Device"]:
         """Makes this the machine's one GPU."""
-        properties = {"name": b"Emulator", "major": 8, "minor": 0, "multiProcessorCount": 1}
+        major, minor = divmod(capability, 10)
+        properties = {"name": b"Emulator", "major": major, "minor": minor, "multiProcessorCount": 1}
         runtime = SimpleNamespace(
-            getDeviceCount=lambda: 1, getDeviceProperties=lambda _: properties, driverGetVersion=lambda: 0
+            getDeviceCount=lambda: 1,
+            getDeviceProperties=lambda _: properties,
+            driverGetVersion=lambda: _CUDA,
+            runtimeGetVersion=lambda: _CUDA,
         )
         memory = SimpleNamespace(OutOfMemoryError=OutOfMemoryError)
         cupy = SimpleNamespace(
@@ -165,25 +175,17 @@ class Device:
             get_default_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: None),
             cuda=SimpleNamespace(Stream=partial(Stream, self._clock), runtime=runtime, memory=memory),
         )
-        pack = Parcel.pack
+        pack = LaunchBuffer.pack
 
-        def watched(
-            parcel: Parcel, host: Bytes, address: int, locate: Any, lend: Callable[[int], int]
-        ) -> None:
-            loans: dict[int, int] = {}
-
-            def noted(size: int) -> int:
-                loans[start := lend(size)] = size
-                return start
-
-            pack(parcel, host, address, locate, noted)
-            self._packed[address] = parcel, loans
+        def watched(layout: LaunchBuffer, host: Bytes, address: int) -> None:
+            pack(layout, host, address)
+            _current.packed = layout, self._buffers[address].memory
 
         with ExitStack() as stack:
             stack.enter_context(_module("cupy", cupy))
             stack.enter_context(_module("cupyx", SimpleNamespace(empty_pinned=np.empty)))
-            stack.enter_context(patch.object(Parcel, "pack", watched))
-            stack.enter_context(patch.object(selection, "has_driver", lambda: True))
+            stack.enter_context(patch.object(LaunchBuffer, "pack", watched))
+            stack.enter_context(patch.object(driver, "driver_version", lambda: _CUDA))
             selection.forget()
             stack.callback(selection.forget)
             yield self
@@ -196,13 +198,16 @@ class Device:
         return buffer
 
     def _function(self, name: str) -> Callable[..., None]:
-        def launch(grid: tuple[int, int], block: tuple[int], args: tuple[np.uint64], shared_mem: int) -> None:
-            assert block == (cuda.THREADS_PER_BLOCK,) and min(grid) > 0 and grid[1] < 65536
-            assert shared_mem <= _MOST_SHARED
-            parcel, loans = self._packed.pop(address := int(*args))
-            work = Launch(
-                name.removeprefix("run_"), grid, shared_mem, parcel, self._buffers[address].memory, loans
-            )
+        kernel = name.removeprefix("run_")
+
+        def launch(
+            grid: tuple[int, int], block: tuple[int, int], args: tuple[np.uint64], shared_mem: int
+        ) -> None:
+            assert block == (cuda.WARP, cuda.GEOMETRIES[kernel].warps_per_block)
+            assert min(grid) > 0 and grid[1] < 65536 and shared_mem <= _MOST_SHARED
+            layout, memory = _current.packed
+            row = (int(*args) - memory.ctypes.data) // (8 * CALL_WORDS)
+            work = Launch(kernel, grid, block[1], shared_mem, layout, memory, row)
             _current.stream.queued.append(lambda: self.run(work))
 
         return launch

@@ -1,4 +1,4 @@
-// Runs thread blocks of one warp, over the instructions that translator.py makes of PTX.
+// Runs warps one at a time, over the instructions that translator.py makes of PTX. No kernel has warps that meet.
 //
 // Every access is checked for its bounds and alignment, and every shuffle, vote and barrier for its threads.
 #include <algorithm>
@@ -24,7 +24,7 @@ struct Region {
 };
 // Mirrors Counts in machine.py.
 struct Counts {
-    u64 thread_blocks, warp_instructions, busy_lanes, longest_thread, bytes[3];
+    u64 warps, warp_instructions, busy_lanes, longest_thread, bytes[3];
 };
 // Mirrors _Launch in machine.py.
 struct Launch {
@@ -34,9 +34,9 @@ struct Launch {
     const u8 *is_shared, *is_local;
     const Region* regions;  // of global memory, sorted
     const s32* order;       // in which threads get to run; null for lockstep
-    const s32* blocks;      // their x and y
+    const s32* warps;       // the x and y of each one's thread block, and its own y in that
     Counts* counts;
-    u64 shared_size, local_size, region_count, block_count, start, end, most_instructions;
+    u64 shared_size, local_size, region_count, warp_count, start, end, most_instructions;
 };
 struct Fault {
     const char* reason;
@@ -253,12 +253,14 @@ static void run_apart() {
 }
 
 // Gives null, or what went wrong and on which line of the PTX.
-extern "C" const char* run_blocks(const Launch* launch, int* line) try {
+extern "C" const char* run_warps(const Launch* launch, int* line) try {
     now = *launch;
     Counts& counts = *now.counts;
-    for (u64 n = 0; n < now.block_count && counts.warp_instructions < now.most_instructions; ++n, ++counts.thread_blocks) {
-        for (u32 lane = 0; lane < 32; ++lane)
-            now.registers[lane] = lane, now.registers[32 + lane] = now.blocks[2 * n], now.registers[64 + lane] = now.blocks[2 * n + 1];
+    for (u64 n = 0; n < now.warp_count && counts.warp_instructions < now.most_instructions; ++n, ++counts.warps) {
+        for (u32 lane = 0; lane < 32; ++lane) {
+            now.registers[lane] = lane;
+            for (int i = 0; i < 3; ++i) now.registers[32 * (i + 1) + lane] = now.warps[3 * n + i];
+        }
         u64 steps[32] = {};
         if (now.order) run_apart();
         else run_together(~0u, now.start, now.end, steps);

@@ -19,7 +19,7 @@ class KernelFaultError(Exception):
 class Counts(NamedTuple):
     """Of one launch in lockstep. Instructions are PTX's. A lane is busy if active and not predicated off."""
 
-    thread_blocks: int
+    warps: int
     warp_instructions: int
     busy_lanes: int
     longest_thread: int
@@ -40,22 +40,23 @@ class Machine:
         flags = ["-std=c++17", "-O2", "-march=native", "-ffp-contract=off", "-fno-strict-aliasing", "-fwrapv"]
         flags += ["-shared", "-fPIC", "-fno-semantic-interposition", f"-I{Path(__file__).parent}"]
         subprocess.run(["g++", *flags, source, "-o", library], check=True)
-        self._run_blocks = ctypes.CDLL(str(library)).run_blocks
-        self._run_blocks.restype = ctypes.c_char_p
+        self._run_warps = ctypes.CDLL(str(library)).run_warps
+        self._run_warps.restype = ctypes.c_char_p
         self._rng = np.random.default_rng(0)
 
     def run(
         self,
         entry: str,
-        grid: tuple[int, int],
+        grid: tuple[int, int, int],
         parameter: int,
         shared_bytes: int,
         regions: Iterable[tuple[int, int]],
         order: Sequence[int] | None = None,
         most_instructions: int = 1 << 62,
     ) -> Counts:
-        """Thread blocks run in random order, until they end or have issued `most_instructions`.
+        """Warps run in random order, until they end or have issued `most_instructions`.
 
+        `grid` is the thread blocks in x and y, and the warps in each.
         `regions` are the (address, size) of all that may be touched in global memory. Without an `order` the
         threads run in lockstep; with one, each runs ahead as far as it can. Other memory starts as garbage.
         """
@@ -72,7 +73,7 @@ class Machine:
                 np.full((32, len(is_local)), garbage, np.uint8),
             )
             local[:, function.slots[0] :][:, :8] = np.array([parameter], np.uint64).view(np.uint8)
-            blocks = self._rng.permutation(np.indices(grid, np.int32).reshape(2, -1).T).copy()
+            warps = self._rng.permutation(np.indices(grid, np.int32).reshape(3, -1).T).copy()
             turns = None if order is None else np.array(order, np.int32)
             arrays = (
                 program.code,
@@ -83,14 +84,14 @@ class Machine:
                 is_local,
                 bounds,
                 turns,
-                blocks,
+                warps,
                 counts,
             )
-            sizes = len(shared), len(is_local), len(bounds), len(blocks)
+            sizes = len(shared), len(is_local), len(bounds), len(warps)
             launch = _Launch(
                 tuple(None if each is None else each.ctypes.data for each in arrays),
                 (*sizes, function.start, function.end, most_instructions),
             )
-            if fault := self._run_blocks(ctypes.byref(launch), ctypes.byref(line)):
+            if fault := self._run_warps(ctypes.byref(launch), ctypes.byref(line)):
                 raise KernelFaultError(f"{entry} made {fault.decode()}, on line {line.value} of the PTX.")
         return Counts(*counts.tolist())

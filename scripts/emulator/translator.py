@@ -21,7 +21,7 @@ INSTRUCTION = np.dtype(
     ]
     + [("operands", np.int32, 6), ("offset", np.int64), ("last_region", np.int64)]
 )
-_SPECIAL_REGISTERS = ("%tid.x", "%ctaid.x", "%ctaid.y")
+_SPECIAL_REGISTERS = ("%tid.x", "%ctaid.x", "%ctaid.y", "%tid.y")
 # Between any two variables, so that an overrun shows.
 _GAP = 64
 

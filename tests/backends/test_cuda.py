@@ -6,35 +6,33 @@ import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from emulator import bound
+from emulator import device as device_module
 from emulator.device import Device, Launch, OutOfMemoryError
 from support import devices
-from support.devices import edited_file
+from support.devices import edited_file, miscalculate, own_cache  # noqa: F401
 from support.histories import observed
 from support.needs import needs
 from support.results_folder import run_command
 from support.scans import lines, scan
 
-from gpucompat import BackendUnavailableError, Options, scan_image
-from gpucompat.backends import calls, comparison, cuda, selection, speed
+from gpucompat import Options, scan_image
+from gpucompat.backends import calls, comparison, cuda
 from gpucompat.backends.comparison import made_up_problem, plan_of
 from gpucompat.backends.cuda import CudaBackend
 from gpucompat.backends.native import NativeBackend
 from gpucompat.backends.plan import Link
-from gpucompat.backends.selection import compilation_notice, select_backend
+from gpucompat.backends.resident import Rows
+from gpucompat.backends.row_calls import copy_rows
+from gpucompat.backends.selection import select_backend
+from gpucompat.batch import gpu_choice
 from gpucompat.batch.steps import STANDARD_STEPS
 from gpucompat.lab import bench_report, benchmark
 from gpucompat.verdict.analysis import analyse
-
-
-@pytest.fixture(autouse=True)
-def cache(tmp_path, monkeypatch):
-    for name in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
-        monkeypatch.setenv(name, str(tmp_path / "cache"))
-    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    return tmp_path / "cache" / "gpucompat"
 
 
 @pytest.fixture
@@ -47,22 +45,20 @@ def outcome(finding):
     return finding.verdict, finding.maps.status.tolist(), finding.maps.score.tolist()
 
 
-def miscalculate(launch):
-    if launch.kernel != "survey":
-        launch.natively()
-
-
 @pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:0"])
 @pytest.mark.parametrize("case", "DEF")
 def test_scans_equal_native_wherever_small_calls_run(device, case, subsampling):
     observation, options = observed(edited_file(case, subsampling)), Options(certificates=True)
     expected, launches = analyse(observation, options, NativeBackend()), []
     for host in (None, NativeBackend()):
-        found = analyse(observation, options, backend := CudaBackend(host))
+        launches.append(kernels := [])
+        device.run = lambda launch, kernels=kernels: (kernels.append(launch.kernel), launch.natively())
+        found = analyse(observation, options, CudaBackend(host))
         assert outcome(found) == outcome(expected) and found.verdict == "tampered"
         assert all(map(np.array_equal, found.maps.antecedents, expected.maps.antecedents))
-        launches.append(backend.traffic.launches)
-    assert launches[0] > launches[1] > 0
+    # A call that runs on the host may need its rows copied there and back.
+    alone, helped = (len(kernels) - kernels.count("copy_rows") for kernels in launches)
+    assert alone > helped > 0
 
 
 @pytest.mark.parametrize("case", "DE")
@@ -86,6 +82,7 @@ def test_a_few_long_searches_run_on_the_host_and_move_only_their_rows(device):
         device.run = lambda launch: (kernels.append(launch.kernel), launch.natively())
         costs = calls.declip(backend, problem.take(few), points.take(few), calls.Declipping(24, 2, 8))
         results.append((costs, points))
+    points.storage.device.finish()
     assert kernels == ["screen", "copy_rows", "copy_rows"]
     assert backend.traffic.bytes_moved - before < 3 * len(few) * 384
     assert np.array_equal(results[0][0], results[1][0]) and np.array_equal(
@@ -102,7 +99,7 @@ def test_concurrent_scans_share_launches_and_equal_native(device):
     def run(launch):
         # The first launches last until the other scans have piled up behind them.
         while not waited.wait(0.001):
-            if len(backend._streams._waiting) >= len(observations) - 2:
+            if len(backend.streams._waiting) >= len(observations) - 2:
                 waited.set()
         merged.append(launch.grid[1])
         launch.natively()
@@ -116,57 +113,44 @@ def test_concurrent_scans_share_launches_and_equal_native(device):
     assert max(merged) > 1
 
 
-def test_a_device_that_miscalculates_is_not_used(device):
-    device.run = miscalculate
-    with pytest.warns(
-        RuntimeWarning, match="Not using the GPU. The CUDA kernel survey differs from NumPy on Emulator"
-    ):
-        assert select_backend("auto").name == "native"
-    with pytest.raises(BackendUnavailableError):
-        select_backend("cuda")
-
-
-@pytest.mark.parametrize(("gain", "chosen", "jobs"), [(1.2, "native", 0), (5.0, "cuda", 3)])
-def test_auto_measures_a_device_once_and_takes_it_only_if_it_is_quicker(
-    device, monkeypatch, gain, chosen, jobs
-):
-    measured, launches = [], []
-    monkeypatch.setattr(speed, "measure_gain", lambda *backends: measured.append(backends) or gain)
-    assert "Compiling" in compilation_notice()
-    assert select_backend().name == chosen
-    selection.forget()
+@pytest.mark.parametrize("case", "DE")
+def test_the_rounds_of_chroma_need_few_launches_and_no_answers(device, case):
+    launches = []
     device.run = lambda launch: (launches.append(launch), launch.natively())
-    assert (compilation_notice(), select_backend().name, selection.jobs_per_device()) == (None, chosen, jobs)
-    assert [[each.name for each in pair] for pair in measured] == [["cuda", "native"]]
-    assert bool(launches) == (chosen == "cuda")
+    analyse(observed(edited_file(case, "4:2:0")), Options(qf1=85), CudaBackend())
+    chroma = [each for each in launches if each.kernel.endswith("_chroma") or each.kernel == "shrink"]
+    assert 20 < len(chroma) < 40
+    assert len({id(each.layout) for each in chroma}) <= 7
 
 
-def test_another_version_or_a_damaged_record_is_measured_again(device, monkeypatch, cache):
-    def record():
-        return speed.DeviceRecord(cuda.describe_device(), NativeBackend())
+def test_queued_calls_see_their_rows_as_they_were(device):
+    backend, source = CudaBackend(), Rows.of(np.arange(64).reshape(8, 8), np.int32)
+    copies = [Rows.empty(source.shape, np.int32) for _ in range(2)]
+    copy_rows(backend, source, copies[0])
+    assert backend.traffic.round_trips == 0
+    source.storage.for_writing()[...] = 7
+    copy_rows(backend, source, copies[1])
+    with ThreadPoolExecutor(1) as other:
+        first, second = other.map(Rows.array, copies)
+    assert first.ravel().tolist() == list(range(64)) and (second == 7).all()
 
-    record().keep(3.0)
-    assert record().gain == 3.0
-    next(cache.iterdir()).write_text('{"gain": ')
-    assert record().gain is None
-    record().keep(3.0)
-    monkeypatch.setattr(speed, "VERSION", "99")
-    assert record().gain is None
 
+def test_the_bound_leaves_out_the_devices_time(tmp_path, monkeypatch):
+    """On a clock that only kernels and reading advance."""
+    ticks, launch, read = [0], device_module.Launch.natively, bound.read_image
+    clock = SimpleNamespace(process_time=lambda: ticks[0], thread_time=lambda: ticks[0])
 
-def test_the_gain_is_the_hosts_time_over_the_devices(device, monkeypatch):
-    ticks = {"cuda": 0.0, "native": 0.0}
+    def ticking(function):
+        return lambda *arguments: (ticks.append(ticks.pop() + 1), function(*arguments))[1]
 
-    class Clocked(NativeBackend):
-        def launch(self, *arguments):
-            ticks[self.name] += 4 if self.name == "native" else 1
-            super().launch(*arguments)
-
-    quick = Clocked()
-    quick.name = "cuda"
-    clocks = {"perf_counter": lambda: ticks["cuda"], "thread_time": lambda: ticks["native"]}
-    monkeypatch.setattr(speed, "time", type("Clocks", (), clocks))
-    assert speed.measure_gain(quick, Clocked()) == 4
+    for module in (bound, device_module):
+        monkeypatch.setattr(module, "time", clock)
+    monkeypatch.setattr(bound, "read_image", ticking(read))
+    monkeypatch.setattr(bound, "Device", lambda: Device(ticking(launch)))
+    (tmp_path / "a.jpg").write_bytes(edited_file("E", "4:2:0"))
+    found = bound.measure_bound(tmp_path / "a.jpg", Options(qf1=85), runs=1)
+    assert (found.read_seconds, found.host_seconds, ticks[0]) == (1, 1, found.launches + 2)
+    assert 0 < found.round_trips < found.launches
 
 
 @pytest.mark.parametrize(
@@ -224,7 +208,9 @@ def test_bench_checks_a_device_times_it_and_writes_a_report(device, monkeypatch,
     monkeypatch.setattr(benchmark, "_LEAST_SECONDS", 0.001)
     for name in ("_BLOCKS_ON_GPU", "_BLOCKS_ON_CPU"):
         monkeypatch.setattr(benchmark, name, 256)
-    monkeypatch.setattr(speed, "BLOCKS", 600)
+    monkeypatch.setitem(
+        gpu_choice.TIMED_SEARCHES, "default", gpu_choice.TimedSearch(Options(qf1=90), (64, 128))
+    )
     monkeypatch.setattr(bench_report, "cases", lambda *size: itertools.islice(benchmark.cases(*size), 2))
     for module in (bench_report, comparison):
         monkeypatch.setattr(module, "self_check_plans", lambda: [plan_of(Link.SIDE, 80, 90)])
@@ -237,7 +223,9 @@ def test_bench_checks_a_device_times_it_and_writes_a_report(device, monkeypatch,
         assert status == 2 and "survey differs" in report["faults"][0]
     else:
         assert (status, report["faults"], output.count("same result")) == (0, [], 2)
-        assert report["gain"] > 0 and report["backends"]["cuda"]["scans"][0]["bytes_moved"] > 0
+        assert (
+            len(report["auto"]["timings"]) == 2 and report["backends"]["cuda"]["scans"][0]["bytes_moved"] > 0
+        )
 
 
 def test_real_cupy_has_what_the_stand_in_has():
@@ -246,7 +234,17 @@ def test_real_cupy_has_what_the_stand_in_has():
     import cupyx
 
     runtime = cupy.cuda.runtime
-    assert all(map(callable, (cupyx.empty_pinned, runtime.getDeviceProperties, runtime.driverGetVersion)))
+    assert all(
+        map(
+            callable,
+            (
+                cupyx.empty_pinned,
+                runtime.getDeviceProperties,
+                runtime.driverGetVersion,
+                runtime.runtimeGetVersion,
+            ),
+        )
+    )
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError) and callable(
         cupy.cuda.MemoryPool.free_all_blocks
     )

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gpucompat.kernels import threads_per_item
+from gpucompat.kernels import geometries
 from support.needs import needs
 from support.plans import DCTS, every_plan
 
@@ -54,7 +54,7 @@ def test_the_comparison_covers_every_kernel_and_notices_one_wrong_number():
                 arguments[-1].array[-1:] += 1
 
     assert first_difference(Faulty(), [plan_of(Link.JOINT, 80, 90)]) == "declip"
-    assert launched == set(KERNEL_NAMES) == set(threads_per_item())
+    assert launched == set(KERNEL_NAMES) == set(geometries())
 
 
 @pytest.mark.parametrize("link", [Link.GREY, Link.JOINT])
@@ -99,9 +99,8 @@ def test_a_stale_extension_is_refused(monkeypatch):
 
 def test_without_the_extension_auto_warns_and_native_is_an_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "gpucompat.backends._native", None)
-    monkeypatch.setattr(selection, "has_driver", lambda: False)
     monkeypatch.setattr(selection, "_select", selection._select.__wrapped__)
-    monkeypatch.setattr(selection, "_warn_once", selection._warn_once.__wrapped__)
+    monkeypatch.setattr(selection, "warn_once", selection.warn_once.__wrapped__)
     with pytest.warns(RuntimeWarning, match="NumPy"):
         assert selection.select_backend("auto").name == "numpy"
     with pytest.raises(BackendUnavailableError, match="compiler"):

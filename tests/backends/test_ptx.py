@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from cuda_resources import excessive
+from cuda_resources import excessive, warps_on_a_t4
 from emulator import nvrtc
 from emulator.accounts import Accounts
 from emulator.device import Device
@@ -24,7 +24,7 @@ from gpucompat.backends.comparison import (
     results_of,
     self_check_plans,
 )
-from gpucompat.backends.cuda import COMPILER_OPTIONS, CudaBackend
+from gpucompat.backends.cuda import COMPILER_OPTIONS, GEOMETRIES, CudaBackend
 from gpucompat.backends.native import NativeBackend
 from gpucompat.backends.plan import Link
 from gpucompat.backends.protocol import Output
@@ -59,8 +59,15 @@ def emulated(machine, order=None):
 def test_no_kernel_needs_many_registers_or_much_stack(compiled, architecture):
     usage = compiled[architecture].usage
     assert excessive(usage) == []
-    assert usage["declip"].shared + 4 * calls.MOST_ACTIVE * (calls.MOST_ACTIVE + 16) <= 48 << 10
+    assert usage["declip"].shared + calls.declipping_workspace(3, calls.MOST_ACTIVE).shared <= 48 << 10
     assert excessive(usage | {"sweep": usage["sweep"]._replace(spilled=4)}) == ["sweep"]
+
+
+def test_only_kernels_without_shared_memory_have_several_warps_and_they_fill_a_t4(compiled):
+    """Several warps would share variables that are meant for one, which the emulator cannot see."""
+    for name, usage in compiled["sm_75"].usage.items():
+        assert (GEOMETRIES[name].warps_per_block > 1) == (usage.shared == 0), name
+        assert warps_on_a_t4(name, usage) >= (7 if usage.shared else 16), name
 
 
 def test_the_options_are_those_that_cupy_compiles_with(monkeypatch):

@@ -78,6 +78,33 @@ def test_auto_starts_on_the_cpu_and_hands_a_gpu_the_jobs_that_it_is_worth(tmp_pa
     assert said == ["Compiling."]
 
 
+def test_a_scan_that_ends_during_the_first_compilation_lets_it_finish(tmp_path, monkeypatch):
+    monkeypatch.setattr(pool, "_GPU_AFTER_SECONDS", 0)
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    for name in ("MAY_FINISH", "COMPILED"):
+        monkeypatch.setenv(name, str(tmp_path / name))
+    steps, said = replace(STEPS, start=standin.start_and_compile_slowly, announce=standin.announce), []
+
+    def say(line):
+        said.append(line)
+        if line.startswith("Waiting"):
+            (tmp_path / "MAY_FINISH").touch()
+
+    with closing(pool.Pool(steps, Options(), 1, say)) as workers:
+        wait_until(lambda: said)
+        assert list(workers.map(lambda count: [])) == []
+    assert (tmp_path / "COMPILED").exists() and len(said) == 2
+
+
+def test_even_a_short_scan_warns_of_an_old_driver(tmp_path, monkeypatch):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(pool.driver, "driver_version", lambda: 12020)
+    monkeypatch.setattr(pool.driver, "installed_cuda", lambda: 13)
+    write(tmp_path / "in/a.png")
+    with pytest.warns(RuntimeWarning, match="Not using the GPU. The NVIDIA driver runs CUDA 12.2 at most"):
+        scan(tmp_path, replace(STEPS, start=standin.start_as_auto))
+
+
 @pytest.mark.usefixtures("one_process")
 def test_a_reader_that_hangs_does_not_take_the_device_down(tmp_path):
     for name in ("a", "reader-hang", "z"):

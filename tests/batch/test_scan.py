@@ -13,7 +13,7 @@ from support.files import encode, picture
 from support.scans import lines, reasons, scan
 from support.standin import STEPS, write
 
-from gpucompat.batch import pool, stations
+from gpucompat.batch import pool, workers
 from gpucompat.batch.job import Job
 from gpucompat.batch.task import scan_file
 from gpucompat.errors import GpucompatError
@@ -160,7 +160,7 @@ def test_a_worker_that_cannot_start_is_no_files_fault(tmp_path):
 
 
 def test_a_worker_that_never_gets_ready_is_not_waited_for(tmp_path, monkeypatch):
-    monkeypatch.setattr(stations, "_START_SECONDS", 0.2)
+    monkeypatch.setattr(workers, "_START_SECONDS", 0.2)
     with pytest.raises(GpucompatError, match="No worker was ready"):
         scan(tmp_path, replace(STEPS, start=standin.start_and_hang))
 

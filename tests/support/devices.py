@@ -5,6 +5,7 @@ import itertools
 import os
 from contextlib import ExitStack
 
+import pytest
 from emulator.device import Device, OutOfMemoryError
 from PIL import Image
 from support.histories import jpeg, photo, round_trip
@@ -12,6 +13,19 @@ from support.histories import jpeg, photo, round_trip
 from gpucompat.batch.steps import STANDARD_STEPS
 
 _for_ever = ExitStack()
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    """A module that imports this keeps its GPUs' records out of the user's cache."""
+    for name in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.setenv(name, str(tmp_path / "cache"))
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+
+
+def miscalculate(launch):
+    if launch.kernel != "survey":
+        launch.natively()
 
 
 def edited_file(case, subsampling, size=(256, 384)):

@@ -66,7 +66,16 @@ def start_as_auto(options):
     return Engine("cuda", gpus=1, jobs_per_gpu=1, has_driver=True)
 
 
-def announce():
+def start_and_compile_slowly(options):
+    """The worker that sees the GPU takes until the file MAY_FINISH exists, and then writes COMPILED."""
+    if os.environ.get("CUDA_VISIBLE_DEVICES") != "-1":
+        while not Path(os.environ["MAY_FINISH"]).exists():
+            time.sleep(0.01)
+        Path(os.environ["COMPILED"]).write_text("")
+    return Engine("native", has_driver=True)
+
+
+def announce(options):
     return "Compiling."
 
 

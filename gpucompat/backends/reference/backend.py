@@ -7,7 +7,18 @@ import numpy as np
 
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Argument, Output, Updated, Workspace, Written
-from gpucompat.backends.reference import chroma, declip, descend, expand, refine, repeats, rows, screen, survey, sweep
+from gpucompat.backends.reference import (
+    chroma,
+    declip,
+    descend,
+    expand,
+    refine,
+    repeats,
+    rows,
+    screen,
+    survey,
+    sweep,
+)
 from gpucompat.backends.resident import Rows
 
 # Each takes its kernel's arguments, with a problem as plan, observed and side, and does all items at once.

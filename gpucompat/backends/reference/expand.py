@@ -6,10 +6,10 @@ import numpy as np
 
 from gpucompat.arrays import Ints
 from gpucompat.backends import target as pipeline
+from gpucompat.backends.calls import OUTSIDE
 from gpucompat.backends.plan import Link, Plan
 from gpucompat.backends.target import Target, box_costs, evaluate, excess, load_target
 
-OUTSIDE = np.iinfo(np.int32).max
 _NEIGHBOURS_AT_ONCE = 8192
 
 

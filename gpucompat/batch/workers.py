@@ -28,7 +28,7 @@ _START_SECONDS = 300
 Tell = Callable[[str], None]
 
 
-class Station:
+class Worker:
     """A worker process that is started on demand and replaced when it is lost.
 
     `warn` hears of its back end's fallbacks. With `say`, it announces a slow start.
@@ -67,7 +67,8 @@ class Station:
             if self._closed:
                 self._process.stop()
                 raise GpucompatError("The scan has ended.")
-            if self._say and (notice := self._process.call(self._steps.announce, _START_SECONDS)):
+            announce = partial(self._steps.announce, self._options)
+            if self._say and (notice := self._process.call(announce, _START_SECONDS)):
                 self._say(notice)
             return self._process.call(partial(self._steps.start, self._options), _START_SECONDS)
         except WorkerLostError as error:
@@ -113,7 +114,7 @@ class Station:
             self._process.stop()
 
 
-class DeviceStation:
+class SharedGpuWorker:
     """One process analyses several files at once, so that the back end can merge their launches.
 
     Each of its threads has a reader process, so a file that breaks a decoder never touches the device. If the
@@ -124,8 +125,8 @@ class DeviceStation:
         self, steps: Steps, options: Options, warn: Tell, threads: int, environment: Mapping[str, str]
     ) -> None:
         self._steps = steps
-        self._shared = Station(steps, options, warn, threads, environment)
-        self._alone = Station(steps, options, warn, 1, environment)
+        self._shared = Worker(steps, options, warn, threads, environment)
+        self._alone = Worker(steps, options, warn, 1, environment)
         self._alone_lock = threading.Lock()
 
     def run(self, job: Job) -> Outcome:
