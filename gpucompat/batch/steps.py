@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import importlib
+import os
 import threading
 import warnings
 from collections.abc import Callable
@@ -34,6 +35,10 @@ class Engine:
     has_driver: bool = False
 
 
+_SCANNING_MODULES = (
+    "backends.native", "backends.selection", "batch.attachments", "batch.examine", "batch.gpu_choice",
+    "batch.task", "io.readers", "verdict.analysis",
+)  # fmt: skip
 # What the back end has warned of in this process, and nobody has been told yet.
 _warnings: list[str] = []
 
@@ -57,8 +62,22 @@ def _announce(options: Options) -> str | None:
     return preparation_notice(options)
 
 
-def _start(options: Options) -> Engine:
+def import_scanning_modules() -> None:
+    """Done at a worker's start, so that no file's time limit pays for it."""
     gc.disable()
+    for module in _SCANNING_MODULES:
+        importlib.import_module(f"gpucompat.{module}")
+    # The collector need not walk the modules again and again.
+    gc.freeze()
+    gc.enable()
+
+
+def set_environment(variables: dict[str, str]) -> None:
+    os.environ.update(variables)
+
+
+def _start(options: Options) -> Engine:
+    import_scanning_modules()
     from gpucompat.backends import driver, selection
     from gpucompat.batch.gpu_choice import gpu_worth
 
@@ -66,12 +85,6 @@ def _start(options: Options) -> Engine:
     warnings.showwarning = _keep_warning
     worth = gpu_worth(options).jobs if options.backend == "auto" else None
     name = selection.select_backend("cuda" if worth and selection.gpu_works() else options.backend).name
-    # Imported now, so that no file's time limit pays for it.
-    for module in ("gpucompat.io.readers", "gpucompat.verdict.analysis"):
-        importlib.import_module(module)
-    # The collector need not walk the modules again and again.
-    gc.freeze()
-    gc.enable()
     if name != "cuda":
         return Engine(name, 0, take_warnings(), has_driver=driver.has_driver())
     return Engine(name, selection.device_count(), take_warnings(), worth, has_driver=True)

@@ -5,7 +5,7 @@ import traceback
 from pathlib import Path
 
 from gpucompat.batch.job import ContainerFile, Job, Known, Opened, Outcome, Result, failure
-from gpucompat.batch.steps import Steps
+from gpucompat.batch.steps import Steps, take_warnings
 from gpucompat.errors import ImageError, UnreadableError, UsageError
 from gpucompat.io.containers.tree import Listing
 from gpucompat.io.formats import is_named_like_an_image, open_regular
@@ -57,6 +57,10 @@ def scan_file(job: Job, steps: Steps) -> Outcome:
         result = failure(job, *_explain(error), header)
     result.record.update(sha256=sha256, size=size)
     return result
+
+
+def scan_and_warn(job: Job, steps: Steps) -> tuple[Outcome, tuple[str, ...]]:
+    return scan_file(job, steps), take_warnings()
 
 
 def hash_file(source: str) -> str:

@@ -11,10 +11,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gpucompat.batch.early_start import new_process
 from gpucompat.batch.job import Job, Outcome, Result, failure
 from gpucompat.batch.process import WorkerLostError, WorkerProcess
-from gpucompat.batch.steps import Engine, Steps, take_warnings
-from gpucompat.batch.task import hash_file, scan_file
+from gpucompat.batch.steps import Engine, Steps
+from gpucompat.batch.task import hash_file, scan_and_warn
 from gpucompat.errors import GpucompatError, ImageError
 from gpucompat.options import Options
 
@@ -44,7 +45,7 @@ class Worker:
         say: Tell | None = None,
     ) -> None:
         self._steps, self._options, self._warn, self._say = steps, options, warn, say
-        self._spawn = partial(WorkerProcess, threads, environment)
+        self._spawn = partial(new_process, threads, environment, _START_SECONDS)
         self._process: WorkerProcess | None = None
         self._engine: Engine | None = None
         self._starting = threading.Lock()
@@ -85,7 +86,7 @@ class Worker:
     def attempt(self, job: Job, steps: Steps, timeout: float | None) -> Outcome:
         """Raises WorkerLostError."""
         process, engine = self.start()
-        outcome, warnings = process.call(partial(_scan_and_warn, job, steps), timeout)
+        outcome, warnings = process.call(partial(scan_and_warn, job, steps), timeout)
         for message in warnings:
             self._warn(message)
         if isinstance(outcome, Result):
@@ -142,10 +143,6 @@ class SharedGpuWorker:
     def close(self) -> None:
         self._shared.close()
         self._alone.close()
-
-
-def _scan_and_warn(job: Job, steps: Steps) -> tuple[Outcome, tuple[str, ...]]:
-    return scan_file(job, steps), take_warnings()
 
 
 def _failed_in_process(outcome: Outcome) -> bool:

@@ -17,7 +17,6 @@ from gpucompat.search.budget import Budget, Pass
 from gpucompat.search.enclosure import refuting_channels
 from gpucompat.search.repeats import first_equals
 from gpucompat.search.solution import Solution
-from gpucompat.search.wide import search_as_paper, search_wide
 
 _DESCENT_STEPS = 4
 # Blocks near a limit often do not clip at all.
@@ -41,6 +40,8 @@ def solve(
     """
     solution = Solution.screened(backend, problem, points)
     if budget.as_paper:
+        from gpucompat.search.wide import search_as_paper
+
         solution.status[solution.status == Status.INCOMPATIBLE] = Status.UNSOLVED
         step = partial(search_as_paper, backend, iterations=budget.iterations)
     else:
@@ -172,6 +173,9 @@ def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Bud
         _finish(backend, problem, solution, budget)
     blocks = _cheapest(solution, solution.unsolved(), math.ceil(part * budget.searched_blocks))
     if searches and len(blocks):
+        # Most scans never come here, and are spared the frontier's import.
+        from gpucompat.search.wide import search_wide
+
         searched = solution.take(blocks)
         search_wide(backend, problem.take(blocks), searched, budget.iterations)
         solution.put(blocks, searched)
