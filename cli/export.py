@@ -17,8 +17,10 @@ def export(
     images: ImagesFolder = None,
 ) -> None:
     """Write one finding as a single HTML file, to hand on or print."""
-    from gpucompat.report.export import export_finding
+    from gpucompat.report.export import export_stored
     from gpucompat.report.text import printable
 
-    record = export_finding(results, file, out, images)
+    record, problems = export_stored(results, file, out, images)
+    for problem in problems:
+        typer.echo(printable(f"Warning: {problem}"), err=True)
     typer.echo(printable(f"Wrote {out}: {record['path']}, {record['verdict']}."))

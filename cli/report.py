@@ -23,19 +23,24 @@ def report(
     out: Annotated[Path | None, typer.Option(help="Folder of the report. Default: RESULTS/report.")] = None,
     pictures: Annotated[
         Pictures,
-        typer.Option(help="Which files get a picture. auto: all of a small scan, else those that failed."),
+        typer.Option(
+            help="Which files get a picture. auto: all of a small scan, else those that need a look."
+        ),
     ] = Pictures.AUTO,
     images: ImagesFolder = None,
 ) -> None:
     """Write an offline HTML report and a CSV table of a scan."""
     from gpucompat.report.text import printable
-    from gpucompat.report.writer import write_report
+    from gpucompat.report.writer import unfinished_warnings, write_report
+    from gpucompat.results.journal import read_scans
 
     out = out or results / "report"
     states = write_report(results, out, pictures.value, images)
     typer.echo(
         printable(f"Wrote {out / 'index.html'} and {out / 'results.csv'} ({states.total():,} records).")
     )
+    for warning in unfinished_warnings(read_scans(results)):
+        typer.echo(printable(warning), err=True)
     if stale := [
         f"{states[state]:,} {state}" for state in ("missing", "changed", "unreadable") if states[state]
     ]:

@@ -13,7 +13,7 @@ from gpucompat.options import Options
 from gpucompat.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from gpucompat.api import scan_image, solve_blocks
+    from gpucompat.api import export_finding, scan_image, scan_pictures, solve_blocks
     from gpucompat.jpeg.compression import Compression
     from gpucompat.jpeg.pipeline import Ball, Clip, Compress, Decompress, Pipeline, RgbToYcc, Stage, YccToRgb
     from gpucompat.jpeg.tables import standard_tables
@@ -39,15 +39,17 @@ __all__ = [
     "UsageError",
     "YccToRgb",
     "__version__",
+    "export_finding",
     "find_pixels",
     "scan_image",
+    "scan_pictures",
     "solve_blocks",
     "solve_pipeline",
     "standard_tables",
 ]
 
 _LAZY_NAMES = {
-    "api": ("scan_image", "solve_blocks"),
+    "api": ("export_finding", "scan_image", "scan_pictures", "solve_blocks"),
     "results.finding": ("Finding",),
     "jpeg.compression": ("Compression",),
     "jpeg.pipeline": ("Ball", "Clip", "Compress", "Decompress", "Pipeline", "RgbToYcc", "Stage", "YccToRgb"),

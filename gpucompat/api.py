@@ -1,7 +1,10 @@
-"""The Python interface: one image, or an array of blocks."""
+"""The Python interface: the pictures of one file, or an array of blocks."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import numpy as np
@@ -10,7 +13,7 @@ from gpucompat.arrays import Bytes, Floats, Ints
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.selection import run_with_fallback
 from gpucompat.batch.gpu_choice import backend_for
-from gpucompat.batch.single import examine_image
+from gpucompat.batch.single import examine_image, examine_pictures, picture_again
 from gpucompat.errors import UsageError
 from gpucompat.jpeg.blocks import as_integer_blocks
 from gpucompat.jpeg.compression import Compression
@@ -18,11 +21,14 @@ from gpucompat.jpeg.tables import require_steps
 from gpucompat.names import BackendName, SearchName
 from gpucompat.options import Options
 from gpucompat.results.finding import Finding
+from gpucompat.results.record import file_of
 from gpucompat.search.budget import budget_for
 from gpucompat.search.chain import solve_chain
 
 if TYPE_CHECKING:
     from PIL.Image import Image
+
+    AnyImage = str | os.PathLike[str] | bytes | BinaryIO | Image | Bytes
 
 _BLOCKS_AT_ONCE = 1 << 16
 # The most that a JPEG can store.
@@ -37,16 +43,47 @@ class SolvedBlocks(NamedTuple):
     antecedents: Ints
 
 
-def scan_image(
-    image: "str | os.PathLike[str] | bytes | BinaryIO | Image | Bytes", options: Options | None = None
-) -> Finding:
-    """Test a file (its path, its bytes or open), a Pillow image, or (height, width[, 1 or 3]) uint8 pixels.
+def scan_image(image: "AnyImage", options: Options | None = None) -> Finding:
+    """Test a file (its path, its bytes or open), a Pillow image, or grey, RGB or RGBA uint8 pixels.
 
     A damaged file raises UnreadableError. Of a file with several pictures, the most urgent finding is given.
     """
+    return examine_image(image, _checked_options(options))
+
+
+def scan_pictures(image: "AnyImage", options: Options | None = None) -> Iterator[Finding]:
+    """Test every picture of a file, one at a time and in the file's order. It takes what `scan_image` takes.
+
+    A damaged file raises UnreadableError. A damaged picture inside a file gives the verdict `error`.
+    """
+    return examine_pictures(image, _checked_options(options))
+
+
+def export_finding(finding: Finding, out: str | os.PathLike[str], image: "AnyImage | None" = None) -> None:
+    """Write a finding as one HTML file, as `gpucompat export` does.
+
+    A finding does not keep its picture. That is read again from the path that was scanned, or from `image`,
+    which is needed if the scan was of an image in memory. A source that is gone causes a UserWarning.
+    """
+    from gpucompat.batch.attachments import encode_attachments
+    from gpucompat.report.export import export_unstored
+
+    if not isinstance(finding, Finding):
+        raise UsageError(f"finding must be a Finding, not {type(finding).__name__}.")
+    if not isinstance(out, str | os.PathLike):
+        raise UsageError(f"out must be a path, not {type(out).__name__}.")
+    record = finding.to_record()
+    if image is None and not file_of(record)["source"]:
+        raise UsageError("This finding is of an image in memory; pass that image too, as image=.")
+    picture = None if image is None else partial(picture_again, image, record)
+    for problem in export_unstored(record, encode_attachments(finding, Options(), ""), Path(out), picture):
+        warnings.warn(problem, stacklevel=2)
+
+
+def _checked_options(options: object) -> Options:
     if not isinstance(options, Options | None):
         raise UsageError(f"options must be an Options, not {type(options).__name__}.")
-    return examine_image(image, options or Options())
+    return options or Options()
 
 
 def solve_blocks(

@@ -8,7 +8,10 @@ from gpucompat.jpeg.compression import Compression
 
 @dataclass(frozen=True, eq=False)
 class JpegObservation:
-    """`planes` holds one (block rows, block columns, 8, 8) int16 array per channel, in natural order."""
+    """`planes` holds one (block rows, block columns, 8, 8) int16 array per channel, in natural order.
+
+    `transparent` is (height, width), true in the MCUs that a document's mask hides, or else None.
+    """
 
     planes: tuple[Ints, ...]
     compression: Compression
@@ -16,6 +19,7 @@ class JpegObservation:
     width: int
     format: str = "JPEG"
     orientation: int = 1
+    transparent: Flags | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -188,6 +188,10 @@ def test_an_argument_of_the_wrong_type_is_a_usage_error(call):
 def test_a_plain_file_loads_no_containers_library(case):
     code = "import sys, gpucompat.io.readers as r; r.read_image(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-P", "-c", code, case / "in/plain.jpg"], text=True)
-    assert not {"pypdf", "PIL", "gpucompat.io.containers.zip", "gpucompat.io.images.jpeg_padding"} & set(
-        modules.split()
-    )
+    assert not {
+        "pypdf",
+        "PIL",
+        "gpucompat.io.containers.zip",
+        "email.parser",
+        "gpucompat.io.images.jpeg_padding",
+    } & set(modules.split())

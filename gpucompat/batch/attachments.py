@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpucompat.arrays import Floats
-from gpucompat.io.images.png import encode_bilevel, encode_grey, encode_indexed
+from gpucompat.io.images.png_writer import encode_bilevel, encode_grey, encode_indexed
 from gpucompat.options import Options
 from gpucompat.verdict.finding import Finding
 

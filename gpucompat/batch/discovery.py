@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gpucompat.errors import UsageError
 from gpucompat.io.lists import read_path_list
+from gpucompat.io.paths import source_of
 from gpucompat.io.text import display_path
 from gpucompat.results.journal import SkipReason
 from gpucompat.results.layout import is_own_file, is_report, is_results_folder
@@ -33,12 +34,6 @@ def gather_paths(paths: list[str], files_from: str | None, out: Path) -> list[st
         if real == output or is_own_file(real, output):
             raise UsageError(f"{display_path(path)} is where the results go; choose another --out.")
     return paths if files_from is None else paths + read_path_list(files_from)
-
-
-def source_of(path: str) -> str:
-    """A link to a file keeps its own name."""
-    head, name = os.path.split(path)
-    return _join(os.path.realpath(head), name)
 
 
 def is_excluded(path: str, patterns: Sequence[str], above: bool = False) -> bool:

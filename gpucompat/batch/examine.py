@@ -2,11 +2,15 @@
 
 from dataclasses import replace
 
+from gpucompat.batch.masking import without_hidden_blocks
 from gpucompat.batch.steps import Steps
 from gpucompat.errors import UntestableError
+from gpucompat.io.header import Doubt
 from gpucompat.io.readers import Reading, picture_of
 from gpucompat.names import Status
+from gpucompat.observation import JpegObservation
 from gpucompat.options import Options
+from gpucompat.results.advice import with_advice
 from gpucompat.verdict.finding import Finding
 
 # Blocks of one coding unit, and of a cut one beyond it, down and across.
@@ -18,7 +22,10 @@ def examine_reading(reading: Reading, options: Options, steps: Steps) -> Finding
     header = reading.header
     notes = list(header.notes)
     try:
-        finding = steps.analyse(picture_of(reading), options)
+        picture = picture_of(reading)
+        finding = steps.analyse(picture, options)
+        if isinstance(picture, JpegObservation) and picture.transparent is not None:
+            finding = without_hidden_blocks(finding, picture.transparent)
     except UntestableError as error:
         finding = Finding("inconclusive", error.reason, error.message, header.height, header.width)
     if header.has_doubtful_end and _fails_only_at_its_end(finding):
@@ -29,9 +36,33 @@ def examine_reading(reading: Reading, options: Options, steps: Steps) -> Finding
         finding = replace(
             finding, verdict="inconclusive", reason="doubtful_end", message=message, regions=(), review=True
         )
+    # What is smaller than a block serves as a fill, and is there to be drawn over.
+    if header.doubts and finding.reason != "too_small":
+        finding = _doubted(finding, header.doubts)
+    if finding.verdict == "inconclusive" and not finding.review:
+        finding = replace(finding, message=with_advice(finding.reason, finding.message))
     if header.has_more_pictures:
         notes.append("The file holds several pictures; only the first was tested.")
     return replace(finding, notes=(*finding.notes, *dict.fromkeys(notes))) if notes else finding
+
+
+def _doubted(finding: Finding, doubts: list[Doubt]) -> Finding:
+    """A doubt about the document sends its picture to review, unless that is found edited anyway."""
+    messages = [doubt.message for doubt in doubts]
+    if finding.verdict == "tampered":
+        return replace(finding, notes=(*finding.notes, *messages))
+    if finding.verdict == "consistent":
+        alone = "No edit was found in the stored picture itself."
+    else:
+        alone = f"Of the stored picture itself: {finding.message}"
+    return replace(
+        finding,
+        verdict="inconclusive",
+        reason=doubts[0].reason,
+        message=" ".join(messages),
+        review=True,
+        notes=(alone, *finding.notes),
+    )
 
 
 def _fails_only_at_its_end(finding: Finding) -> bool:

@@ -12,7 +12,16 @@ from gpucompat.results.record import Record, container_fields, new_record
 
 # Reasons that lie with the run rather than with the file, so that a resumed scan tries again.
 TRANSIENT = frozenset(
-    {"crashed", "timeout", "internal_error", "out_of_memory", "unreadable", "missing", "changed"}
+    {
+        "crashed",
+        "timeout",
+        "internal_error",
+        "out_of_memory",
+        "unreadable",
+        "missing",
+        "changed",
+        "unread_container",
+    }
 )
 
 
@@ -44,6 +53,8 @@ class Job:
     # Set for a folder that could not be listed, which gets an error record in place of its files.
     is_folder: bool = False
     container: ContainerFile | None = None
+    # The `source` that earlier releases gave this member, if they spelt its name otherwise.
+    former_source: str | None = None
 
     @property
     def member(self) -> str | None:

@@ -8,12 +8,13 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gpucompat.batch.discovery import Entry, discover, is_excluded, source_of
+from gpucompat.batch.discovery import Entry, discover, is_excluded
 from gpucompat.batch.job import TRANSIENT, Job, Known, Opened, Outcome, Result
 from gpucompat.batch.pool import Pool, Runner, usable_cores
 from gpucompat.batch.steps import STANDARD_STEPS, Steps
 from gpucompat.errors import BackendWarning, UsageError
 from gpucompat.io.formats import is_named_like_an_image
+from gpucompat.io.paths import source_of
 from gpucompat.io.text import display_path
 from gpucompat.options import Options
 from gpucompat.results.journal import Skip
@@ -75,7 +76,7 @@ def run_scan(
     observer = observer or Observer()
     with (
         closing(_runner(plan, steps, observer)) as runner,
-        open_store(plan.out, plan.command, plan.case) as store,
+        open_store(plan.out, plan.command, plan.case, plan.paths) as store,
     ):
         shown = _show_warnings(runner, 0)
         scan = _Scan(plan, store, observer)
@@ -193,7 +194,16 @@ class _Scan:
             )
         for name in opened.listing.pictures:
             path, source = f"{file.path}/{name}", f"{file.source}/{name}"
-            job = Job(path, source, parent.options, parent.timeout, needs_record=True, container=file)
+            former = opened.listing.former_names.get(name)
+            job = Job(
+                path,
+                source,
+                parent.options,
+                parent.timeout,
+                needs_record=True,
+                container=file,
+                former_source=former and f"{file.source}/{former}",
+            )
             if is_excluded(f"{os.path.split(file.path)[1]}/{name}", self._plan.exclude, above=True):
                 yield self._skip(Skip(path, source, "excluded", file.source))
             else:
@@ -206,7 +216,8 @@ class _Scan:
     def _add(self, job: Job, result: Result) -> Record:
         # A record that cannot be reused still gives way, so that a moved file is not counted twice.
         earlier = self._store.find(job.source)
-        moved = None if earlier else self._store.find_gone(result.record)
+        renamed = self._store.find(job.former_source) if job.former_source else None
+        moved = None if earlier else renamed or self._store.find_gone(result.record)
         fields = {
             "scan": self._store.scan_number,
             "case": self._case(earlier or moved),
@@ -239,6 +250,8 @@ class _Scan:
             and record.get("options") == self._options
             # Records with no size are of a time when only a container's first picture was read.
             and record.get("size") is not None
+            # Those with no overlays are of a time when a PDF's pages were not looked at.
+            and "overlays" in record
             and record["reason"] not in TRANSIENT
             and self._store.is_whole(record)
         )

@@ -8,8 +8,9 @@ from gpucompat.batch.job import ContainerFile, Job, Known, Opened, Outcome, Resu
 from gpucompat.batch.steps import Steps, take_warnings
 from gpucompat.errors import ImageError, UnreadableError, UsageError
 from gpucompat.io.containers.tree import Listing
-from gpucompat.io.formats import is_named_like_an_image, open_regular
+from gpucompat.io.formats import is_named_like_an_image
 from gpucompat.io.header import Header, inaccessible
+from gpucompat.io.paths import open_regular
 from gpucompat.results.record import UNLISTED_FOLDER, finding_fields
 
 

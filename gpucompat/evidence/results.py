@@ -22,6 +22,8 @@ _KINDS: dict[str, type | UnionType] = {
     "width": int,
     "height": int,
     "picture": dict,
+    "overlays": list,
+    "metadata": dict,
     "strength": int | float,
     "power": int | float,
     "scan": int,

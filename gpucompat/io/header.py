@@ -1,8 +1,30 @@
 """What a file says about itself before it is decoded, and the refusals that follow from it."""
 
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from gpucompat.errors import UnreadableError, UntestableError
+from gpucompat.io.metadata import MetadataCollector
+
+OverlayKind = Literal["text", "shape", "picture", "annotation"]
+
+
+class Overlay(NamedTuple):
+    """Something that a page of a document draws over a picture. The box is in the picture's stored pixels."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+    kind: OverlayKind
+    page: int
+
+
+class Doubt(NamedTuple):
+    """Why a picture needs review even if its pixels pass the test."""
+
+    reason: str
+    message: str
 
 
 @dataclass
@@ -18,6 +40,10 @@ class Header:
     has_doubtful_end: bool = False
     # What is odd about the file, but does not keep it from being tested.
     notes: list[str] = field(default_factory=list)
+    metadata: MetadataCollector = field(default_factory=MetadataCollector)
+    # What the document around the picture adds.
+    overlays: list[Overlay] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def set_size(self, height: int, width: int, max_pixels: int) -> None:
         self.height, self.width = height, width

@@ -12,10 +12,10 @@ from typing import BinaryIO
 
 from gpucompat.errors import ImageError, UnreadableError, UntestableError, UsageError
 from gpucompat.io.containers.member import Member
-from gpucompat.io.containers.tree import CONTAINER_FORMATS, Container, Listing, split_member
-from gpucompat.io.formats import HEAD_BYTES, identify, open_regular
+from gpucompat.io.containers.tree import Container, Listing
+from gpucompat.io.formats import identify, not_an_image
 from gpucompat.io.header import Header, inaccessible
-from gpucompat.io.images.jpeg import read_jpeg
+from gpucompat.io.paths import open_regular, split_member
 from gpucompat.io.text import display_path
 from gpucompat.observation import Observation
 from gpucompat.options import Options
@@ -154,78 +154,35 @@ def _catching(read: Callable[[Header], Reading]) -> Reading:
 
 
 def _read(file: BinaryIO, header: Header, max_pixels: int) -> Reading:
-    header.format = name = identify(file)
-    if name in CONTAINER_FORMATS and (members := _members(file, name)) is not None:
-        return Reading(header, Container(members, _members).listing(file.seek(0, 2)))
-    return Reading(header, _decode(file, name, header, max_pixels))
+    kind = identify(file)
+    header.format = kind.name
+    if (members := kind.list_members(file)) is not None:
+        return Reading(header, Container(members).listing(file.seek(0, 2)))
+    return Reading(header, kind.read_picture(file, header, max_pixels))
 
 
 def _read_member(member: Member | Container, file_size: int, header: Header, max_pixels: int) -> Reading:
     if isinstance(member, Container):
         return Reading(header, member.listing(file_size))
-    if member.head:
+    if member.identify and not member.identify():
         # What is only named like a picture is not worth unpacking.
-        identify(io.BytesIO(member.head()))
+        raise not_an_image(is_empty=not member.size)
     stored = member.unpack()
 
     def read(header: Header) -> Reading:
         if member.decode:
             return Reading(header, member.decode(stored, header, max_pixels))
-        header.format = name = identify(io.BytesIO(stored[:HEAD_BYTES]))
-        return Reading(header, _decode(io.BytesIO(stored), name, header, max_pixels))
+        file = io.BytesIO(stored)
+        return Reading(header, identify(file).read_picture(file, header, max_pixels))
 
-    return replace(_catching(read), sha256=hashlib.sha256(stored).hexdigest(), size=len(stored))
+    reading = _catching(read)
+    if member.annotate:
+        member.annotate(reading.header)
+    return replace(reading, sha256=hashlib.sha256(stored).hexdigest(), size=len(stored))
 
 
 def _require_container(file: BinaryIO) -> Container:
-    members = _members(file, identify(file))
+    members = identify(file).list_members(file)
     if members is None:
         raise UnreadableError("missing", "The file has no members.")
-    return Container(members, _members)
-
-
-def _members(file: BinaryIO, name: str) -> list[Member] | None:
-    # Each library is imported by the first file that needs it.
-    if name == "ZIP":
-        from gpucompat.io.containers.zip import zip_members
-
-        return zip_members(file)
-    if name == "PDF":
-        from gpucompat.io.containers.pdf.members import pdf_members
-
-        return pdf_members(file)
-    if name == "TIFF":
-        from gpucompat.io.images.tiff import tiff_members
-
-        return tiff_members(file, _decode_tiff)
-    return None
-
-
-def _decode(file: BinaryIO, name: str, header: Header, max_pixels: int) -> Observation:
-    if name == "JPEG":
-        return read_jpeg(file.read(), header, max_pixels)
-    if name == "TIFF":
-        return _decode_tiff(file, header, max_pixels)
-    if name == "OLE":
-        from gpucompat.io.containers.ole import refuse_ole
-
-        raise refuse_ole(file)
-    # A scan of JPEGs need not pay for importing Pillow.
-    from gpucompat.io.images.pixels import PILLOW_NAMES, read_pixels
-
-    if name in PILLOW_NAMES:
-        return read_pixels(file, name, header, max_pixels)
-    raise UntestableError(
-        "unsupported_format", f"The file's format is {name}, which gpucompat does not decode."
-    )
-
-
-def _decode_tiff(file: BinaryIO, header: Header, max_pixels: int) -> Observation:
-    from gpucompat.io.images.pixels import read_pixels
-    from gpucompat.io.images.tiff import directories
-    from gpucompat.io.images.tiff_jpeg import holds_jpeg, read_tiff_jpeg
-
-    _, tags = next(directories(file), (0, {}))
-    if holds_jpeg(tags):
-        return read_tiff_jpeg(file, tags, header, max_pixels)
-    return read_pixels(file, "TIFF", header, max_pixels)
+    return Container(members)

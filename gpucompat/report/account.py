@@ -1,9 +1,17 @@
 """A record in plain words: what the report's page and an exported finding say of it."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
-from gpucompat.report.words import GROUP_WORDS, counted, evidence_words, reason_words, strength_words
+from gpucompat.report.words import (
+    GROUP_WORDS,
+    counted,
+    coverage_words,
+    evidence_words,
+    reason_words,
+    strength_words,
+)
 from gpucompat.results.journal import Line
 from gpucompat.results.ranking import group_of
 from gpucompat.results.record import Record
@@ -27,6 +35,24 @@ _PARTS = {
     "colour": "colour conversion",
     "dct": "arithmetic (DCT)",
 }
+_METADATA = {
+    "camera": "Camera",
+    "software": "Software",
+    "created": "Created",
+    "modified": "Modified",
+    "document_software": "PDF made by",
+    "document_created": "PDF created",
+    "document_modified": "PDF modified",
+}
+_METADATA_CAVEAT = "Anyone can write or remove these entries. They had no part in the verdict."
+# Reasons for review that lie with the document, and not with the picture's pixels.
+_DOCUMENT_DOUBTS = {
+    "drawn_over": "The document draws over this picture, so a reader does not see what is stored.",
+    "replaced_picture": "An earlier revision of the document had another picture in this place.",
+    "earlier_picture": "The document once held this picture, and no longer shows it.",
+    "unread_page": "Nothing about the page that shows this picture: it could not be followed.",
+}
+_OVERLAY_WORDS = {"picture": "another picture", "annotation": "annotation or form field"}
 _CHANNELS = {"Y": "brightness", "Cb": "colour", "Cr": "colour"}
 
 
@@ -39,6 +65,9 @@ def account_of(record: Record, scan: Line | None) -> dict[str, Any]:
         "shown": list(_shown(record)),
         "not_shown": list(_not_shown(record)),
         "region_table": _region_table(record),
+        "overlay_table": _overlay_table(record),
+        "metadata": _known(_metadata_facts(record["metadata"])) if _has_metadata(record) else [],
+        "metadata_caveat": _METADATA_CAVEAT,
         "history": _known(_history_facts(record)) if record.get("history") else [],
         "file": _known(_file_facts(record)),
         "scan": _known(_scan_facts(record, scan or {})),
@@ -49,6 +78,15 @@ def account_of(record: Record, scan: Line | None) -> dict[str, Any]:
 
 def is_decided(record: Record) -> bool:
     return record["verdict"] in ("tampered", "consistent")
+
+
+def is_about_the_document(record: Record) -> bool:
+    return record["reason"] in _DOCUMENT_DOUBTS
+
+
+def overlay_label(index: int) -> str:
+    """A, B, ..., Z, AA: letters, since regions have the numbers."""
+    return (overlay_label(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
 
 
 def _is_statistical(record: Record) -> bool:
@@ -75,16 +113,23 @@ def _shown(record: Record) -> Iterator[str]:
     if record["verdict"] == "error":
         yield "Nothing: the file could not be analysed."
         return
-    if group_of(record) == "review":
+    if is_about_the_document(record):
+        yield _DOCUMENT_DOUBTS[record["reason"]]
+        yield (
+            "A person should see what is drawn: it may be a harmless caption, or a new amount."
+            if record.get("overlays")
+            else "It deserves a look by a person."
+        )
+    elif group_of(record) == "review":
         yield "Part of the picture did not pass the test, but not clearly enough to call it edited."
         yield "It deserves a look by a person."
     elif not is_decided(record):
         yield "Nothing about edits: the test could not decide on this image."
     if is_decided(record):
-        blocks = counted(_count(record, "blocks", "compatible"), "block")
+        blocks = counted(fitting := _count(record, "blocks", "compatible"), "block")
         in_part = len(record.get("exact_channels") or ()) < len(record.get("channels") or ())
         yield (
-            f"{blocks} fit the compression history below within rounding."
+            f"{blocks} fit{'s' * (fitting == 1)} the compression history below within rounding."
             if _is_statistical(record)
             else f"{blocks} can be reproduced bit for bit{' in brightness' * in_part} "
             "from the compression history below."
@@ -94,9 +139,9 @@ def _shown(record: Record) -> Iterator[str]:
 
 def _no_edits(record: Record) -> Iterator[str]:
     yield "No region contradicts that history."
-    if (power := record.get("power")) is not None:
+    if coverage := coverage_words(record):
         where = "of the picture" if record.get("sight") else "of the blocks that were sampled"
-        yield f"An edit would have shown in {int(100 * power)}% {where}."
+        yield f"An edit would have shown in {coverage} {where}."
 
 
 def _edits(record: Record) -> Iterator[str]:
@@ -189,10 +234,31 @@ def _region_table(record: Record) -> list[list[str]]:
     return [heading, *rows] if rows else []
 
 
+def _overlay_table(record: Record) -> list[list[str]]:
+    rows = [
+        [overlay_label(index), _place(box), str(box["page"]), _OVERLAY_WORDS.get(box["kind"], box["kind"])]
+        for index, box in enumerate(record.get("overlays") or ())
+    ]
+    return [["box", "stored pixels", "page", "what is drawn"], *rows] if rows else []
+
+
+def _has_metadata(record: Record) -> bool:
+    """Whether it was looked for. It is not in older records, nor in formats that are not read."""
+    return bool(record.get("metadata")) and (any(record["metadata"].values()) or bool(record.get("width")))
+
+
+def _metadata_facts(metadata: Record) -> Iterator[tuple[str, object]]:
+    for name, label in _METADATA.items():
+        yield label, metadata.get(name) or (name in ("camera", "software") and "not named")
+    yield "Content Credentials", "present; not validated" if metadata.get("content_credentials") else "none"
+
+
 def _history_facts(record: Record) -> Iterator[tuple[str, object]]:
     history = record["history"]
     compressions = history.get("compressions") or []
-    yield "Summary", history.get("summary") or _CASES.get(history.get("case"))
+    # To a reader of this, a case is a claim or a file number, and not the paper's name for a history.
+    summary = re.sub(r"^Case \w+: (.)", lambda match: match[1].upper(), history.get("summary") or "")
+    yield "Summary", summary or _CASES.get(history.get("case"))
     for number, compression in enumerate(compressions, 1):
         is_decoded = number < len(compressions) or history.get("decoded", True)
         yield f"Compression {number}", _compression(compression, is_decoded)
@@ -241,6 +307,8 @@ def _scan_facts(record: Record, scan: Line) -> Iterator[tuple[str, object]]:
     yield "Case", record.get("case")
     yield "Reason", f"{reason_words(record['reason'])} ({record['reason']})"
     yield "Strength", strength_words(record.get("strength"))
+    coverage = coverage_words(record)
+    yield "Coverage", coverage and f"{coverage} of the {'stored ' * is_about_the_document(record)}picture"
     counts = (
         _count(record, "blocks", name) for name in ("compatible", "incompatible", "unsolved", "unchecked")
     )

@@ -3,6 +3,7 @@
 import base64
 import io
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -20,11 +21,14 @@ from gpucompat.io.header import Header
 from gpucompat.io.images.jpeg_stream import parse
 from gpucompat.io.readers import Reader
 from gpucompat.jpeg.codec import decompress
-from gpucompat.observation import JpegObservation
+from gpucompat.observation import JpegObservation, Observation
 from gpucompat.results.record import Record
 
 LONGEST_SIDE = 2048
 _GREY_MAPS: tuple[Literal["score", "sight"], ...] = ("score", "sight")
+
+# Gives the picture, at no less than about this many pixels along its longer side if it has them.
+LoadPicture = Callable[[int], Image.Image]
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,16 @@ def has_views(record: Record) -> bool:
     return record["verdict"] != "error" and bool(record.get("width"))
 
 
-def load_views(folder: Path, record: Record, source: Source, reader: Reader) -> Views:
+def load_views(
+    folder: Path, record: Record, load_picture: LoadPicture | None, longest_side: int = LONGEST_SIDE
+) -> Views:
+    """The picture is as stored, since the orientation tag is applied to it and to the maps together."""
     views = Views()
-    if source.state == "unchanged":
+    if load_picture:
         try:
-            views.picture = _preview(reader, source.path, record)
+            views.picture = load_picture(longest_side)
+            views.picture.thumbnail((longest_side, longest_side))
+            views.picture.info.clear()
         except (GpucompatError, OSError, SyntaxError, ValueError) as error:
             views.problems.append(f"The picture cannot be shown: {error}")
     if record.get("status"):
@@ -69,31 +78,34 @@ def load_views(folder: Path, record: Record, source: Source, reader: Reader) -> 
     return views
 
 
-def _preview(reader: Reader, path: str, record: Record) -> Image.Image:
-    """The picture as stored, without metadata: the orientation tag is applied to it and the maps together."""
-    area = record["width"] * record["height"]
-    if record.get("format") in ("JPEG", "MPO"):
-        image = _jpeg_preview(reader.stored_data(path), area)
-    else:
+def source_picture(reader: Reader, source: Source, record: Record) -> LoadPicture | None:
+    """None if the source is no longer what was scanned."""
+
+    def load(longest_side: int) -> Image.Image:
+        area = record["width"] * record["height"]
+        if record.get("format") in ("JPEG", "MPO"):
+            return _jpeg_preview(reader.stored_data(source.path), area, longest_side)
         # Pillow alone would turn a TIFF upright already.
-        found = reader.picture(path, area)
-        pixels = (
-            decompress(found.planes, found.compression, found.height, found.width)
-            if isinstance(found, JpegObservation)
-            else found.pixels
-        )
-        image = Image.fromarray(pixels if pixels.shape[2] == 3 else pixels[..., 0])
-    image.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
-    image.info.clear()
-    return image
+        return as_image(reader.picture(source.path, area))
+
+    return load if source.state == "unchanged" else None
 
 
-def _jpeg_preview(data: bytes, area: int) -> Image.Image:
+def as_image(picture: Observation) -> Image.Image:
+    pixels = (
+        decompress(picture.planes, picture.compression, picture.height, picture.width)
+        if isinstance(picture, JpegObservation)
+        else picture.pixels
+    )
+    return Image.fromarray(pixels if pixels.shape[2] == 3 else pixels[..., 0])
+
+
+def _jpeg_preview(data: bytes, area: int, longest_side: int) -> Image.Image:
     stream = parse(data, Header(), area)
     # Pillow refuses some of the oddities that a scan passes over. Other colours need their metadata.
     is_usual = len(stream.components) in (1, 3) and not stream.is_rgb
     with JpegImageFile(io.BytesIO(stream.to_bytes() if is_usual else data)) as jpeg:
-        shrink = max(1, max(jpeg.size) // (LONGEST_SIDE * 3 // 4))
+        shrink = max(1, max(jpeg.size) // (longest_side * 3 // 4))
         jpeg.draft("RGB", (max(1, jpeg.width // shrink), max(1, jpeg.height // shrink)))
         return jpeg.convert("RGB")
 

@@ -3,8 +3,10 @@
 import csv
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 
+from gpucompat.io.metadata import Metadata
 from gpucompat.report.text import printable
 from gpucompat.results.journal import Line
 from gpucompat.results.ranking import group_of
@@ -17,7 +19,19 @@ _FLAGGED = ("proved", "suspected")
 _FILE = ("width", "height", "format", "sha256", "source")
 # New columns go last, so that the others keep their places.
 _LAST = ("strength", "review", "power", "size", "container", "member", "case_label", "scanned")
-COLUMNS = (*_FIRST, *_HISTORY, *_BLOCKS, *_FLAGGED, "regions", *_FILE, "source_state", *_LAST)
+_METADATA = tuple(each.name for each in fields(Metadata))
+COLUMNS = (
+    *_FIRST,
+    *_HISTORY,
+    *_BLOCKS,
+    *_FLAGGED,
+    "regions",
+    *_FILE,
+    "source_state",
+    *_LAST,
+    "overlays",
+    *_METADATA,
+)
 SKIPPED_COLUMNS = ("path", "reason", "source")
 
 # A spreadsheet takes a cell that starts with one of these, or its full-width twin, for a formula.
@@ -30,7 +44,7 @@ def csv_writer(path: Path, columns: Iterable[str]) -> Iterator[Callable[[Iterabl
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         table = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         table.writerow(columns)
-        yield lambda row: table.writerow([_as_text(cell) if isinstance(cell, str) else cell for cell in row])
+        yield lambda row: table.writerow(map(_cell, row))
 
 
 def csv_row(record: Record, state: str, scan: Line | None) -> list[object]:
@@ -43,13 +57,15 @@ def csv_row(record: Record, state: str, scan: Line | None) -> list[object]:
         *map(record.get, _FILE),
         state,
         record.get("strength"),
-        "true" if group_of(record) == "review" else "false",
+        group_of(record) == "review",
         record.get("power"),
         record.get("size"),
         (record.get("container") or {}).get("path"),
         record.get("member"),
         record.get("case"),
         scan and scan["started"],
+        len(record.get("overlays") or ()),
+        *map((record.get("metadata") or {}).get, _METADATA),
     ]
 
 
@@ -57,6 +73,10 @@ def skipped_row(line: Line) -> list[object]:
     return [line[name] for name in SKIPPED_COLUMNS]
 
 
-def _as_text(value: str) -> str:
-    value = printable(value)
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if value is None or isinstance(value, int | float):
+        return value
+    value = printable(str(value))
     return f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) else value

@@ -37,6 +37,12 @@ _REASON_WORDS = {
     "chroma_unexplained": "a patch of unexplained colour",
     "unsolved_cluster": "a patch that stayed undecided",
     "doubtful_end": "an edit at the very end, or a lost end",
+    "drawn_over": "the PDF draws something over it",
+    "replaced_picture": "a later revision of the PDF put it in",
+    "earlier_picture": "only in an earlier revision of the PDF",
+    "unread_page": "its page of the PDF could not be checked",
+    "masked": "hidden by the document's mask",
+    "unread_container": "a container that was not read",
     "many_unsolved": "too much stayed undecided",
     "history_mismatch": "no compression history fits",
     "low_power": "an edit would not have shown",
@@ -45,7 +51,7 @@ _REASON_WORDS = {
     "wrong_qf1": "the given first quality does not fit",
     "wrong_qf2": "the given last quality does not fit",
     "second_not_finer": "the last compression hides the first",
-    "shifted_grid": "cropped between two compressions",
+    "shifted_grid": "the given grid cannot be tested in this JPEG",
     "flat": "too little detail",
     "clipped": "too much pure black, white or colour",
     "colour_space": "colours stored in another way",
@@ -74,6 +80,11 @@ def reason_words(reason: str) -> str:
 
 def evidence_words(record: Record) -> str:
     return EVIDENCE_WORDS.get(record.get("evidence") or "", "")
+
+
+def coverage_words(record: Record) -> str:
+    """Rounded down, so that 100% means all."""
+    return f"{int(100 * record['power'] + 1e-6)}%" if record.get("power") is not None else ""
 
 
 def strength_words(strength: float | None) -> str:

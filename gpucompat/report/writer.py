@@ -1,5 +1,6 @@
 """Writes the report: a fixed page, and data files that it loads only when they are looked at."""
 
+import heapq
 import json
 import os
 import shutil
@@ -18,11 +19,18 @@ from gpucompat.errors import UsageError
 from gpucompat.evidence.results import load_records
 from gpucompat.evidence.sources import Sources
 from gpucompat.report.account import account_of, is_decided
-from gpucompat.report.pictures import has_views, load_views
+from gpucompat.report.pictures import has_views, load_views, source_picture
 from gpucompat.report.table import COLUMNS, SKIPPED_COLUMNS, csv_row, csv_writer, skipped_row
 from gpucompat.report.text import printable, printable_json
-from gpucompat.report.words import GROUP_WORDS, SKIP_WORDS, SOURCE_WARNINGS, evidence_words, reason_words
-from gpucompat.results.journal import Line, read_scans, read_skipped
+from gpucompat.report.words import (
+    GROUP_WORDS,
+    SKIP_WORDS,
+    SOURCE_WARNINGS,
+    coverage_words,
+    evidence_words,
+    reason_words,
+)
+from gpucompat.results.journal import Line, read_scans, read_skipped, unfinished_scans
 from gpucompat.results.layout import REPORT_TABLE, is_report
 from gpucompat.results.ranking import GROUPS, group_of
 from gpucompat.results.record import Record
@@ -32,10 +40,24 @@ Pictures = Literal["auto", "all", "tampered", "none"]
 
 CHUNK = 500  # records per data file
 SMALL_SCAN = 200  # up to this many files, "auto" pictures them all
+MOST_BLIND = 500  # above that, it also pictures so many of those that were cleared with blind spots
 _SKIPPED_SHOWN = 2000
 _THREADS = 4
+# The metadata that the list can be filtered by.
+_SEARCHED = ("camera", "software", "document_software")
 # What the page takes from a record as it stands.
-_PASSED_ON = ("path", "source", "message", "notes", "width", "height", "orientation", "regions", "picture")
+_PASSED_ON = (
+    "path",
+    "source",
+    "message",
+    "notes",
+    "width",
+    "height",
+    "orientation",
+    "regions",
+    "picture",
+    "overlays",
+)
 
 
 def write_report(
@@ -45,17 +67,36 @@ def write_report(
     sources = Sources(images)
     if pictures == "auto" and len(list(islice(load_records(folder), SMALL_SCAN + 1))) <= SMALL_SCAN:
         pictures = "all"
+    with_blind_spots = _least_covered(load_records(folder)) if pictures == "auto" else set()
     records = load_records(folder)
     try:
         _claim(out)
         # An earlier report stays whole until this one is.
         with closing(sources), tempfile.TemporaryDirectory(dir=out, prefix=".draft-") as draft:
             scans = {scan["scan"]: scan for scan in read_scans(folder)}
-            states = _Draft(folder, Path(draft), pictures, sources, scans).write(records)
+            states = _Draft(folder, Path(draft), pictures, with_blind_spots, sources, scans).write(records)
             _publish(Path(draft), out)
     except OSError as error:
         raise UsageError(f"Cannot write the report to {str(out)!r}: {error.strerror or error}.") from error
     return states
+
+
+def unfinished_warnings(scans: Iterable[Line]) -> list[str]:
+    return [
+        f"Scan {scan['scan']}, started {scan['started']}, did not finish: it was stopped, or still runs. "
+        "Files that it did not reach are missing here. Run its command again to complete it."
+        for scan in unfinished_scans(list(scans))
+    ]
+
+
+def _least_covered(records: Iterable[Record]) -> set[str]:
+    """Of the pictures that were cleared with blind spots, those that have the most."""
+    cleared = (
+        (record["power"], record["source"])
+        for record in records
+        if record["verdict"] == "consistent" and record.get("sight") and (record.get("power") or 1) < 1
+    )
+    return {source for _, source in heapq.nsmallest(MOST_BLIND, cleared)}
 
 
 def _claim(out: Path) -> None:
@@ -84,6 +125,8 @@ class _Draft:
     folder: Path
     out: Path
     pictures: Pictures
+    # The `source` of the cleared pictures that "auto" shows.
+    with_blind_spots: set[str]
     sources: Sources
     scans: dict[int, Line]
     reasons: dict[str, str] = field(default_factory=dict)
@@ -110,6 +153,7 @@ class _Draft:
             "reasons": self.reasons,
             "warnings": SOURCE_WARNINGS,
             "scans": list(self.scans.values()),
+            "unfinished": unfinished_warnings(self.scans.values()),
             "skipped": self._write_skipped(),
         }
         self._write_data("index", printable_json(index) | {"rows": rows})
@@ -136,7 +180,7 @@ class _Draft:
         # Most files share their tables and many of their sentences with others.
         shared: dict[str, int] = {}
         for entry in entries:
-            for name in ("tables", "history", "not_shown", "statuses"):
+            for name in ("tables", "history", "not_shown", "statuses", "metadata_caveat"):
                 entry[name] = shared.setdefault(json.dumps(entry[name]), len(shared))
         data = {"records": entries, "shared": list(map(json.loads, shared))}
         self._write_data(f"records/{first // CHUNK}", printable_json(data))
@@ -159,7 +203,7 @@ class _Draft:
             return entry
         if not self._is_pictured(record):
             return entry | {"left_out": True}
-        views = load_views(self.folder, record, source, self.sources.reader)
+        views = load_views(self.folder, record, source_picture(self.sources.reader, source, record))
         if views.picture:
             views.picture.save(self.out / "data" / "pictures" / f"{index}.jpg", quality=88)
         if views.maps:
@@ -172,7 +216,7 @@ class _Draft:
 
     def _is_pictured(self, record: Record) -> bool:
         if self.pictures == "auto":
-            return group_of(record) in ("tampered", "review")
+            return group_of(record) in ("tampered", "review") or record["source"] in self.with_blind_spots
         return self.pictures in ("all", record["verdict"])
 
     def _write_data(self, name: str, data: object) -> None:
@@ -191,4 +235,10 @@ def _list_row(record: Record, state: str) -> list[Any]:
         record.get("strength"),
         state,
         evidence_words(record),
+        coverage_words(record),
+        " ".join(
+            printable(value)
+            for value in map((record.get("metadata") or {}).get, _SEARCHED)
+            if isinstance(value, str)
+        ),
     ]

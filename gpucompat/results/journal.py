@@ -3,6 +3,7 @@
 Skipped files are appended as they come, and tidied when a scan ends.
 """
 
+import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -35,6 +36,20 @@ def read_scans(folder: Path) -> list[Line]:
     return list({line["scan"]: line for line in _lines(folder / SCANS, "started")}.values())
 
 
+def unfinished_scans(scans: list[Line]) -> list[Line]:
+    """Those that were stopped or are still running, unless a later scan went through the same paths."""
+
+    def is_made_up_by(scan: Line, later: Line) -> bool:
+        keys = ("inputs",) if scan.get("inputs") else ("command", "folder")
+        return all(scan.get(key) == later.get(key) for key in keys)
+
+    return [
+        scan
+        for index, scan in enumerate(scans, 1)
+        if not scan.get("finished") and not any(is_made_up_by(scan, later) for later in scans[index:])
+    ]
+
+
 def read_skipped(folder: Path) -> Iterator[Line]:
     """What the last scan to meet each file skipped of it."""
     fields = ("path", "source", "reason")
@@ -45,7 +60,7 @@ def read_skipped(folder: Path) -> Iterator[Line]:
 class Journal:
     """One scan's entries. The store's lock must be held. Raises OSError."""
 
-    def __init__(self, folder: Path, command: Sequence[str], case: str | None) -> None:
+    def __init__(self, folder: Path, command: Sequence[str], case: str | None, paths: Sequence[str]) -> None:
         self._folder, self._scans = folder, read_scans(folder)
         self.number: int = 1 + max((scan["scan"] for scan in self._scans), default=0)
         self._scans.append(
@@ -55,6 +70,7 @@ class Journal:
                 "finished": None,
                 "command": list(map(display_path, command)),
                 "folder": display_path(str(Path.cwd())),
+                "inputs": _digest(paths),
                 "case": case,
                 "version": VERSION,
             }
@@ -107,6 +123,12 @@ def _lines(path: Path, *text_fields: str) -> Iterator[Line]:
 
 def _file_of(line: Line) -> str:
     return str(line.get("container") or line["source"])
+
+
+def _digest(paths: Sequence[str]) -> str:
+    """A list of paths may be too long to store."""
+    names = sorted({os.path.abspath(path) for path in paths})  # noqa: PTH100 (Path would intern each name)
+    return hashlib.sha256(json.dumps(names).encode()).hexdigest()[:16]
 
 
 def _now() -> str:

@@ -70,6 +70,8 @@ def new_record(
         "strength": None,
         "review": False,
         "picture": None,
+        "overlays": [overlay._asdict() for overlay in header.overlays],
+        "metadata": asdict(header.metadata.result()),
         "notes": [],
         "width": header.width or None,
         "height": header.height or None,

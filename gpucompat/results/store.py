@@ -38,7 +38,9 @@ def read_records(folder: str | Path) -> Iterator[Record]:
 
 
 @contextmanager
-def open_store(folder: str | Path, command: Sequence[str] = (), case: str | None = None) -> Iterator["Store"]:
+def open_store(
+    folder: str | Path, command: Sequence[str] = (), case: str | None = None, paths: Sequence[str] = ()
+) -> Iterator["Store"]:
     """Hold the folder for one scan's writing, creating it if need be."""
     folder = Path(folder)
     with ExitStack() as stack:
@@ -48,7 +50,7 @@ def open_store(folder: str | Path, command: Sequence[str] = (), case: str | None
                 raise StoreError(
                     f"Another scan is writing to {folder}; wait for it, or choose another --out."
                 )
-            store = Store(folder, command, case)
+            store = Store(folder, command, case, paths)
         try:
             yield store
         except BaseException:
@@ -62,7 +64,7 @@ def open_store(folder: str | Path, command: Sequence[str] = (), case: str | None
 class Store:
     """The one writer of a results folder. Use `open_store`."""
 
-    def __init__(self, folder: Path, command: Sequence[str], case: str | None) -> None:
+    def __init__(self, folder: Path, command: Sequence[str], case: str | None, paths: Sequence[str]) -> None:
         self._folder, self._path = folder, folder / RESULTS
         self._gone = _Gone()
         self._pruned: set[bytes] = set()
@@ -75,7 +77,7 @@ class Store:
             self._writer.truncate(self._index.end)
             if not ends_a_line:
                 self._append(b"\n")
-            self._journal = Journal(folder, command, case)
+            self._journal = Journal(folder, command, case, paths)
             on_failure.pop_all()
         self.scan_number = self._journal.number
 

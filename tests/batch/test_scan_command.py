@@ -2,6 +2,7 @@ import functools
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -126,7 +127,9 @@ def test_the_strongest_come_first_and_totals_keep_review_apart(run):
         write(f"in/{name}.png", behaviour, seed)
     status, output, _ = run("in", "--fail-on", "review")
     rows = [" ".join(row.split()) for row in output.splitlines()]
-    assert status == 1 and [row.partition(" A stand-in")[0] for row in rows[2:6]] == [
+    assert status == 1 and [
+        re.split(" A stand-in| This picture is neither", row)[0] for row in rows[2:6]
+    ] == [
         "in/b.png tampered exact 70",
         "in/a.png tampered exact 10",
         "in/d.png inconclusive (needs review) exact 20",

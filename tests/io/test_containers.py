@@ -5,11 +5,9 @@ import bz2
 import hashlib
 import io
 import struct
-import subprocess
 import sys
 import zipfile
 import zlib
-from contextlib import closing
 
 import numpy as np
 import pypdf
@@ -17,21 +15,25 @@ import pytest
 import tifffile
 from PIL import Image
 from support.files import (
+    deflated_zeros,
     encode,
     fault_of,
+    hashes,
     jpeg_tiff,
     observation_of,
     pdf,
     pdf_image,
     pdf_stream,
     picture,
+    reasons,
+    reasons_under_a_cap,
     zipped,
 )
 
 from gpucompat.errors import ImageError, UnreadableError, UsageError
 from gpucompat.io.containers import member
 from gpucompat.io.containers.tree import Listing
-from gpucompat.io.readers import Reader, read_file, read_image
+from gpucompat.io.readers import read_file, read_image
 
 COLOUR, GREY = picture(), picture(channels=1)
 JPEG, PNG = encode(COLOUR, "JPEG"), encode(COLOUR, "PNG")
@@ -42,27 +44,6 @@ JPEG_HASH = hashlib.sha256(JPEG).hexdigest()
 def silence(capfd):
     yield
     assert capfd.readouterr() == ("", "")
-
-
-@pytest.fixture
-def unpack(tmp_path):
-    """The reading of each picture in a file, by name."""
-
-    def unpack(data):
-        (tmp_path / "file").write_bytes(data)
-        with closing(Reader()) as reader:
-            names = reader.read(tmp_path / "file", 10**7).content.pictures
-            return {name: reader.read(f"{tmp_path}/file/{name}", 10**7) for name in names}
-
-    return unpack
-
-
-def hashes(readings):
-    return {name: reading.sha256 for name, reading in readings.items()}
-
-
-def reasons(readings):
-    return {name: getattr(reading.content, "reason", None) for name, reading in readings.items()}
 
 
 def pages(*images, **settings):
@@ -366,15 +347,6 @@ def test_too_many_members_are_refused(tmp_path, monkeypatch):
         assert fault_of(data, tmp_path).reason == "over_limit"
 
 
-def deflated_zeros(head, mebibytes):
-    """Raw deflate data. After a full flush the same piece may be repeated."""
-    packer = zlib.compressobj(wbits=-15)
-    start, piece = (
-        packer.compress(each) + packer.flush(zlib.Z_FULL_FLUSH) for each in (head, bytes(1 << 20))
-    )
-    return start + piece * mebibytes + packer.flush()
-
-
 def bomb(packed, size, copies=1, method=zipfile.ZIP_DEFLATED):
     """A ZIP whose members hold packed data as it is given, and claim a size."""
     data = bytearray(zipped({f"{number}.jpg": packed for number in range(copies)}, zipfile.ZIP_STORED))
@@ -384,20 +356,6 @@ def bomb(packed, size, copies=1, method=zipfile.ZIP_DEFLATED):
         struct.pack_into("<I", data, position + 24, size)
         position = data.find(b"PK\1\2", position + 1)
     return data
-
-
-_UNDER_A_CAP = """
-import resource, sys
-import gpucompat.io.containers.pdf.members, gpucompat.io.containers.zip
-from gpucompat.io.readers import read_file
-used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + (400 << 20),) * 2)
-for path in sys.argv[1:]:
-    content = read_file(path, 10**9).content
-    for name in getattr(content, "pictures", ()):
-        content = read_file(f"{path}/{name}", 10**9).content
-    print(content.reason)
-"""
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
@@ -416,7 +374,4 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
         (pdf(pdf_image(b"x\x9c" + huge, "/Filter[/FlateDecode/DCTDecode]")), "over_limit"),
         (pdf(pdf_stream("/Subtype/Form" + FLATE, b"x\x9c" + huge)), "over_limit"),
     ]
-    for number, (data, _) in enumerate(bombs):
-        (tmp_path / str(number)).write_bytes(data)
-    command = [sys.executable, "-c", _UNDER_A_CAP, *(tmp_path / str(number) for number in range(len(bombs)))]
-    assert subprocess.check_output(command, text=True).split() == [reason for _, reason in bombs]
+    assert reasons_under_a_cap([data for data, _ in bombs], tmp_path) == [reason for _, reason in bombs]

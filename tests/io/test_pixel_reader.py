@@ -1,6 +1,7 @@
 import io
 import os
 import struct
+import subprocess
 import zlib
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import tifffile
 from PIL import Image, ImageFile
 from support.files import encode, exif, fault_of, observation_of, picture, png16, png_chunk, reading_of
+from support.needs import needs
 
 from gpucompat.errors import ImageError, UnreadableError, UntestableError
 from gpucompat.io.containers.tree import Listing
@@ -208,10 +210,33 @@ def test_a_truncated_file_is_an_error(form, tmp_path, monkeypatch):
 
 
 def test_no_flipped_bit_of_a_png_goes_unnoticed(tmp_path):
-    for position in range(4, len(PNG), 37):
+    for position in range(4, PNG.index(b"IEND") - 4, 37):
         data = bytearray(PNG)
         data[position] ^= 4
         assert isinstance(fault_of(data, tmp_path), UnreadableError)
+
+
+def test_a_png_needs_its_rows_but_not_its_end_chunk(tmp_path):
+    for lost in (1, 7, 12):
+        np.testing.assert_array_equal(observation_of(PNG[:-lost], tmp_path).pixels, COLOUR)
+    assert "no end chunk" in reading_of(PNG[:-12], tmp_path).header.notes[0]
+    assert fault_of(PNG[:-13], tmp_path).reason == "truncated"
+    large = encode(picture(300, 300), "PNG")
+    assert fault_of(large[: large.rindex(b"IDAT") - 4], tmp_path).reason == "truncated"
+
+
+@pytest.mark.parametrize("flags", ["-c none", "-c lzw:2", "-c zip -t -w 16 -l 16"])
+def test_a_big_endian_bigtiff_as_libtiff_writes_it(flags, unpack, tmp_path):
+    needs(program="tiffcp")
+    (tmp_path / "a.tif").write_bytes(encode(COLOUR, "TIFF", exif=exif(6)))
+    for pages in (1, 2):
+        subprocess.run(
+            ["tiffcp", "-8", "-B", *flags.split(), *["a.tif"] * pages, "b.tif"], cwd=tmp_path, check=True
+        )
+        data = (tmp_path / "b.tif").read_bytes()
+        reading = reading_of(data, tmp_path) if pages == 1 else unpack(data)["page-2"]
+        np.testing.assert_array_equal(reading.content.pixels, COLOUR)
+        assert data.startswith(b"MM\0+") and reading.header.orientation == 6
 
 
 def test_a_png_with_fewer_rows_than_it_claims_is_an_error(tmp_path):

@@ -12,6 +12,7 @@ import pytest
 from PIL import ExifTags, Image, ImageOps
 from playwright.sync_api import expect, sync_playwright
 from pypdf import PdfReader
+from support.files import encode
 from support.needs import needs
 from support.results_folder import add_result, compression, run_command, tampered, true_case, write_records
 
@@ -278,12 +279,63 @@ def test_an_export_stands_alone_and_prints(add, browser, tmp_path):
     assert [url for url in requests if not url.startswith("data:")] == [(tmp_path / "alone.html").as_uri()]
     for words in ("<b>A-17", record["sha256"], "What was not shown", "How to check it", "Glossary", "proved"):
         assert words in text
-    assert "other.png" not in text and len(sheets) == 2
+    assert "other.png" not in text and len(sheets) == 3
     # The marks on the picture are translucent, so only the legend has this colour.
     assert has_swatch(sheets[0], YELLOW)
+
+
+def test_a_tall_receipt_takes_the_height_of_the_first_page(add, browser, tmp_path):
+    content = encode(np.full((1200, 300, 3), VERMILION, np.uint8), "PNG")
+    add("a.png", Finding("inconclusive", "flat", "Flat.", 1200, 300), content)
+    assert run_command("export", tmp_path / "out", "a.png", "--out", tmp_path / "a.html")[0] == 0
+    with closing(browser.new_page(offline=True)) as page:
+        page.goto((tmp_path / "a.html").as_uri())
+        first = printed(page, tmp_path)[1][0]
+    assert 0.6 < (np.abs(first - VERMILION).max(2) < 9).any(axis=1).mean() < 0.8
 
 
 def test_an_empty_scan(open_report, tmp_path):
     (tmp_path / "out").mkdir()
     write_records(tmp_path / "out", [])
     expect(open_report().locator("#scan")).to_contain_text("0 files")
+
+
+def test_the_list_has_coverage_and_an_unfinished_scan_is_said_first(add, open_report, tmp_path):
+    add("wide.png", replace(CONSISTENT, power=0.999), metadata={"software": "<i>Editor"})
+    add("blind.png", replace(CONSISTENT, power=0.57))
+    assert open_report().inner_text("#unfinished") == ""
+    with pytest.raises(KeyboardInterrupt), open_store(tmp_path / "out"):
+        raise KeyboardInterrupt
+    page = open_report()
+    assert "did not finish" in page.inner_text("#unfinished")
+    page.click("[data-key=coverage]")
+    assert page.locator("#rows td:nth-child(5)").all_inner_texts() == ["57%", "99%"]
+    page.fill("#search", "editor")
+    page.click("#rows tr")
+    expect(page.locator("#finding")).to_contain_text("<i>Editor")
+
+
+def test_what_is_drawn_over_a_picture_is_outlined_on_it(add, open_report):
+    box = {"x": 30, "y": 40, "width": 40, "height": 20, "kind": "shape", "page": 2}
+    add(
+        "a.png", replace(CONSISTENT, verdict="inconclusive", reason="drawn_over", review=True), overlays=[box]
+    )
+    page = open_report()
+    assert "The document draws over this picture" in page.inner_text("#finding")
+    assert "40 \u00d7 20 at x 30, y 40\t2\tshape" in page.inner_text("#finding")
+    orange = (np.abs(drawn(page, (960, 720)) - (255, 184, 31)).max(axis=2) < 20)[420:]
+    rows, columns = np.nonzero(orange)
+    np.testing.assert_allclose([columns.min(), columns.max(), 420 + rows.max()], [300, 700, 600], atol=12)
+
+
+def test_nothing_overflows_a_phones_screen(add, open_report):
+    add("long" * 30 + ".png", TAMPERED, metadata={"software": "x" * 200})
+    page = open_report()
+    page.set_viewport_size({"width": 390, "height": 844})
+    overflow = """[...document.querySelectorAll("html, #scroller, #finding, .viewer, .wide")]
+        .filter((node) => node.scrollWidth > node.clientWidth).map((node) => node.outerHTML.slice(0, 40))"""
+    assert page.evaluate(overflow) == []
+    assert page.locator("#rows td").first.bounding_box()["width"] > 150
+    page.click("a[href='#overview']")
+    expect(page.locator("#finding h2")).to_have_text("Overview")
+    assert page.evaluate(overflow) == []

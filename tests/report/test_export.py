@@ -1,6 +1,8 @@
 import base64
+import errno
 import html
 import io
+import os
 import re
 from dataclasses import replace
 
@@ -36,7 +38,8 @@ def export(tmp_path):
 
 @pytest.mark.parametrize("orientation", range(1, 9))
 def test_the_mask_lies_on_the_upright_picture(export, orientation):
-    _, (picture, mask) = export(TAMPERED, orientation=orientation)
+    _, (picture, mask, close_up) = export(TAMPERED, orientation=orientation)
+    assert (close_up.width > close_up.height) == (orientation < 5)
     stored = Image.open(io.BytesIO(CONTENT)).convert("RGBA")
     stored.putalpha(Image.fromarray(TAMPERED.mask))
     stored.getexif().update(exif(orientation))
@@ -89,3 +92,33 @@ def test_a_name_must_match_one_record_and_no_other_file_is_overwritten(tmp_path)
     (tmp_path / "x/a.png").write_bytes(b"other")
     assert export("y/a.png")[0] == export("x/a.png")[0] == 0
     assert "has changed since the scan" in (tmp_path / "finding.html").read_text(encoding="utf-8")
+    (tmp_path / "x/a.png").unlink()
+    assert "Warning: The source file is missing" in export("x/a.png")[1]
+
+
+@pytest.mark.parametrize("path", ["/home/me/claims/caf\\xe9.png", "C:\\Users\\me\\caf\\xe9.png"])
+def test_the_title_is_the_files_name_alone(export, path):
+    page, _ = export(TAMPERED, path=path, case="Claim 42")
+    assert "<h1>caf\\xe9.png<" in page and not re.search(r"\bme\b", page)
+    assert re.findall(r"\bCase\W+\w+", re.sub("<.*?>", " ", page)) == ["Case: Claim", "Case  Claim"]
+
+
+def test_a_close_up_shows_its_region(export):
+    region = replace(TAMPERED.regions[0], x=40, y=30, width=16, height=8)
+    _, figures = export(replace(TAMPERED, regions=(TAMPERED.regions[0], region)))
+    expected = np.asarray(Image.open(io.BytesIO(CONTENT)), int)[6:62, 16:80]
+    assert len(figures) == 4
+    assert np.median(np.abs(np.asarray(figures[3].resize((64, 56), Image.Resampling.BOX)) - expected)) < 3
+
+
+def test_a_failed_export_leaves_the_earlier_one_whole(export, tmp_path, monkeypatch):
+    page, _ = export(TAMPERED)
+    before = set(tmp_path.iterdir())
+
+    def full_disk(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    status, output = run_command("export", tmp_path / "out", "a.png", "--out", tmp_path / "a.html")
+    assert status == 2 and "No space left" in output
+    assert (tmp_path / "a.html").read_text(encoding="utf-8") == page and set(tmp_path.iterdir()) == before

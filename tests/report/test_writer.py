@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 from support.results_folder import add_result, compression, run_command, tampered, true_case, write_records
 
+from gpucompat.report import writer
 from gpucompat.report.writer import SMALL_SCAN
+from gpucompat.results.store import open_store
 
 CONTENT, CONSISTENT = true_case(compression(90), compression(95), decoded=False)
 
@@ -142,3 +144,23 @@ def test_a_malformed_record_is_named_and_the_earlier_report_kept(tmp_path, chang
     assert status == 2
     assert complaint in output
     assert [row["verdict"] for row in csv_rows(tmp_path / "out")] == ["consistent"]
+
+
+def test_a_large_scan_pictures_what_needs_review_and_the_widest_blind_spots(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "SMALL_SCAN", 3)
+    monkeypatch.setattr(writer, "MOST_BLIND", 2)
+    record = add_result(tmp_path / "out", tmp_path / "a.jpg", CONTENT, CONSISTENT)
+    changes = [{"power": power, "sight": record["score"]} for power in (1, 0.9, 0.6, 0.7)]
+    changes += [{"verdict": "inconclusive", "review": review} for review in (False, True)]
+    write_records(tmp_path / "out", [record | each | {"source": str(n)} for n, each in enumerate(changes)])
+    run_command("report", tmp_path / "out")
+    assert sorted(path.stem for path in (tmp_path / "out/report/data/maps").iterdir()) == ["2", "3", "5"]
+
+
+def test_an_unfinished_scan_is_named_until_its_paths_are_scanned_through(tmp_path):
+    with pytest.raises(KeyboardInterrupt), open_store(tmp_path, ["scan", "a"], paths=["a"]):
+        raise KeyboardInterrupt
+    for path, is_named in (("b", True), ("./a", False)):
+        with open_store(tmp_path, ["scan", path, "--jobs", "1"], paths=[path]):
+            pass
+        assert ("Scan 1, started" in run_command("report", tmp_path)[1]) == is_named

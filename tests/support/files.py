@@ -1,7 +1,10 @@
 """Small image files in many forms."""
 
 import io
+import re
 import struct
+import subprocess
+import sys
 import zipfile
 import zlib
 
@@ -68,14 +71,15 @@ def pdf_image(data, entries="/Filter/DCTDecode", size=(61, 43), colours="/Device
     return pdf_stream(f"/Subtype/Image{shape}{entries}", data)
 
 
-def pdf(*objects, pages=(b"/X10 Do",), catalogue="", page=""):
+def pdf(*objects, pages=(b"/X10 Do",), catalogue="", page="", resources=""):
     """The objects are numbered from 10, and every page may draw object N as /XN. `pages` holds contents."""
     numbers, first = range(10, 10 + len(objects)), 10 + len(objects)
     names = "".join(f"/X{number} {number} 0 R" for number in numbers)
+    resources += f"/XObject<<{names}>>"
     kids = " ".join(f"{first + 2 * index} 0 R" for index in range(len(pages)))
     bodies = [
         f"<</Type/Catalog/Pages 2 0 R{catalogue}>>".encode(),
-        f"<</Type/Pages/Kids[{kids}]/Count {len(pages)}/Resources<</XObject<<{names}>>>>>>".encode(),
+        f"<</Type/Pages/Kids[{kids}]/Count {len(pages)}/Resources<<{resources}>>>>".encode(),
         *[b"null"] * 7,
         *objects,
     ]
@@ -137,3 +141,53 @@ def fault_of(data, folder, max_pixels=10**7):
     content = reading_of(data, folder, max_pixels).content
     assert isinstance(content, ImageError)
     return content
+
+
+def hashes(readings):
+    return {name: reading.sha256 for name, reading in readings.items()}
+
+
+def reasons(readings):
+    return {name: getattr(reading.content, "reason", None) for name, reading in readings.items()}
+
+
+def deflated_zeros(head, mebibytes):
+    """Raw deflate data. After a full flush the same piece may be repeated."""
+    packer = zlib.compressobj(wbits=-15)
+    start, piece = (
+        packer.compress(each) + packer.flush(zlib.Z_FULL_FLUSH) for each in (head, bytes(1 << 20))
+    )
+    return start + piece * mebibytes + packer.flush()
+
+
+_UNDER_A_CAP = """
+import resource, sys
+import gpucompat.io.containers.pdf.members, gpucompat.io.containers.zip
+from gpucompat.io.readers import read_file
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (400 << 20),) * 2)
+for path in sys.argv[1:]:
+    content = read_file(path, 10**9).content
+    for name in getattr(content, "pictures", ()):
+        content = read_file(f"{path}/{name}", 10**9).content
+    print(getattr(content, "reason", "read"))
+"""
+
+
+def reasons_under_a_cap(files, folder):
+    """How reading each file, or its last picture, ends in a process with 400 MiB to spare."""
+    paths = [folder / str(number) for number in range(len(files))]
+    for path, data in zip(paths, files, strict=True):
+        path.write_bytes(data)
+    return subprocess.check_output([sys.executable, "-c", _UNDER_A_CAP, *paths], text=True).split()
+
+
+def pdf_update(data, objects):
+    """Append a revision that gives these objects, by number, new bodies."""
+    previous, size = (int(re.findall(each, data)[-1]) for each in (rb"startxref\s+(\d+)", rb"/Size (\d+)"))
+    table = b"xref\n"
+    for number, body in objects.items():
+        table += b"%d 1\n%010d 00000 n \n" % (number, len(data))
+        data += b"%d 0 obj\n%s\nendobj\n" % (number, body)
+    trailer = b"trailer<</Size %d/Root 1 0 R/Prev %d>>\n" % (max(size, max(objects) + 1), previous)
+    return data + table + trailer + b"startxref\n%d\n%%%%EOF\n" % len(data)

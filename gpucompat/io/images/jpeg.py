@@ -2,14 +2,16 @@
 
 import re
 import sys
-import warnings
+from contextlib import suppress
+from itertools import takewhile
+from typing import BinaryIO
 
 import numpy as np
 
 from gpucompat.arrays import Ints
-from gpucompat.errors import UnreadableError, UntestableError
+from gpucompat.errors import ImageError, UnreadableError, UntestableError
 from gpucompat.io.header import Header, damaged, truncated
-from gpucompat.io.images.jpeg_stream import Component, Stream, parse
+from gpucompat.io.images.jpeg_stream import SOS, Component, Stream, parse, segments
 from gpucompat.io.images.libjpeg import failure
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import SAMPLING_FACTORS, Subsampling
@@ -20,15 +22,19 @@ if sys.platform == "win32":
 else:
     from gpucompat.io.images.libjpeg import read_coefficients
 
-ORIENTATION_TAG = 274
+_APP1, _APP11 = 0xE1, 0xEB
+_EXIF, _XMP = b"Exif\0", b"http://ns.adobe.com/xap/1.0/"
+# A JUMBF box whose description has the type of a C2PA manifest store.
+_C2PA_BOX = re.compile(rb"JP.{10}jumb.{4,12}jumdc2pa", re.DOTALL)
 _LEFT_OVER = re.compile(r"Corrupt JPEG data: (\d+) extraneous bytes before marker 0x(..)")
 # libjpeg reads this many bytes ahead, and does not count them as left over.
 _READ_AHEAD = 8
 
 
-def read_jpeg(data: bytes, header: Header, max_pixels: int) -> JpegObservation:
+def read_jpeg(file: BinaryIO, header: Header, max_pixels: int) -> JpegObservation:
+    data = file.read()
+    _read_metadata(data, header)
     stream = parse(data, header, max_pixels)
-    header.set_orientation(exif_orientation(stream.exif))
     if not data.startswith(b"\xff\xd8"):
         header.notes.append("Other bytes come before the JPEG's start marker; they were passed over.")
     header.require_a_block()
@@ -82,18 +88,21 @@ def _ends_in_zeros(stream: Stream, left_over: re.Match[str]) -> bool:
     return left_over[2] == "d9" and 0 <= zeros - int(left_over[1]) <= _READ_AHEAD
 
 
-def exif_orientation(exif: bytes | None) -> object:
-    if not exif:
-        return None
-    from PIL import Image
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tags = Image.Exif()
-            tags.load(exif)
-            return tags.get(ORIENTATION_TAG)
-    except Exception:  # Broken metadata says nothing against the picture.
-        return None
+def _read_metadata(data: bytes, header: Header) -> None:
+    """Before the picture, so that a file which is refused still says where it comes from."""
+    blocks: list[tuple[int, bytes]] = []
+    with suppress(ImageError):
+        for marker, body, _ in takewhile(lambda segment: segment.marker != SOS, segments(data)):
+            if marker in (_APP1, _APP11):
+                blocks.append((marker, body))
+    for prefix in (_EXIF, _XMP):
+        body = next((body for marker, body in blocks if marker == _APP1 and body.startswith(prefix)), b"")
+        if body and prefix == _EXIF:
+            header.set_orientation(header.metadata.add_exif(body[6:]))
+        elif body:
+            header.metadata.add_xmp(body)
+    if any(marker == _APP11 and _C2PA_BOX.match(body) for marker, body in blocks):
+        header.metadata.add_content_credentials()
 
 
 def _require_luma_and_chroma(stream: Stream) -> None:

@@ -14,7 +14,7 @@ from gpucompat.errors import ImageError, UntestableError
 from gpucompat.io.header import Header, damaged, truncated
 
 DHT, _DAC, _SOI, _EOI, SOS, _DQT, DRI = 0xC4, 0xCC, 0xD8, 0xD9, 0xDA, 0xDB, 0xDD
-_APP0, _APP1, _APP2, _APP14, _JPEG_LS = 0xE0, 0xE1, 0xE2, 0xEE, 0xF7
+_APP0, _APP2, _APP14, _JPEG_LS = 0xE0, 0xE2, 0xEE, 0xF7
 _SEQUENTIAL, _PROGRESSIVE = {0xC0, 0xC1, 0xC9}, {0xC2, 0xCA}
 _ARITHMETIC = {0xC9, 0xCA}
 _LOSSLESS, _HIERARCHICAL = {0xC3, 0xCB, _JPEG_LS}, {0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE}
@@ -61,7 +61,6 @@ class Stream:
     has_end_marker: bool = True
     jfif: bool = False
     adobe_transform: int | None = None
-    exif: bytes | None = None
 
     def to_bytes(self) -> bytes:
         """A JPEG with the same coefficients."""
@@ -149,8 +148,6 @@ def _read_metadata(stream: Stream, marker: int, body: bytes, header: Header) -> 
         return
     if marker == _APP0 and body.startswith(b"JFIF\0"):
         stream.jfif = True
-    elif marker == _APP1 and body.startswith(b"Exif\0") and stream.exif is None:
-        stream.exif = body[6:]
     elif marker == _APP2 and body.startswith(b"MPF\0"):
         header.has_more_pictures = True
     elif marker == _APP14 and body.startswith(b"Adobe") and len(body) >= 12:

@@ -8,9 +8,9 @@ import numpy as np
 from gpucompat.errors import UnreadableError, UntestableError
 from gpucompat.io.containers.member import MAX_MEMBER_BYTES
 from gpucompat.io.header import Header, damaged
-from gpucompat.io.images.jpeg import ORIENTATION_TAG, decode_stream
+from gpucompat.io.images.jpeg import decode_stream
 from gpucompat.io.images.jpeg_stream import parse
-from gpucompat.io.images.tiff import COMPRESSION, PHOTOMETRIC, YCBCR, Tags, check_page, pieces
+from gpucompat.io.images.tiff_tags import COMPRESSION, PHOTOMETRIC, YCBCR, Tags, check_page, pieces
 from gpucompat.observation import JpegObservation
 
 _ROWS_PER_STRIP, _PLANAR_CONFIGURATION, _TILE_WIDTH, _TILE_HEIGHT = 278, 284, 322, 323
@@ -24,7 +24,6 @@ def holds_jpeg(tags: Tags) -> bool:
 
 
 def read_tiff_jpeg(file: BinaryIO, tags: Tags, header: Header, max_pixels: int) -> JpegObservation:
-    header.set_orientation(tags.get(ORIENTATION_TAG))
     check_page(tags, header, max_pixels)
     header.require_a_block()
     if tags[COMPRESSION] == _OLD_JPEG:

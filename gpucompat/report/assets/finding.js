@@ -3,19 +3,19 @@
 
 const bullets = (lines) => element("ul", "", ...lines.map((line) => element("li", "", line)));
 
-function regionTable(record, viewer) {
-  const [heading, ...rows] = record.region_table;
+// A table with a row for each box, whose label zooms to it.
+function boxTable([heading, ...rows], boxes, viewer) {
   const numbered = rows.map(([label, ...cells], index) => {
     const button = element("button", "", label);
-    button.title = "Zoom to this region";
+    button.title = "Zoom to this place";
     button.disabled = !viewer;
     button.onclick = () => {
-      viewer.frame(record.regions[index], 0.7);
+      viewer.frame(boxes[index], 0.7);
       viewer.node.scrollIntoView({ block: "nearest" });
     };
     return [button, ...cells];
   });
-  return table("regions", heading, numbered);
+  return element("div", "wide", table("regions", heading, numbered));
 }
 
 function quantisationTables(compressions) {
@@ -37,8 +37,11 @@ function findingParts(record, viewer, report) {
     element("div", "columns",
       section("What was shown", bullets(record.shown)),
       section("What was not shown", bullets(record.not_shown))),
-    record.region_table.length > 0 && section("Regions", regionTable(record, viewer)),
+    record.region_table.length > 0 && section("Regions", boxTable(record.region_table, record.regions, viewer)),
+    record.overlay_table.length > 0 && section("Drawn over the picture", boxTable(record.overlay_table, record.overlays, viewer)),
     element("div", "columns",
+      record.metadata.length > 0
+        && section("What the file says of itself", facts(record.metadata), element("p", "faint", record.metadata_caveat)),
       record.history.length > 0
         && section(record.is_decided ? "Compression history" : "History tested", facts(record.history), quantisationTables(record.tables)),
       section("File", facts([...record.file, ["Source", record.source]])),
@@ -51,7 +54,7 @@ function findingParts(record, viewer, report) {
 async function loadFinding(index, report) {
   const chunk = await load(`records/${Math.floor(index / report.chunk)}`);
   const record = chunk.records[index % report.chunk];
-  for (const name of ["tables", "history", "not_shown", "statuses"]) record[name] = chunk.shared[record[name]];
+  for (const name of ["tables", "history", "not_shown", "statuses", "metadata_caveat"]) record[name] = chunk.shared[record[name]];
   const noted = (error) => { record.problems.push(error.message); };
   const [picture, maps] = await Promise.all([
     record.has_picture && loadPicture(index).catch(noted),

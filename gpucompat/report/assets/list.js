@@ -2,6 +2,7 @@
 // The left-hand side: every file, filtered and sorted in memory and shown a page at a time.
 
 const PAGE = 100;
+const NARROW = matchMedia("(max-width: 940px)");
 const byId = (id) => document.getElementById(id);
 const compare = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
 const ORDERS = {
@@ -9,14 +10,15 @@ const ORDERS = {
   verdict: (a, b) => a.rank - b.rank || ORDERS.strength(b, a) || b.flagged - a.flagged,
   history: (a, b) => (parseInt(a.history) || 0) - (parseInt(b.history) || 0) || compare(a.history, b.history),
   flagged: (a, b) => a.flagged - b.flagged,
+  coverage: (a, b) => compare(parseInt(a.coverage || 101), parseInt(b.coverage || 101)), // the least first
   strength: (a, b) => compare(a.strength ?? -Infinity, b.strength ?? -Infinity),
 };
 
-function toFile([path, group, reason, history, flagged, strength, state, evidence], index, report) {
+function toFile([path, group, reason, history, flagged, strength, state, evidence, coverage, makers], index, report) {
   const remarks = [evidence === "statistical" && "statistical evidence", report.warnings[state] && `source ${state}`].filter(Boolean);
-  const text = [path, reason, report.reasons[reason], ...remarks].join("\n").toLowerCase();
+  const text = [path, reason, report.reasons[reason], makers, ...remarks].join("\n").toLowerCase();
   const rank = report.groups.findIndex(([name]) => name === group);
-  return { index, path, group, reason, history, flagged, strength, state, remarks, text, rank };
+  return { index, path, group, reason, history, flagged, coverage, strength, state, remarks, text, rank };
 }
 
 // The folders that every path starts with, which the list leaves out.
@@ -99,10 +101,15 @@ class FileTable {
       element("td", "", verdictLabel(...this.report.groups[file.rank])),
       element("td", "", file.history),
       element("td", "", file.flagged > 0 && number(file.flagged)),
+      element("td", "", file.coverage),
       element("td", "", file.strength !== null && number(Math.round(file.strength) || 0)));
     row.dataset.index = file.index;
     row.ariaCurrent = file.index === this.current;
-    row.onclick = () => { location.hash = file.index; };
+    row.onclick = () => {
+      location.hash = file.index;
+      // On a narrow screen the finding lies below the list.
+      byId("finding").scrollIntoView({ block: NARROW.matches ? "start" : "nearest" });
+    };
     return row;
   }
 
@@ -119,6 +126,7 @@ class FileTable {
 
 load("index").then((report) => {
   const { files } = new FileTable(report);
+  byId("unfinished").append(...report.unfinished.map(warning));
   const stale = files.filter((file) => report.warnings[file.state]).length;
   const cases = [...new Set(report.scans.map((scan) => scan.case).filter(Boolean))];
   byId("scan").textContent = [

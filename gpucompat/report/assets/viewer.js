@@ -5,6 +5,7 @@ const INCOMPATIBLE = 1, UNCHECKED = 3;
 // Okabe-Ito colours that also differ in lightness, as [r, g, b, a].
 const BLUE = [0, 114, 178, 110], VERMILION = [213, 94, 0, 255], YELLOW = [240, 228, 66, 255], GREY = [150, 150, 150, 255];
 const PURPLE = [204, 121, 167, 255], PALE_PURPLE = [204, 121, 167, 100], CLEAR = [0, 0, 0, 0];
+const ORANGE = [255, 184, 31, 255]; // what a document draws over the picture
 // [lowest score in grey levels, colour], from dark to light.
 const SCORE_STEPS = [
   [0, [0, 34, 78, 255]], [1, [53, 69, 108, 255]], [2, [102, 105, 112, 255]],
@@ -85,9 +86,11 @@ function paintBlocks(maps, colour) {
   return canvas;
 }
 
-function legendEntry([[r, g, b, a], label]) {
+const cssColour = ([r, g, b, a]) => `rgb(${r} ${g} ${b} / ${a / 255})`;
+
+function legendEntry([colour, label]) {
   const swatch = element("i");
-  swatch.style.background = `rgb(${r} ${g} ${b} / ${a / 255})`;
+  swatch.style.background = cssColour(colour);
   return element("li", "", swatch, label);
 }
 
@@ -137,7 +140,8 @@ class Viewer {
     const layer = this.layers[name];
     this.overlay = layer.colour && paintBlocks(this.maps, layer.colour);
     for (const button of this.node.querySelectorAll("[data-layer]")) button.ariaPressed = button.dataset.layer === name;
-    this.node.querySelector(".legend").replaceChildren(...layer.legend.map(legendEntry));
+    const drawnOver = this.record.overlays?.length ? [[ORANGE, "the document draws over it here"]] : [];
+    this.node.querySelector(".legend").replaceChildren(...[...layer.legend, ...drawnOver].map(legendEntry));
     this.draw();
   }
 
@@ -208,19 +212,23 @@ class Viewer {
     }
     context.restore();
     if (record.picture) this.outline(context, record.picture, "tested part");
+    // Text mostly lies on a box that blanks what was there, so its label goes below, clear of that one's.
+    record.overlays?.forEach((box, index) =>
+      this.outline(context, box, record.overlay_table[index + 1][0], cssColour(ORANGE), box.kind === "text"));
     if (this.overlay) record.regions?.forEach((region, index) => this.outline(context, region, index + 1));
   }
 
-  outline(context, { x, y, width, height }, label) {
+  outline(context, { x, y, width, height }, label, colour = "#fff", isLabelBelow = false) {
     const toCanvas = this.view.multiply(this.upright);
     const a = toCanvas.transformPoint({ x, y }), b = toCanvas.transformPoint({ x: x + width, y: y + height });
     const left = Math.min(a.x, b.x) - 2, top = Math.min(a.y, b.y) - 2;
-    for (const [strokeStyle, lineWidth] of [["#0009", 4], ["#fff", 1.5]]) {
+    for (const [strokeStyle, lineWidth] of [["#0009", 4], [colour, 1.5]]) {
       Object.assign(context, { strokeStyle, lineWidth });
       context.strokeRect(left, top, Math.abs(a.x - b.x) + 4, Math.abs(a.y - b.y) + 4);
     }
-    Object.assign(context, { font: "bold 12px system-ui, sans-serif", fillStyle: "#fff" });
-    const labelTop = Math.max(a.y, b.y) > 0 ? Math.max(0, top - 17) : top - 17;
+    Object.assign(context, { font: "bold 12px system-ui, sans-serif", fillStyle: colour });
+    const bottom = Math.max(a.y, b.y), above = bottom > 0 ? Math.max(0, top - 17) : top - 17;
+    const labelTop = isLabelBelow && bottom + 19 < this.canvas.clientHeight ? bottom + 2 : above;
     context.fillRect(left - 1, labelTop, context.measureText(label).width + 10, 17);
     context.fillStyle = "#000";
     context.fillText(label, left + 4, labelTop + 13);

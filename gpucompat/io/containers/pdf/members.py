@@ -1,244 +1,195 @@
-"""The pictures and attached files of a PDF, found through pypdf. No page is ever rendered."""
+"""The members of a PDF: the pictures and attached files of its last revision, then those that it dropped."""
 
-import logging
-import re
-import warnings
+import hashlib
+import io
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
 import pypdf
-from pypdf.errors import DependencyError, FileNotDecryptedError, LimitReachedError
-from pypdf.filters import decode_stream_data
-from pypdf.generic import (
-    ArrayObject,
-    ContentStream,
-    DictionaryObject,
-    IndirectObject,
-    NameObject,
-    StreamObject,
-)
+from pypdf.generic import IndirectObject, StreamObject
 
-from gpucompat.errors import ImageError, UnreadableError
-from gpucompat.io.containers.member import (
-    MAX_MEMBER_BYTES,
-    MAX_MEMBERS,
-    Member,
-    encrypted,
-    over_limit,
-    too_many_members,
-)
-from gpucompat.io.containers.pdf.image import (
-    entry,
-    is_jpeg,
-    output_limits,
-    read_samples,
-    stored_data,
-    unpacked_size,
-)
-from gpucompat.io.formats import HEAD_BYTES
-from gpucompat.io.header import Header, damaged
+from gpucompat.errors import ImageError
+from gpucompat.io.containers.member import MAX_MEMBER_BYTES, Member, faulty_member, over_limit
+from gpucompat.io.containers.pdf.finder import Picture, find_contents
+from gpucompat.io.containers.pdf.image import codec_of, read_samples
+from gpucompat.io.containers.pdf.masks import with_mask
+from gpucompat.io.containers.pdf.objects import PictureKey, forget, reporting, using
+from gpucompat.io.containers.pdf.overlays import Placement, placements_on
+from gpucompat.io.containers.pdf.revisions import cut_at, earlier_revision_ends
+from gpucompat.io.formats import identify
+from gpucompat.io.header import Doubt, Header, Overlay
 from gpucompat.observation import Observation
 
-# What a stream that is no picture may unpack to.
-_MAX_OTHER_BYTES = 128 << 20
-# Entries that lead back up, or to what is no picture of its own.
-_NOT_FOLLOWED = {"/Parent", "/Thumb", "/Font", "/StructTreeRoot", "/Outlines", "/Dests", "/EF"}
-_DRAWN = re.compile(rb"(/[^\s/]+)\s+Do\b")
-_INLINE_IMAGE = re.compile(rb"\bBI\s*/")
-# Inline images abbreviate their keys, filters and colour spaces (ISO 32000-1, tables 93 and 94).
-_ABBREVIATIONS = {
-    **{
-        "/W": "/Width",
-        "/H": "/Height",
-        "/BPC": "/BitsPerComponent",
-        "/CS": "/ColorSpace",
-        "/IM": "/ImageMask",
-    },
-    **{"/F": "/Filter", "/DP": "/DecodeParms", "/G": "/DeviceGray", "/RGB": "/DeviceRGB", "/I": "/Indexed"},
-    **{"/AHx": "/ASCIIHexDecode", "/A85": "/ASCII85Decode", "/LZW": "/LZWDecode", "/Fl": "/FlateDecode"},
-    **{"/RL": "/RunLengthDecode", "/CCF": "/CCITTFaxDecode", "/DCT": "/DCTDecode"},
+_MAX_REVISIONS = 100
+_MAX_OVERLAYS = 200
+_KIND_WORDS = {
+    "text": "text",
+    "shape": "a shape",
+    "picture": "another picture",
+    "annotation": "an annotation",
 }
 
-# pypdf logs each flaw that it works around, and Python prints what no handler takes.
-logging.getLogger("pypdf").addHandler(logging.NullHandler())
+# By a stream's place in the file.
+_Digests = dict[int, bytes]
 
 
 def pdf_members(file: BinaryIO) -> list[Member]:
-    with _reporting(_MAX_OTHER_BYTES):
-        reader = pypdf.PdfReader(file)
-        finder = _Finder(reader)
-        for number, page in enumerate(reader.pages, 1):
-            finder.search_page(page, f"page-{number}/")
-        # What no page draws by name: spare resources, form fields and attachments.
-        for page in reader.pages:
-            finder.search(entry(page, "/Resources"), "")
-        finder.search(reader.root_object, "")
-    return finder.members
+    last = _Revision(file)
+    members = list(map(last.member, last.contents))
+    if ends := earlier_revision_ends(file):
+        members += _dropped(file, ends, last)
+    return members
 
 
-class _Finder:
-    """Walks the graph of objects. A picture that is used several times is a member once."""
-
-    def __init__(self, reader: pypdf.PdfReader) -> None:
-        self._reader = reader
-        self._seen: set[int] = set()
-        self._attached: set[int] = set()
-        self.members: list[Member] = []
-
-    def search_page(self, page: pypdf.PageObject, place: str) -> None:
-        resources = entry(page, "/Resources")
-        with self._isolating(f"{place}content"):
-            if (content := page.get_contents()) is not None:
-                # Pages may share one list of resources, so only the names that this one uses count.
-                named = dict(entry(resources, "/XObject") or {})
-                names = dict.fromkeys(_DRAWN.findall(content.get_data()))
-                self.search([named.get(name.decode(errors="replace")) for name in names], place)
-                self._search_content(content, resources, place)
-        self.search([entry(resources, "/Pattern"), entry(page, "/Annots")], place)
-
-    def search(self, start: Any, place: str) -> None:
-        stack = [start]
-        while stack:
-            reference = stack.pop()
-            number = getattr(reference, "idnum", None)
-            if number in self._seen or not isinstance(reference, IndirectObject | list | dict):
-                continue
-            if number is not None:
-                self._seen.add(number)
-            with self._isolating(f"{place}object-{number or 0}"):
-                stack += reversed(self._visit(reference, place))
-            if len(self.members) > MAX_MEMBERS:
-                raise too_many_members()
-
-    def _visit(self, reference: Any, place: str) -> list[Any]:
-        """Note what an object holds, and return those that it leads to."""
-        value = reference.get_object() if isinstance(reference, IndirectObject) else reference
-        if isinstance(value, list):
-            return value
-        if isinstance(value, StreamObject) and entry(value, "/Subtype") == "/Image":
-            self._add_image(f"{place}image-{getattr(reference, 'idnum', 0)}", reference)
-            self._forget(reference)
-        elif isinstance(value, DictionaryObject) and entry(value, "/Type") not in ("/Page", "/Pages"):
-            with self._isolating(f"{place}object-{getattr(reference, 'idnum', 0)}"):
-                self._search_dictionary(value, place)
-            return [item for key, item in value.items() if key not in _NOT_FOLLOWED]
-        return []
-
-    @contextmanager
-    def _isolating(self, name: str) -> Iterator[None]:
-        """A part that cannot be searched may hold pictures, so it gets a record. It hides no others."""
+def _dropped(file: BinaryIO, ends: list[int], last: "_Revision") -> Iterator[Member]:
+    """What earlier revisions held and the last does not show. Gives `last` its doubts on the way."""
+    digests: _Digests = {}
+    current = last.fingerprints(digests)
+    held, shown = set(current.values()), {digest for each, digest in current.items() if each.pages}
+    for number, end in enumerate(ends, 1):
+        folder = f"revision-{number}"
+        if number > _MAX_REVISIONS:
+            yield faulty_member(folder, over_limit(f"the PDF has over {_MAX_REVISIONS} earlier revisions"))
+            return
         try:
-            yield
-        except (MemoryError, FileNotDecryptedError, DependencyError):
-            raise
-        except Exception as error:
-            self.members.append(Member(name, 0, partial(_raise, _fault(error))))
+            revision = _Revision(cut_at(file, end))
+        except ImageError as fault:
+            yield faulty_member(folder, fault)
+            continue
+        earlier = revision.fingerprints(digests)
+        unchanged = set(earlier.values())
+        added = [each for each, digest in current.items() if digest not in unchanged]
+        for old, digest in earlier.items():
+            if digest in (shown if old.pages else held):
+                continue
+            held.add(digest)
+            shown.add(digest)
+            member = revision.member(old)
+            name = f"{folder}/{member.name}"
+            successors = [new for new in added if new.key == old.key or set(new.pages) & set(old.pages)]
+            for new in successors:
+                message = f"A later revision of the PDF put this picture in place of another, {name}."
+                last.doubts.setdefault(new.key, Doubt("replaced_picture", f"{message} Compare the two."))
+            fate = f"replaced it with {successors[0].member.name}" if successors else "removed it"
+            message = f"This picture is from an earlier revision of the PDF. A later one {fate}."
+            revision.doubts[old.key] = Doubt("earlier_picture", f"{message} Ask why.")
+            yield replace(member, name=name)
 
-    def _search_dictionary(self, value: DictionaryObject, place: str) -> None:
-        if isinstance(value, StreamObject) and (entry(value, "/Subtype") == "/Form" or "/PaintType" in value):
-            self._search_content(value, entry(value, "/Resources"), place)
-        files = entry(value, "/EF")
-        attached = files and (dict(files).get("/UF") or dict(files).get("/F"))
-        if isinstance(attached, IndirectObject) and attached.idnum not in self._attached:
-            self._attached.add(attached.idnum)
-            name = entry(value, "/UF") or entry(value, "/F") or attached.idnum
-            unpack = partial(self._unpack_file, attached)
-            with self._isolating(f"attachments/{name}"):
-                data = unpack()
-                head = partial(bytes, data[:HEAD_BYTES])
-                self.members.append(Member(f"attachments/{name}", len(data), unpack, head))
 
-    def _search_content(self, content: StreamObject, resources: Any, place: str) -> None:
-        if not _INLINE_IMAGE.search(content.get_data()):
-            return
-        for operands, operator in ContentStream(content, self._reader).operations:
-            if operator == b"INLINE IMAGE":
-                image = StreamObject()
-                image.update(
-                    {_spelt_out(key): _spelt_out(value) for key, value in operands["settings"].items()}
+class _Revision:
+    def __init__(self, file: BinaryIO) -> None:
+        with reporting():
+            self._reader = pypdf.PdfReader(file)
+            self.contents = find_contents(self._reader)
+        self.doubts: dict[PictureKey, Doubt] = {}
+        self._pages: dict[int, dict[PictureKey, list[Placement]] | None] = {}
+
+    def member(self, found: Picture | Member) -> Member:
+        if isinstance(found, Member):
+            return found
+        decode = None if found.member.identify else partial(self._decode, found)
+        return replace(found.member, decode=decode, annotate=partial(self._annotate, found))
+
+    def fingerprints(self, digests: _Digests) -> dict[Picture, bytes]:
+        """For each picture and attached file, hashes of its data and of its masks as they are stored."""
+        found = {}
+        for picture in (each for each in self.contents if isinstance(each, Picture)):
+            # One that cannot be read gets an error record, if it is in the last revision.
+            with suppress(ImageError), reporting():
+                found[picture] = self._digest(picture.reference, digests)
+                found[picture] += b"".join(self._digest(mask, digests) for mask in picture.masks)
+        return found
+
+    def _digest(self, reference: Any, digests: _Digests) -> bytes:
+        is_stored = isinstance(reference, IndirectObject)
+        place = self._reader.xref.get(reference.generation, {}).get(reference.idnum) if is_stored else None
+        if place is None or place not in digests:
+            value = reference.get_object()
+            forget(reference)
+            digest = hashlib.sha256(value._data if isinstance(value, StreamObject) else repr(value).encode())
+            if place is None:
+                return digest.digest()
+            digests[place] = digest.digest()
+        return digests[place]
+
+    def _decode(self, picture: Picture, stored: bytes, header: Header, max_pixels: int) -> Observation:
+        masks = [
+            placement.mask for _, placements in self._placements(picture) for placement in placements or ()
+        ]
+        page_mask = masks[0] if masks and masks.count(masks[0]) == len(masks) else None
+        with using(picture.reference, MAX_MEMBER_BYTES) as image:
+            if codec_of(image) == "JPEG":
+                file = io.BytesIO(stored)
+                observation = identify(file).read_picture(file, header, max_pixels)
+            else:
+                observation = read_samples(image, stored, header, max_pixels)
+            return with_mask(observation, image, stored, page_mask, max_pixels)
+
+    def _annotate(self, picture: Picture, header: Header) -> None:
+        self._add_document_metadata(header)
+        unread = []
+        for page, placements in [] if picture.member.identify else self._placements(picture):
+            if placements is None:
+                unread.append(page)
+                continue
+            covers = dict.fromkeys(cover for placement in placements for cover in placement.covers)
+            for kind, (left, bottom, right, top) in covers if header.width else ():
+                x, y = math.floor(left * header.width), math.floor((1 - top) * header.height)
+                width, height = (
+                    math.ceil(right * header.width) - x,
+                    math.ceil((1 - bottom) * header.height) - y,
                 )
-                image.set_data(operands["data"])
-                colours = entry(image, "/ColorSpace")
-                if isinstance(colours, str) and (named := entry(entry(resources, "/ColorSpace"), colours)):
-                    image[NameObject("/ColorSpace")] = named
-                self._add_image(f"{place}inline-image", image)
+                header.overlays.append(Overlay(x, y, max(width, 1), max(height, 1), kind, page))
+        if header.overlays:
+            header.doubts.append(_drawn_over(header.overlays))
+            if len(header.overlays) > _MAX_OVERLAYS:
+                header.notes.append(
+                    f"Only the first {_MAX_OVERLAYS} things drawn over the picture are listed."
+                )
+                del header.overlays[_MAX_OVERLAYS:]
+        if doubt := self.doubts.get(picture.key):
+            header.doubts.append(doubt)
+        if unread:
+            message = f"Page {unread[0]} of the PDF could not be followed, and may draw over this picture."
+            header.doubts.append(Doubt("unread_page", f"{message} Compare the page with the stored picture."))
 
-    def _add_image(self, name: str, reference: Any) -> None:
-        image = reference.get_object()
-        # A stencil is a shape, such as a letter of a bitmap font.
-        if getattr(entry(image, "/ImageMask"), "value", False):
-            return
-        unpack = partial(self._unpack_image, reference)
-        decode = None if is_jpeg(image) else partial(self._decode, reference)
-        self.members.append(Member(name, unpacked_size(image), unpack, decode=decode))
+    def _placements(self, picture: Picture) -> Iterator[tuple[int, list[Placement] | None]]:
+        """By page; None for a page that cannot be followed. A picture of no known page is sought on all."""
+        for number in picture.pages or range(1, len(self._reader.pages) + 1):
+            if number not in self._pages:
+                self._pages[number] = None
+                with suppress(ImageError), reporting():
+                    self._pages[number] = placements_on(self._reader, self._reader.pages[number - 1])
+            found = self._pages[number]
+            yield number, None if found is None else found.get(picture.key, [])
 
-    def _unpack_file(self, reference: Any) -> bytes:
-        with self._using(reference, _MAX_OTHER_BYTES) as stream:
-            return decode_stream_data(stream)
-
-    def _unpack_image(self, reference: Any) -> bytes:
-        with self._using(reference, MAX_MEMBER_BYTES) as image:
-            return stored_data(image)
-
-    def _decode(self, reference: Any, stored: bytes, header: Header, max_pixels: int) -> Observation:
-        with self._using(reference, MAX_MEMBER_BYTES) as image:
-            return read_samples(image, stored, header, max_pixels)
-
-    @contextmanager
-    def _using(self, reference: Any, limit: int) -> Iterator[Any]:
-        with _reporting(limit):
-            try:
-                yield reference.get_object()
-            finally:
-                self._forget(reference)
-
-    def _forget(self, reference: Any) -> None:
-        """pypdf would keep every picture of the file in memory."""
-        if isinstance(reference, IndirectObject):
-            self._reader.resolved_objects.pop((reference.generation, reference.idnum), None)
-
-
-def _spelt_out(value: Any) -> Any:
-    if isinstance(value, list):
-        return ArrayObject(map(_spelt_out, value))
-    return NameObject(_ABBREVIATIONS.get(value, value)) if isinstance(value, NameObject) else value
+    def _add_document_metadata(self, header: Header) -> None:
+        with suppress(ImageError), reporting():
+            if (facts := self._reader.metadata) is None:
+                return
+            programs = dict.fromkeys(
+                str(each).rstrip("\0") for each in (facts.creator, facts.producer) if each
+            )
+            header.metadata.add("document_software", "; ".join(programs))
+            for name, date in (("created", "creation_date"), ("modified", "modification_date")):
+                try:
+                    text = (value := getattr(facts, date)) and value.isoformat()
+                except ValueError:
+                    text = getattr(facts, f"{date}_raw")
+                header.metadata.add(f"document_{name}", text)
 
 
-@contextmanager
-def _reporting(limit: int) -> Iterator[None]:
-    """Run pypdf with streams of up to `limit` bytes."""
-    settings = pypdf.Configuration().with_overwrites(
-        maximum_declared_stream_length=MAX_MEMBER_BYTES,
-        stream_decoding_work_maximum_length=3 * MAX_MEMBER_BYTES,
-        jbig2dec_binary=None,
-        **output_limits(limit),
+def _drawn_over(overlays: list[Overlay]) -> Doubt:
+    *others, final = dict.fromkeys(_KIND_WORDS[each.kind] for each in overlays)
+    things = f"{', '.join(others)} and {final}" if others else final
+    first, *further = dict.fromkeys(each.page for each in overlays)
+    pages = f"page {first}" + (f" and {len(further):,} more" if further else "")
+    return Doubt(
+        "drawn_over",
+        f"The PDF draws {things} over this picture ({pages}), so the page does not show what is stored. "
+        "Compare the page with the stored picture.",
     )
-    try:
-        with pypdf.apply_configuration(settings), warnings.catch_warnings(action="ignore"):
-            yield
-    except MemoryError:
-        raise
-    except Exception as error:  # pypdf raises many types for malformed objects.
-        raise _fault(error) from None
-
-
-def _fault(error: Exception) -> ImageError:
-    if isinstance(error, ImageError):
-        return error
-    if isinstance(error, FileNotDecryptedError):
-        return encrypted("The PDF")
-    if isinstance(error, DependencyError) and "AES" in str(error):
-        return UnreadableError(
-            "encrypted",
-            "The PDF is encrypted with AES. If it opens with no password, install the `cryptography` package "
-            "and scan it with --force; if not, scan a copy that was saved with no password.",
-        )
-    if isinstance(error, LimitReachedError):
-        return over_limit(f'pypdf reports "{str(error).rstrip(".")}"')
-    return damaged(f'pypdf reports "{error}"')
-
-
-def _raise(fault: ImageError) -> bytes:
-    raise fault
