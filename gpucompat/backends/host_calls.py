@@ -14,8 +14,8 @@ from gpucompat.jpeg import dct
 from gpucompat.names import Dct, Idct
 from gpucompat.observation import JpegObservation, Observation
 
-# These mirror kernels/looks.h and kernels/cells.h.
-_FINE, TILE, _SEAM_SIZES, STEPS = 8, 32, 1024, 256
+# These mirror kernels/samples.h and kernels/cells.h.
+_FINE, TILE, _STEP_SIZES, STEPS = 8, 32, 1024, 256
 # These mirror kernels/ratios.h. Larger magnitudes are rare and share a last bin, which says nothing. Log
 # ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
 LARGEST_MAGNITUDE, PER_NAT = 640, 256
@@ -23,7 +23,7 @@ LARGEST_MAGNITUDE, PER_NAT = 640, 256
 _PER_LOG, _PER_BLOCK = 64, 64
 # With more, the sums could overflow.
 _MOST_BLOCKS = 8192
-_SIZES = np.rint(_PER_LOG * np.log1p(np.arange(_SEAM_SIZES) / _FINE)).astype(np.int32)
+_SIZES = np.rint(_PER_LOG * np.log1p(np.arange(_STEP_SIZES) / _FINE)).astype(np.int32)
 _NUMBERS = {name: number for number, name in enumerate(get_args(Idct))}
 _NO_STAGE = -1, *np.ones((2, 8, 8), np.int32)
 
@@ -79,7 +79,7 @@ def slide(windows: Floats, floor: float = 1, zero: float = 0) -> tuple[Floats, I
     return (logs - logs[:, :1, :1]).astype(np.float32) * np.float32(np.log(2) / 1024), zeros
 
 
-class Seams(NamedTuple):
+class BlockingArtefacts(NamedTuple):
     """Logs of third differences, which smooth content leaves near zero. Entry i is of the edge before i."""
 
     # (direction, tile row, tile column, line modulo 8)
@@ -89,7 +89,7 @@ class Seams(NamedTuple):
     columns: Floats
 
 
-def sum_seams(observation: Observation) -> Seams:
+def sum_blocking(observation: Observation) -> BlockingArtefacts:
     """The picture must hold a whole tile."""
     rows, columns, step = observation.height // TILE, observation.width // TILE, None
     if isinstance(observation, JpegObservation):
@@ -105,7 +105,7 @@ def sum_seams(observation: Observation) -> Seams:
         raise ValueError("The picture holds no whole tile, or less than its size.")
     sums = [np.zeros(shape, np.int32) for shape in ((2, rows, columns, 8), TILE * rows, TILE * columns)]
     host.fastest()(
-        "sum_seams",
+        "sum_blocking",
         1,
         source,
         source.strides[0],
@@ -117,7 +117,7 @@ def sum_seams(observation: Observation) -> Seams:
         _SIZES,
         *sums,
     )
-    return Seams(*(each.astype(np.float32) / _PER_LOG for each in sums))
+    return BlockingArtefacts(*(each.astype(np.float32) / _PER_LOG for each in sums))
 
 
 def tabulate(width: float, bins: int, firsts: Ints, masses: Floats, outliers: float, falling: bool) -> Ints:

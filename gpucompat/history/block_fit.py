@@ -9,8 +9,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
-from gpucompat.history.likelihood import normal_below
-from gpucompat.history.spectrum import ROUNDING_NOISE
+from gpucompat.history.tables.histograms import ROUNDING_NOISE
+from gpucompat.history.tables.likelihood import normal_below
 
 # What may have disturbed a block: deviations added to rounding, each with a share of stray coefficients.
 # They stand for nothing, for another codec or light clipping, and for heavy clipping or a faint edit.

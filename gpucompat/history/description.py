@@ -3,36 +3,22 @@
 import numpy as np
 
 from gpucompat.arrays import Flags, Ints
+from gpucompat.history.hypotheses import hypotheses_of
 from gpucompat.history.model import History
+from gpucompat.history.tables.naming import name_of
 from gpucompat.jpeg.tables import is_turned, quality_of
 
-_CHANGES = {
+_ORIENTATIONS = {
     "turned": "After the first compression the picture was turned on its side.",
     "mirrored": "After the first compression the picture was mirrored or turned upside down.",
-    "cropped": (
-        "After the first it was cropped or moved, so that one's blocks now start at row {}, column {}."
-    ),
-    "coarser": "The second compression is the stronger, and has left only a faint trace of the first.",
-    "resaved": "The oldest compression was read through the later ones.",
-    "tone": "Its brightness or contrast was then changed as a whole; that was undone for the test.",
-    "adjusted": "The whole picture was changed a little afterwards, which has blurred the trace of that.",
-    "resized": "It was {1} x {0} pixels then, and has been resized since; that was undone for the test.",
-    "patch": "Only a patch shows that first compression: it was cut from a JPEG and pasted in.",
-    "grey": "It may have been in colour then, and been made grey since.",
 }
-
-
-def name_of(tables: Ints) -> str:
-    """A luma table, or all the tables of a compression."""
-    quality = quality_of(tables)
-    return "non-standard tables" if quality is None else f"quality {quality}"
 
 
 def summarise(history: History) -> str:
     chain = ", then ".join(name_of(compression.tables) for compression in history.compressions)
     ending = ", then decoded and saved losslessly" if history.decoded else ""
-    numbers = history.resizing.size if history.resizing else history.grid
-    sentences = (_CHANGES[change].format(*numbers) for change in changes_of(history))
+    sentences = [_ORIENTATIONS[each] for each in changes_of(history) if each in _ORIENTATIONS]
+    sentences += [hypothesis.sentence(history) for hypothesis in hypotheses_of(history)]
     return " ".join([f"Case {history.case}: compressed with {chain}{ending}.", *sentences])
 
 
@@ -71,7 +57,7 @@ def _stage(history: History, index: int) -> str:
     compression = history.compressions[index]
     coloured = compression.channels == 3
     parts = [name_of(compression.tables), compression.subsampling if coloured else "grey"]
-    if not index and history.changes not in ((), ("grey",)):
+    if not index and not history.is_searched:
         return name_of(compression.tables)
     # The first encoder's DCT leaves no trace, and a JPEG file's own decoder has not run yet.
     if index:

@@ -6,8 +6,6 @@ from typing import Literal, NamedTuple
 from gpucompat.arrays import Flags, Floats
 from gpucompat.jpeg.compression import Compression
 
-# What was done to the whole picture. docs/history.md describes each.
-Change = Literal["cropped", "coarser", "resaved", "tone", "adjusted", "resized", "patch", "grey"]
 Filter = Literal["bicubic", "sharp bicubic", "lanczos", "bilinear"]
 
 
@@ -43,23 +41,17 @@ class History:
     given: tuple[str, ...] = ()
     estimated: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    changes: tuple[Change, ...] = ()
+    # What was done to the whole picture, in order, by the names of the hypotheses.
+    changes: tuple[str, ...] = ()
     # The same with the compressions that show behind the first, if any do.
     older: "History | None" = None
     resizing: Resizing | None = None
     # If it was `adjusted` or `cropped`: the deviation that each coefficient gained.
     noise: Floats | float = 0
-
-    @property
-    def is_off_grid(self) -> bool:
-        """Whether the later compressions lie on another grid than the first."""
-        moved = any(self.grid) or self.resizing is not None
-        return "cropped" in self.changes or (moved and not self.decoded)
-
-    @property
-    def is_searched(self) -> bool:
-        """If not, too much has happened since for a search, and only the fit to the lattice counts."""
-        return set(self.changes) <= {"grey"}
+    # Whether the later compressions lie on another grid than the first.
+    is_off_grid: bool = False
+    # If not, too much has happened since for a search, and only the fit to the lattice counts.
+    is_searched: bool = True
 
     @property
     def case(self) -> Literal["D", "E", "F", "chain"]:

@@ -2,7 +2,7 @@
 
 from gpucompat.arrays import Ints
 from gpucompat.errors import UntestableError
-from gpucompat.history.description import name_of
+from gpucompat.history.tables.naming import name_of
 from gpucompat.jpeg.tables import quality_of
 
 

@@ -1,65 +1,37 @@
-"""Undoes what was done to the whole picture, so that its blocks lie on the history's lattice again."""
+"""What the hypotheses of a history say together: the picture to test, and how its blocks may deviate."""
 
 import numpy as np
 
-from gpucompat.arrays import Floats, Ints
-from gpucompat.history import basis
-from gpucompat.history.model import History, Resizing
-from gpucompat.history.resizing import axes_of, nearest_places
-from gpucompat.history.tone import inverse_curves, without_curve
-from gpucompat.jpeg import colour
-from gpucompat.jpeg.blocks import join
-from gpucompat.observation import JpegObservation, Observation, PixelObservation
-
-_ROWS_AT_ONCE = 16
+from gpucompat.history.alignment.shifted_grid import carried_noise, own_errors
+from gpucompat.history.block_fit import LatticeTest
+from gpucompat.history.decoding import as_pixels
+from gpucompat.history.hypotheses import hypotheses_of
+from gpucompat.history.hypotheses.base import Restored
+from gpucompat.history.model import History
+from gpucompat.history.tables.histograms import ROUNDING_NOISE
+from gpucompat.observation import JpegObservation, Observation
 
 
-def restored(observation: Observation, history: History) -> Observation:
-    if history.resizing:
-        return _at_former_size(observation, history.resizing)
-    if isinstance(observation, JpegObservation):
-        return _decoded(observation) if history.is_off_grid else observation
-    curves = inverse_curves(observation) if "tone" in history.changes else None
-    return observation if curves is None else without_curve(observation, curves)
+def restore(observation: Observation, history: History) -> tuple[Restored, LatticeTest]:
+    """Undo the changes, the last one first. The earliest change that has a noise model gives it."""
+    test, places = _plain_noise_model(observation, history), None
+    for hypothesis in reversed(hypotheses_of(history)):
+        test = hypothesis.noise_model(observation, history) or test
+        observation, moved = hypothesis.undo(observation, history)
+        if moved and places:
+            rows, columns = (np.where(old < 0, -1, new[old]) for old, new in zip(places, moved, strict=True))
+            moved = rows, columns
+        places = moved or places
+    return Restored(as_pixels(observation) if history.is_off_grid else observation, places), test
 
 
-def luma_of(observation: Observation) -> Floats:
-    """The whole plane, not rounded."""
-    if isinstance(observation, JpegObservation):
-        return _samples(observation.planes[0], observation.compression.tables[0]) + 128
-    pixels = observation.pixels
-    return np.dot(pixels, np.array(colour.IDEAL_TO_YCC[0] if pixels.shape[2] == 3 else [1], np.float32))
-
-
-def _at_former_size(observation: Observation, resizing: Resizing) -> PixelObservation:
-    down, across = axes_of(observation, resizing)
-    pixels = (_decoded(observation) if isinstance(observation, JpegObservation) else observation).pixels
-    height, width = resizing.size
-    former = np.empty((height, width, pixels.shape[2]), np.uint8)
-    for channel in range(pixels.shape[2]):
-        plane = across.restore(down.restore(pixels[..., channel]).T)[:width, :height]
-        former[..., channel] = np.clip(plane + 0.5, 0, 255, out=plane).astype(np.uint8).T
-    transparent = None if isinstance(observation, JpegObservation) else observation.transparent
-    if transparent is not None:
-        transparent = transparent[np.ix_(*map(nearest_places, former.shape, transparent.shape))]
-    return PixelObservation(former, transparent)
-
-
-def _decoded(observation: JpegObservation) -> PixelObservation:
-    """Chroma only shows where colours clip, so it is enlarged in the plainest way."""
-    compression, width = observation.compression, observation.width
-    pixels = np.empty((observation.height, width, compression.channels), np.uint8)
-    for first in range(0, len(observation.planes[0]), _ROWS_AT_ONCE):
-        strip, planes = pixels[8 * first : 8 * (first + _ROWS_AT_ONCE)], []
-        for channel, plane in enumerate(observation.planes):
-            down, across = compression.factors if channel else (1, 1)
-            blocks = plane[first // down : (first + _ROWS_AT_ONCE) // down]
-            samples = _samples(blocks, compression.tables[channel])
-            planes.append(samples.repeat(across, axis=1).repeat(down, axis=0)[: len(strip), :width])
-        mixing = colour.IDEAL_TO_RGB[: len(planes), : len(planes)].astype(np.float32)
-        strip[...] = np.moveaxis(np.clip(np.tensordot(mixing, planes, 1) + 128.5, 0, 255), 0, -1)
-    return PixelObservation(pixels)
-
-
-def _samples(blocks: Ints, table: Ints) -> Floats:
-    return join(basis.inverse(blocks * table.astype(np.float32)).reshape(blocks.shape))
+def _plain_noise_model(observation: Observation, history: History) -> LatticeTest:
+    first, *later = (each.tables[0].ravel() for each in history.compressions)
+    if history.is_off_grid or not later:
+        return LatticeTest(first, None, carried_noise(own_errors(observation), history.grid))
+    if isinstance(observation, JpegObservation) and len(later) == 1:
+        return LatticeTest(first, later[0])
+    if len(later) > 1:
+        first = np.where(later[0] > later[1] + 1, first, 1)
+    # Steps of 1 are not recovered reliably, which adds a second rounding error.
+    return LatticeTest(first, later[0], np.where(later[0] == 1, 1.5, 1) * ROUNDING_NOISE)

@@ -12,8 +12,8 @@ from gpucompat.jpeg import colour
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 # A first look settles most images; the second is for faint histories and for rare coefficients.
-FIRST_LOOK = 640
-SECOND_LOOK = 4096
+SMALL_SAMPLE = 640
+LARGE_SAMPLE = 4096
 _ENOUGH = 24
 # A block has texture if some AC coefficient stands out of the rounding noise.
 _ABOVE_NOISE = 1.5

@@ -1,11 +1,12 @@
 """A history as a record stores it."""
 
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from gpucompat.history.description import changes_of, summarise
-from gpucompat.history.model import Change, History
+from gpucompat.history.hypotheses import HYPOTHESES
+from gpucompat.history.model import History
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import quality_of
 
@@ -57,6 +58,8 @@ def history_from_json(fields: dict[str, Any]) -> History:
         undetermined = np.array([np.isin(range(64), each) for each in fields["undetermined"]]).reshape(
             -1, 8, 8
         )
+    known = {hypothesis.name: hypothesis for hypothesis in HYPOTHESES}
+    changes = tuple(each for each in fields.get("changes", ()) if each in known)
     return History(
         compressions,
         decoded=fields["decoded"],
@@ -66,5 +69,6 @@ def history_from_json(fields: dict[str, Any]) -> History:
         undetermined=undetermined,
         given=tuple(fields["given"]),
         estimated=tuple(fields["estimated"]),
-        changes=tuple(each for each in fields.get("changes", ()) if each in get_args(Change)),
+        changes=changes,
+        is_searched=all(known[each].allows_search for each in changes),
     )

@@ -8,9 +8,9 @@ import numpy as np
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.selection import select_backend
 from gpucompat.errors import UntestableError
+from gpucompat.history.alternatives import alternatives_to, middle_band, mirrored
 from gpucompat.history.estimate import estimate_history
 from gpucompat.history.model import History
-from gpucompat.history.rivals import middle_band, mirrored, rivals_of
 from gpucompat.names import Status
 from gpucompat.neighbourhood import grown, spread_out
 from gpucompat.observation import Observation
@@ -92,7 +92,7 @@ def first_trial(backend: Backend, observation: Observation, options: Options) ->
         )
     if (detailed & unexplained).sum() <= (_LEAD if history.exact else MOST) * detailed.sum():
         return trial
-    rivals, band = rivals_of(history, options), middle_band(observation)
+    rivals, band = alternatives_to(history, options), middle_band(observation)
     to_beat = _compatible_share(backend, band, history) + _LEAD if rivals and history.exact else MOST - _LEAD
     for rival in rivals:
         if _compatible_share(backend, band, rival) >= to_beat:

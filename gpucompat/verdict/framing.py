@@ -7,9 +7,9 @@ import numpy as np
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.backends.host_calls import transcode
 from gpucompat.backends.resident import Planar
+from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.model import History
-from gpucompat.history.resizing import nearest_places
-from gpucompat.history.restoring import restored
+from gpucompat.history.restoring import restore
 from gpucompat.jpeg import colour
 from gpucompat.jpeg.blocks import split
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
@@ -26,6 +26,7 @@ class Frame:
     picture: Picture
     # (block rows, block columns) of the padded picture: blocks that are whole and opaque.
     testable: Flags
+    test: LatticeTest
     # Block rows and columns that are padding only.
     skipped: tuple[int, int]
     # If the picture was resized: the row and the column here of each of the file's own.
@@ -93,7 +94,7 @@ def has_known_chroma(history: History) -> bool:
 
 
 def frame(observation: Observation, history: History) -> Frame:
-    stored, observation = observation, restored(observation, history)
+    (observation, places), test = restore(observation, history)
     compressions = history.compressions[: 1 if history.is_off_grid else None]
     joint = has_known_chroma(history) and all(each.subsampling == "4:4:4" for each in compressions)
     unit = 8 * np.max([each.factors for each in compressions], axis=0)
@@ -120,15 +121,10 @@ def frame(observation: Observation, history: History) -> Frame:
         history.exact,
         unknown,
     )
-    if not history.resizing:
-        return Frame(picture, testable, (top // 8, left // 8))
-    # Programs resize the edges in their own ways.
-    testable[[0, -1]] = testable[:, [0, -1]] = False
-    sizes = (stored.height, height), (stored.width, width)
-    rows, columns = (
-        nearest_places(*each)[np.arange(4, each[0] + 4, 8).clip(0, each[0] - 1)] // 8 for each in sizes
-    )
-    return Frame(picture, testable, (0, 0), (rows, columns))
+    if places is None:
+        return Frame(picture, testable, test, (top // 8, left // 8))
+    rows, columns = (each[np.arange(4, len(each) + 4, 8).clip(0, len(each) - 1)] // 8 for each in places)
+    return Frame(picture, testable, test, (0, 0), (rows, columns))
 
 
 def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints | Planar, Ints | None]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats
 from gpucompat.backends.protocol import Backend
-from gpucompat.history.description import name_of
+from gpucompat.history.tables.naming import name_of
 from gpucompat.names import Status
 from gpucompat.observation import Observation
 from gpucompat.options import Options
@@ -37,7 +37,7 @@ def judge(
     history, framed, field, thresholds = trial.history, trial.frame, trial.field, trial.thresholds
     chroma, strengths, patch = trial.chroma_regions, trial.strengths, _patch(trial)
     if patch is not None:
-        history, strengths = replace(history, changes=("patch",)), patch
+        history, strengths = replace(history, changes=("patch",), is_searched=False), patch
     elif "patch" in history.changes:
         if not history.is_off_grid:
             # The estimate has rejected this table for the whole picture, so it cannot accuse the rest.

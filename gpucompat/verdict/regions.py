@@ -4,11 +4,11 @@ import numpy as np
 
 from gpucompat.arrays import Floats
 from gpucompat.history.model import History
+from gpucompat.history.origin import explain_region
 from gpucompat.names import Status
 from gpucompat.neighbourhood import grown, label
 from gpucompat.observation import Observation
 from gpucompat.verdict.finding import BlockMaps, Region
-from gpucompat.verdict.origin import explain_region
 
 _REGIONS_EXPLAINED = 4
 

@@ -7,11 +7,8 @@ from gpucompat.backends import calls
 from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.history.block_fit import BINS, PER_NAT, LatticeTest
-from gpucompat.history.coarser import FREQUENCIES, Ripples
-from gpucompat.history.cropping import carried_noise, own_errors
 from gpucompat.history.model import History
-from gpucompat.history.resizing import axes_of, noise_after
-from gpucompat.history.spectrum import FINE_STEP, ROUNDING_NOISE
+from gpucompat.history.tables.double_quantisation import FREQUENCIES, DoubleQuantisation
 from gpucompat.observation import JpegObservation, Observation
 
 # A later compression moves a clipped sample up to about this far from 0 or 255.
@@ -28,35 +25,24 @@ _FINE = np.maximum(*np.divmod(np.arange(64), 8)) >= 5
 
 
 class Surveyor:
-    def __init__(self, backend: Backend, observation: Observation, history: History) -> None:
-        self._backend, self._ripples = backend, None
+    def __init__(
+        self, backend: Backend, observation: Observation, history: History, test: LatticeTest
+    ) -> None:
+        self._backend, self._artefacts = backend, None
         self._fine_detail = 0
         first, *later = (each.tables[0].ravel() for each in history.compressions)
         self._margin = _MARGIN_IF_GREY if history.compressions[0].channels == 1 else _MARGIN * bool(later)
+        self.test = test
         if history.resizing:
-            noise = noise_after(observation, *axes_of(observation, history.resizing), history.resizing.misfit)
-            kept = np.isfinite(noise)
-            self.test = LatticeTest(np.where(kept, first, 1), None, np.where(kept, noise, 1), _STRETCH)
             self._fine_detail = _FINE_DETAIL[history.resizing.width > observation.width]
             self._margin = max(self._margin, _MARGIN)
-        elif "tone" in history.changes:
-            self.test = LatticeTest(first, None, _NOISE_OF_CURVE)
-        elif "adjusted" in history.changes:
-            first = np.where(later[0] <= FINE_STEP, first, 1) if later else first
-            self.test = LatticeTest(first, later[0] if later else None, history.noise, _STRETCH)
-        elif "cropped" in history.changes:
-            self.test = LatticeTest(first, None, history.noise)
-        elif history.is_off_grid or not later:
-            self.test = LatticeTest(first, None, carried_noise(own_errors(observation), history.grid))
-        elif isinstance(observation, JpegObservation) and len(later) == 1:
-            self.test = LatticeTest(first, later[0])
-            if ((first > 1) & (first < later[0]))[FREQUENCIES].any():
-                self._ripples = Ripples(observation.planes[0].reshape(-1, 64), first, later[0])
-        else:
-            if len(later) > 1:
-                first = np.where(later[0] > later[1] + 1, first, 1)
-            # Steps of 1 are not recovered reliably, which adds a second rounding error.
-            self.test = LatticeTest(first, later[0], np.where(later[0] == 1, 1.5, 1) * ROUNDING_NOISE)
+        direct = isinstance(observation, JpegObservation) and len(later) == 1 and not history.is_off_grid
+        if (
+            direct
+            and "adjusted" not in history.changes
+            and ((first > 1) & (first < later[0]))[FREQUENCIES].any()
+        ):
+            self._artefacts = DoubleQuantisation(observation.planes[0].reshape(-1, 64), first, later[0])
 
     def survey(self, problem: Problem) -> calls.Survey:
         found = calls.survey(self._backend, problem, self._margin, self.test.bin_widths, self.test.table)
@@ -66,9 +52,9 @@ class Surveyor:
             table = np.rint(_PERCENT * np.square(shares).clip(0, 1))[..., None].repeat(4, axis=2)
             detail = calls.survey(self._backend, problem, 0, self.test.bin_widths, table).sums[:, 0]
             found.clipping[detail >= _PERCENT] += 1
-        if self._ripples:
+        if self._artefacts:
             # Any disturbance blurs so faint a ripple.
-            logs = PER_NAT * self._ripples.log_ratios(problem.observed[:, 0])
+            logs = PER_NAT * self._artefacts.log_ratios(problem.observed[:, 0])
             found.sums[:, :2] += np.rint(logs[:, None] * (1, 0.5)).astype(np.int16)
         return found
 

@@ -193,7 +193,8 @@ class Trial:
 def run_trial(
     backend: Backend, observation: Observation, history: History, options: Options, number: int = 1
 ) -> Trial:
-    framed, surveyor = frame(observation, history), Surveyor(backend, observation, history)
+    framed = frame(observation, history)
+    surveyor = Surveyor(backend, observation, history, framed.test)
     solved = solve_frame(backend, framed, history, options)
     survey = surveyor.survey(solved.links[0].problem)
     readings = read_luma(history, survey, solved.solution)

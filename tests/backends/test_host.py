@@ -9,8 +9,8 @@ from support.histories import jpeg, observed, photo, round_trip, saturated
 from gpucompat.backends import host, host_calls
 from gpucompat.backends.native import instruction_sets
 from gpucompat.history import basis
-from gpucompat.history.likelihood import log_ratios
-from gpucompat.history.spectrum import LENIENT, Spectrum
+from gpucompat.history.tables.histograms import LENIENT, DctHistograms
+from gpucompat.history.tables.likelihood import log_ratios
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.names import Dct, Idct
 
@@ -68,8 +68,8 @@ def test_sliding_blocks(assert_twins):
 @pytest.mark.parametrize("name", ["coffee", "camera"])
 def test_seams(assert_twins, name, save):
     stored = observed(save(photo(name)[:171, :203], 60))
-    assert_twins(lambda: host_calls.sum_seams(stored))
-    seams = host_calls.sum_seams(stored)
+    assert_twins(lambda: host_calls.sum_blocking(stored))
+    seams = host_calls.sum_blocking(stored)
     assert seams.tiles.sum(axis=(1, 2)).argmax(axis=1).tolist() == [0, 0]
 
 
@@ -82,9 +82,9 @@ def test_spectra(assert_twins, last):
     weights = rng.random(300)
 
     def weigh():
-        spectrum = Spectrum(values) if last is None else Spectrum.before(values, last)
-        fits = (spectrum.fit(each).block_evidence for each in (table, table + 1, 40 * table))
-        return spectrum.step_evidence(weights), spectrum.step_evidence(outliers=LENIENT), *fits
+        histograms = DctHistograms(values) if last is None else DctHistograms.before(values, last)
+        fits = (histograms.fit(each).block_evidence for each in (table, table + 1, 40 * table))
+        return histograms.step_evidence(weights), histograms.step_evidence(outliers=LENIENT), *fits
 
     assert_twins(weigh)
 

@@ -10,7 +10,7 @@ from support.histories import BOX, jpeg, observed, pasted, photo, round_trip, sc
 from gpucompat import Options, Status
 from gpucompat.evidence.explanation import explain_block
 from gpucompat.history.description import changes_of, summarise
-from gpucompat.history.tone import inverse_curves
+from gpucompat.history.hypotheses.tone import inverse_curves
 from gpucompat.jpeg.tables import quality_of
 
 ORIENTATIONS = [(turns, flip) for turns in range(4) for flip in (False, True)][1:]

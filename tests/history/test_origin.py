@@ -4,10 +4,10 @@ from support.histories import jpeg, observed, pasted, photo, round_trip
 
 from gpucompat.evidence import libjpeg
 from gpucompat.history.estimate import estimate_history
+from gpucompat.history.origin import explain_region
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.options import Options
-from gpucompat.verdict.origin import explain_region
 
 DONOR = photo("camera")[64:, :, None].repeat(3, axis=2) // 2 + 64
 FAST = Compression(standard_tables(80), idct="ifast")

@@ -5,7 +5,7 @@ from support.histories import FORMS, jpeg, observed, photo, round_trip, uncompre
 from gpucompat.backends.host_calls import PER_NAT
 from gpucompat.errors import UntestableError
 from gpucompat.history.estimate import estimate_history
-from gpucompat.history.likelihood import log_ratios
+from gpucompat.history.tables.likelihood import log_ratios
 from gpucompat.options import Options
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

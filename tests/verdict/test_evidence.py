@@ -8,7 +8,7 @@ import pytest
 from skimage import measure
 
 from gpucompat.history.block_fit import PER_NAT, LatticeTest
-from gpucompat.history.coarser import Ripples
+from gpucompat.history.tables.double_quantisation import DoubleQuantisation
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.neighbourhood import label
 from gpucompat.verdict import chances
@@ -55,7 +55,7 @@ def test_a_ripple_fitted_to_a_picture_cannot_be_biased_against_it():
     rng = np.random.default_rng(1)
     values = spectra(20000, rng)
     on, off = (requantised(values, first, table(88), rng) for first in (table(92), 1e-3))
-    ripples = Ripples(on, table(92), table(88))
+    ripples = DoubleQuantisation(on, table(92), table(88))
     assert ripples.log_ratios(on).mean() > 0.1 > -0.1 > ripples.log_ratios(off).mean()
     assert np.exp(-ripples.log_ratios(on)).mean() == pytest.approx(1, abs=0.1)
 

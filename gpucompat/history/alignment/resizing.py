@@ -8,7 +8,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.history import basis
-from gpucompat.history.cropping import carried_noise, own_errors
+from gpucompat.history.alignment.shifted_grid import carried_noise, own_errors
 from gpucompat.history.model import Filter, Resizing
 from gpucompat.observation import Observation
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpucompat.arrays import Flags, Ints
-from gpucompat.history.chroma import ChromaFit, ChromaProbe
-from gpucompat.history.drift import match_drifting, needs_chroma
-from gpucompat.history.lattice import Lattice, Variant, encoder_of
-from gpucompat.history.layouts import Layout, possible_layouts
-from gpucompat.history.luma import LumaHistory
-from gpucompat.history.rivals import mirrored
+from gpucompat.history.alternatives import mirrored
+from gpucompat.history.codec.chroma import ChromaFit, ChromaProbe
+from gpucompat.history.codec.drift import match_drifting, needs_chroma
+from gpucompat.history.codec.lattice import Lattice, Variant, encoder_of
+from gpucompat.history.codec.layouts import Layout, possible_layouts
+from gpucompat.history.codec.variants import hidden_colour, match_dcts, match_decoder, shows_trellis
 from gpucompat.history.sample import Sample, pixel_windows
-from gpucompat.history.steps import TableFit
-from gpucompat.history.variants import hidden_colour, match_dcts, match_decoder, shows_trellis
+from gpucompat.history.tables.estimation import TableFit
+from gpucompat.history.tables.luma import LumaHistory
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.decoders import upsampling_of
 from gpucompat.jpeg.tables import quality_of, standard_tables

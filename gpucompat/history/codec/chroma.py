@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
-from gpucompat.history.layouts import Layout, Pair
-from gpucompat.history.resampling import (
+from gpucompat.history.codec.layouts import Layout, Pair
+from gpucompat.history.codec.resampling import (
     Resampling,
     block_dct,
     block_idct,
@@ -15,8 +15,8 @@ from gpucompat.history.resampling import (
     windows,
 )
 from gpucompat.history.sample import Sample
-from gpucompat.history.spectrum import LENIENT, Spectrum
-from gpucompat.history.steps import safe_steps
+from gpucompat.history.tables.estimation import safe_steps
+from gpucompat.history.tables.histograms import LENIENT, DctHistograms
 from gpucompat.names import Upsampling
 from gpucompat.observation import JpegObservation, Observation
 
@@ -206,8 +206,8 @@ class ChromaProbe:
         evidence = []
         for channel in (0, 1):
             last = self._last.tables[channel].ravel() if self._last else None
-            spectrum = Spectrum(coefficients[:, channel], last, _CHROMA_NOISE)
-            evidence.append(spectrum.step_evidence(outliers=LENIENT / 3))
+            histograms = DctHistograms(coefficients[:, channel], last, _CHROMA_NOISE)
+            evidence.append(histograms.step_evidence(outliers=LENIENT / 3))
         return np.stack(evidence)
 
     def _smoothest(self, candidates: list[Layout]) -> Layout:

@@ -4,13 +4,13 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.history import basis
-from gpucompat.history.description import name_of
-from gpucompat.history.grid import luma_windows, rank_offsets
-from gpucompat.history.lattice import Lattice
+from gpucompat.history.alignment.grid import luma_windows, rank_offsets
+from gpucompat.history.codec.lattice import Lattice
 from gpucompat.history.model import History
 from gpucompat.history.sample import blocks_at
-from gpucompat.history.spectrum import ROUNDING_NOISE, Fit, Spectrum
-from gpucompat.history.steps import TIE, blurred_by_ifast, find_standard, find_table
+from gpucompat.history.tables.estimation import TIE, blurred_by_ifast, find_standard, find_table
+from gpucompat.history.tables.histograms import ROUNDING_NOISE, DctHistograms, Fit
+from gpucompat.history.tables.naming import name_of
 from gpucompat.jpeg.tables import quality_of
 from gpucompat.observation import Observation
 from gpucompat.verdict.finding import Origin
@@ -42,14 +42,16 @@ def explain_region(observation: Observation, history: History, blocks: Flags) ->
     if len(history.compressions) > 2:
         return None
     last = history.compressions[1].tables[0].ravel() if len(history.compressions) == 2 else None
-    spectrum = (
-        Spectrum.before(sample.coefficients, last) if last is not None else Spectrum(sample.coefficients)
+    histograms = (
+        DctHistograms.before(sample.coefficients, last)
+        if last is not None
+        else DctHistograms(sample.coefficients)
     )
     table = history.compressions[0].tables[0].ravel()
     lattice = Lattice(table.reshape(8, 8), None if last is None else last.reshape(8, 8))
-    own, host = find_table(spectrum), spectrum.fit(table)
-    if own and (own.fit.evidence <= host.evidence + 2 * TIE or blurred_by_ifast(spectrum, host)):
-        return _same_tables(spectrum, lattice, history, host)
+    own, host = find_table(histograms), histograms.fit(table)
+    if own and (own.fit.evidence <= host.evidence + 2 * TIE or blurred_by_ifast(histograms, host)):
+        return _same_tables(histograms, lattice, history, host)
     if own:
         message = f"The region lies on the image's grid, but was compressed with {name_of(own.table)}."
         return Origin("quantisation", message, own.quality, history.grid)
@@ -74,15 +76,15 @@ def _corners(observation: Observation, history: History, blocks: Flags, size: in
     return corners[whole][chosen]
 
 
-def _same_tables(spectrum: Spectrum, lattice: Lattice, history: History, host: Fit) -> Origin | None:
+def _same_tables(histograms: DctHistograms, lattice: Lattice, history: History, host: Fit) -> Origin | None:
     """A pipeline mismatch, if luma is within rounding of the image's lattice and yet not reproduced."""
     first, *later = history.compressions
     variant = (first.idct, *(compression.fdct for compression in later))
-    if not history.exact or lattice.reproduces(lattice.blocks(spectrum.coefficients), variant).mean() > 0.5:
+    if not history.exact or lattice.reproduces(lattice.blocks(histograms.coefficients), variant).mean() > 0.5:
         return None
     # A mild retouch leaves some blocks near the lattice, but not all.
-    if (spectrum.distances(host.table) < _WITHIN_ROUNDING).mean() < _ALMOST_ALL and not blurred_by_ifast(
-        spectrum, host
+    if (histograms.distances(host.table) < _WITHIN_ROUNDING).mean() < _ALMOST_ALL and not blurred_by_ifast(
+        histograms, host
     ):
         return None
     message = (
@@ -100,7 +102,7 @@ def _shifted(windows: Floats, history: History, last: Ints | None) -> Origin | N
     for top, left in [offset for offset in ranked if any(offset)][:_GRIDS_TRIED]:
         coefficients = basis.forward(windows[:, top : top + 8, left : left + 8])
         found = find_standard(
-            Spectrum(coefficients[(np.abs(coefficients[:, 1:]) > 3 * noise).any(axis=1)], noise=noise)
+            DctHistograms(coefficients[(np.abs(coefficients[:, 1:]) > 3 * noise).any(axis=1)], noise=noise)
         )
         if found and not found.ties:
             grid = (history.grid[0] + top) % 8, (history.grid[1] + left) % 8

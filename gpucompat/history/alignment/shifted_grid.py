@@ -7,8 +7,8 @@ import numpy as np
 from gpucompat.arrays import Flags, Floats, Ints, median
 from gpucompat.backends.host_calls import slide
 from gpucompat.history import basis
-from gpucompat.history.grid import luma_windows
-from gpucompat.history.spectrum import ROUNDING_NOISE, Spectrum
+from gpucompat.history.alignment.grid import luma_windows
+from gpucompat.history.tables.histograms import ROUNDING_NOISE, DctHistograms
 from gpucompat.observation import JpegObservation, Observation
 
 Pair = tuple[int, int]
@@ -81,11 +81,11 @@ def likely_offsets(observation: Observation, corners: Ints, errors: Floats | Non
     ]
 
 
-def shifted_spectrum(observation: Observation, corners: Ints, offset: Pair, noise: Floats) -> Spectrum:
+def shifted_histograms(observation: Observation, corners: Ints, offset: Pair, noise: Floats) -> DctHistograms:
     """Of the blocks that start so far within those at `corners`, which lie on the later grid."""
     windows = luma_windows(observation, _with_room(observation, corners))
     coefficients = basis.forward(windows[:, offset[0] : offset[0] + 8, offset[1] : offset[1] + 8])
-    return Spectrum(coefficients[(np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)], noise=noise)
+    return DctHistograms(coefficients[(np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)], noise=noise)
 
 
 def _with_room(observation: Observation, corners: Ints) -> Ints:

@@ -5,15 +5,15 @@ from functools import cache
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints, median
-from gpucompat.backends.host_calls import Seams
+from gpucompat.backends.host_calls import BlockingArtefacts
 from gpucompat.history import basis
-from gpucompat.history.luma import table_of
+from gpucompat.history.alignment.resizing import FILTERS, Axis, noise_after
+from gpucompat.history.decoding import luma_of
 from gpucompat.history.model import Filter, Resizing
-from gpucompat.history.resizing import FILTERS, Axis, noise_after
-from gpucompat.history.restoring import luma_of
-from gpucompat.history.sample import FIRST_LOOK, SECOND_LOOK
-from gpucompat.history.spectrum import Spectrum
-from gpucompat.history.steps import TableFit, strongest_trace
+from gpucompat.history.sample import LARGE_SAMPLE, SMALL_SAMPLE
+from gpucompat.history.tables.estimation import TableFit, strongest_trace
+from gpucompat.history.tables.histograms import DctHistograms
+from gpucompat.history.tables.luma import table_of
 from gpucompat.observation import Observation
 
 # A stronger reduction loses the lattice with the detail.
@@ -45,8 +45,8 @@ def find_resizing(
                 break
             best = rival
     best = max((best._replace(misfit=misfit) for misfit in _MISFITS), key=trials.trace)
-    spectrum, blocks = trials.spectrum(best, SECOND_LOOK // 2)
-    found = table_of(spectrum, given)
+    histograms, blocks = trials.histograms(best, LARGE_SAMPLE // 2)
+    found = table_of(histograms, given)
     return (best, found) if found and _holds_at_every_edge(found.fit.weights, 8 * blocks / best[:2]) else None
 
 
@@ -55,15 +55,15 @@ class _Trials:
 
     def __init__(self, observation: Observation) -> None:
         self._observation, self._luma = observation, luma_of(observation)
-        self._places = np.random.default_rng(0).random((SECOND_LOOK // 2, 2))
+        self._places = np.random.default_rng(0).random((LARGE_SAMPLE // 2, 2))
         self._axis, self._traces = cache(Axis), dict[Resizing, float]()
 
     def trace(self, resizing: Resizing) -> float:
         if resizing not in self._traces:
-            self._traces[resizing] = strongest_trace(self.spectrum(resizing, FIRST_LOOK)[0])
+            self._traces[resizing] = strongest_trace(self.histograms(resizing, SMALL_SAMPLE)[0])
         return self._traces[resizing]
 
-    def spectrum(self, resizing: Resizing, count: int) -> tuple[Spectrum, Ints]:
+    def histograms(self, resizing: Resizing, count: int) -> tuple[DctHistograms, Ints]:
         """Of the textured ones of so many blocks, and their rows and columns."""
         down = self._axis(self._observation.height, resizing.height, resizing.filter)
         across = self._axis(self._observation.width, resizing.width, resizing.filter)
@@ -76,8 +76,8 @@ class _Trials:
         coefficients = basis.forward(down.maps[rows] @ windows @ across.maps[columns].swapaxes(1, 2))
         noise = noise_after(self._observation, down, across, resizing.misfit)
         kept, textured = np.isfinite(noise), (np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)
-        spectrum = Spectrum(coefficients[textured] * kept, noise=np.where(kept, noise, 1))
-        return spectrum, np.stack([rows, columns], axis=1)[textured]
+        histograms = DctHistograms(coefficients[textured] * kept, noise=np.where(kept, noise, 1))
+        return histograms, np.stack([rows, columns], axis=1)[textured]
 
 
 def _neighbours(resizing: Resizing, step: float) -> list[Resizing]:
@@ -94,7 +94,7 @@ def _holds_at_every_edge(weights: Floats, places: Floats) -> bool:
     return bool(np.all(weights @ quarters >= 0.5 * weights.mean() * quarters.sum(axis=0)))
 
 
-def likely_sizes(observation: Observation, seams: Seams) -> list[tuple[int, int]]:
+def likely_sizes(observation: Observation, seams: BlockingArtefacts) -> list[tuple[int, int]]:
     """Heights and widths, of the same proportions, whose blocks would meet where the picture has seams."""
     height, width = observation.height, observation.width
     (longer, long_seams), (shorter, short_seams) = sorted(

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
-from gpucompat.history.likelihood import normal_below
-from gpucompat.history.spectrum import ROUNDING_NOISE
+from gpucompat.history.tables.histograms import ROUNDING_NOISE
+from gpucompat.history.tables.likelihood import normal_below
 
 # Higher frequencies and larger magnitudes are too rare to show a ripple.
 FREQUENCIES = np.flatnonzero((np.add.outer(np.arange(8), np.arange(8)) <= 5).ravel())[1:]
@@ -36,7 +36,7 @@ def step_evidence(stored: Ints, later: Ints) -> Floats:
         logs = smooth((np.log(expected) + (counts - expected) / expected)[..., None], expected)[..., 0]
         expected = np.exp(np.clip(logs, -9, 12))
     tried = min(2 * int(later[FREQUENCIES].max()), 256)
-    ripples = np.stack([_ripples(int(width))[1:-1, :tried] for width in later[FREQUENCIES]])
+    ripples = np.stack([_artefacts(int(width))[1:-1, :tried] for width in later[FREQUENCIES]])
     ripples = np.clip(ripples - smooth(ripples, expected), -4, 4)
     shares = expected / expected.sum(axis=1, keepdims=True)
     evidence = np.zeros((64, 256))
@@ -47,12 +47,12 @@ def step_evidence(stored: Ints, later: Ints) -> Floats:
     return evidence
 
 
-class Ripples:
+class DoubleQuantisation:
     """Log likelihood ratios, fitted to a picture, for first `steps` finer than the `later` ones."""
 
     def __init__(self, stored: Ints, steps: Ints, later: Ints) -> None:
         pairs = zip(steps[FREQUENCIES].tolist(), later[FREQUENCIES].tolist(), strict=True)
-        logs = np.array([_ripples(width)[:, min(step, 255)] * (1 < step < width) for step, width in pairs])
+        logs = np.array([_artefacts(width)[:, min(step, 255)] * (1 < step < width) for step, width in pairs])
         bins = _bins(stored)
         counts = _histograms(_activity(bins), bins, _ACTIVITIES)[..., 1:] + 1e-3
         # Without the first compression, the same blocks would have these counts divided by the ripple.
@@ -87,7 +87,7 @@ def _histograms(groups: Ints, bins: Ints, count: int) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _ripples(width: int) -> Floats:
+def _artefacts(width: int) -> Floats:
     """(bins, steps from 0): the log of each bin's share under a step, over its share under none."""
     points = np.arange(1, width * (_BINS + 2))
     edges = (np.arange(1, _BINS) - 0.5) * width

@@ -11,10 +11,10 @@ import numpy as np
 
 from gpucompat.arrays import Array, Ints
 from gpucompat.backends.host_calls import transcode
-from gpucompat.history.lattice import Lattice, Variant, encoder_of
-from gpucompat.history.layouts import Layout
-from gpucompat.history.resampling import Resampling, windows
-from gpucompat.history.variants import clearly_more, is_exact
+from gpucompat.history.codec.lattice import Lattice, Variant, encoder_of
+from gpucompat.history.codec.layouts import Layout
+from gpucompat.history.codec.resampling import Resampling, windows
+from gpucompat.history.codec.variants import clearly_more, is_exact
 from gpucompat.jpeg import colour, dct
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.decoders import DECODERS

@@ -11,7 +11,7 @@ from gpucompat.options import Options
 _BAND_BLOCKS = 512
 
 
-def rivals_of(history: History, options: Options) -> list[History]:
+def alternatives_to(history: History, options: Options) -> list[History]:
     """The more usual histories that a few unclipped blocks, or chroma with little detail, cannot rule out."""
     first, *later = history.compressions
     rivals: list[History] = []

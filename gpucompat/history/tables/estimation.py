@@ -1,4 +1,4 @@
-"""The luma table that a spectrum shows: a standard quality if one fits, otherwise entry by entry."""
+"""The luma table that a histograms shows: a standard quality if one fits, otherwise entry by entry."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
-from gpucompat.history.likelihood import LARGEST_STEP
-from gpucompat.history.spectrum import LOWEST, Fit, Spectrum
-from gpucompat.history.variants import shows_ifast
+from gpucompat.history.codec.variants import shows_ifast
+from gpucompat.history.tables.histograms import LOWEST, DctHistograms, Fit
+from gpucompat.history.tables.likelihood import LARGEST_STEP
 from gpucompat.jpeg.tables import standard_luma
 
 # Evidence is in nats throughout. A claim needs more of it the more hypotheses were tried.
@@ -19,7 +19,7 @@ _CONVINCING_STEP = 9.0
 # a small share is believed only where each block speaks clearly.
 _LEAST_SHARE = 0.4
 _LEAST_CLEAR_SHARE = 0.05
-MOST_BLOCKS = 0.6
+MAJORITY = 0.6
 # Hypotheses closer than this are not told apart.
 TIE = 6.0
 # Any support at all.
@@ -53,31 +53,33 @@ class TableFit:
         return self.undetermined is None and not self.ties
 
 
-def find_table(spectrum: Spectrum) -> TableFit | None:
+def find_table(histograms: DctHistograms) -> TableFit | None:
     """The coarsest table that fits, if any does."""
-    standard = find_standard(spectrum)
-    if standard and standard.fit.share < MOST_BLOCKS:
+    standard = find_standard(histograms)
+    if standard and standard.fit.share < MAJORITY:
         # A wrong table fits the smoothest blocks too, and the rest would pass for an edit.
-        free = spectrum.fit(safe_steps(spectrum.lenient_evidence)[0])
+        free = histograms.fit(safe_steps(histograms.lenient_evidence)[0])
         if free.evidence > standard.fit.evidence + _CONVINCING:
-            return _find_custom(spectrum, None)
-    if standard and (not _contradicted(spectrum, standard.fit) or blurred_by_ifast(spectrum, standard.fit)):
+            return _find_custom(histograms, None)
+    if standard and (
+        not _contradicted(histograms, standard.fit) or blurred_by_ifast(histograms, standard.fit)
+    ):
         return standard
-    custom = _find_custom(spectrum, standard.fit.weights if standard else None)
-    if custom and (not standard or _worth_its_freedom(spectrum, custom, standard)):
+    custom = _find_custom(histograms, standard.fit.weights if standard else None)
+    if custom and (not standard or _worth_its_freedom(histograms, custom, standard)):
         return custom
     return standard
 
 
-def find_standard(spectrum: Spectrum) -> TableFit | None:
+def find_standard(histograms: DctHistograms) -> TableFit | None:
     """The likeliest standard quality, if it is convincing."""
     for totals in (_lenient_totals, _mixture_totals):
-        if found := _best_standard(spectrum, totals(spectrum)):
+        if found := _best_standard(histograms, totals(histograms)):
             return found
     return None
 
 
-def _best_standard(spectrum: Spectrum, totals: Floats) -> TableFit | None:
+def _best_standard(histograms: DctHistograms, totals: Floats) -> TableFit | None:
     if totals.max() <= _TRACE:
         return None
     qualities = np.arange(len(totals)) % 100 + 1
@@ -85,37 +87,37 @@ def _best_standard(spectrum: Spectrum, totals: Floats) -> TableFit | None:
     shortlist = [int(index) for index in np.argsort(-totals - bonus, kind="stable")[:_SHORTLIST]]
     # A quality far behind under the quick weighing does not catch up under the strict one.
     shortlist = [index for index in shortlist if totals[index] >= 0.85 * totals.max() - 20]
-    fits = {index: spectrum.fit(standard_luma()[index]) for index in shortlist}
+    fits = {index: histograms.fit(standard_luma()[index]) for index in shortlist}
     best = max(fits, key=lambda index: fits[index].evidence + bonus[index])
-    if not _convincing(spectrum, fits[best], _CONVINCING):
+    if not _convincing(histograms, fits[best], _CONVINCING):
         return None
     ties = {int(qualities[i]) for i, fit in fits.items() if fit.evidence > fits[best].evidence - TIE}
     return TableFit(fits[best], int(qualities[best]), ties=tuple(sorted(ties - {qualities[best]})))
 
 
-def has_trace(spectrum: Spectrum, least: float = _TRACE) -> bool:
+def has_trace(histograms: DctHistograms, least: float = _TRACE) -> bool:
     """Whether some standard quality has any support at all, convincing or not."""
-    return strongest_trace(spectrum) > least
+    return strongest_trace(histograms) > least
 
 
-def strongest_trace(spectrum: Spectrum) -> float:
-    return float(_lenient_totals(spectrum).max())
+def strongest_trace(histograms: DctHistograms) -> float:
+    return float(_lenient_totals(histograms).max())
 
 
-def confirm_table(spectrum: Spectrum, table: Ints) -> Fit | None:
+def confirm_table(histograms: DctHistograms, table: Ints) -> Fit | None:
     """The fit of a table that the user gave, unless it is unconvincing or another is clearly better."""
-    fit = spectrum.fit(table)
-    if not _convincing(spectrum, fit, _CONVINCING_GIVEN):
+    fit = histograms.fit(table)
+    if not _convincing(histograms, fit, _CONVINCING_GIVEN):
         return None
-    rival = find_table(spectrum)
+    rival = find_table(histograms)
     if rival is None or rival.fit.evidence <= fit.evidence + 2 * TIE:
         return fit
-    return fit if rival.quality is None and blurred_by_ifast(spectrum, fit) else None
+    return fit if rival.quality is None and blurred_by_ifast(histograms, fit) else None
 
 
-def blurred_by_ifast(spectrum: Spectrum, fit: Fit) -> bool:
+def blurred_by_ifast(histograms: DctHistograms, fit: Fit) -> bool:
     """Whether the table is right although its lattice is missed: ifast distorts every step a little."""
-    return shows_ifast(spectrum.coefficients[fit.weights > 0.5], fit.table, spectrum.last)
+    return shows_ifast(histograms.coefficients[fit.weights > 0.5], fit.table, histograms.last)
 
 
 def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
@@ -134,38 +136,38 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
     return table, undetermined
 
 
-def _convincing(spectrum: Spectrum, fit: Fit, least: float) -> bool:
-    clear = (fit.block_evidence > TIE).sum() >= _LEAST_CLEAR_SHARE * len(spectrum)
+def _convincing(histograms: DctHistograms, fit: Fit, least: float) -> bool:
+    clear = (fit.block_evidence > TIE).sum() >= _LEAST_CLEAR_SHARE * len(histograms)
     # Brightness is the surer witness where steps are close, but alone a plain wall would convince us.
-    brightness = spectrum.lenient_evidence[0, fit.table[0]] if fit.table[0] <= LARGEST_STEP else 0
+    brightness = histograms.lenient_evidence[0, fit.table[0]] if fit.table[0] <= LARGEST_STEP else 0
     return bool(fit.evidence + np.clip(brightness, 0, least / 2) >= least) and bool(
         clear or fit.share >= _LEAST_SHARE
     )
 
 
-def _contradicted(spectrum: Spectrum, fit: Fit) -> bool:
+def _contradicted(histograms: DctHistograms, fit: Fit) -> bool:
     """Whether the blocks that follow a table ask for other steps at some frequencies."""
-    evidence = spectrum.step_evidence(fit.weights)
+    evidence = histograms.step_evidence(fit.weights)
     own = evidence[np.arange(64), fit.table]
     beaten = evidence.max(axis=1) > own + _CONTRADICTION
     if not beaten.any():
         return False
     # Where the step is not missed, a better one at some high frequencies is the trace of a still older past.
-    missed = (own < 0) | spectrum.leaks(fit.table, fit.weights)
+    missed = (own < 0) | histograms.leaks(fit.table, fit.weights)
     return bool((beaten & missed).any() or beaten[list(LOWEST)].sum() >= _LEAST_CONFIRMED_STEPS)
 
 
-def _worth_its_freedom(spectrum: Spectrum, custom: TableFit, standard: TableFit) -> bool:
+def _worth_its_freedom(histograms: DctHistograms, custom: TableFit, standard: TableFit) -> bool:
     """Whether free steps gain more than they would by following edited blocks and chance."""
-    evidence = spectrum.step_evidence(custom.fit.weights)
+    evidence = histograms.step_evidence(custom.fit.weights)
     changed = np.flatnonzero((custom.table != standard.table) & (custom.table > 1))
     gain = (evidence[changed, custom.table[changed]] - evidence[changed, standard.table[changed]]).sum()
     return bool(gain > _CONTRADICTION + TIE * len(changed))
 
 
-def _find_custom(spectrum: Spectrum, weights: Floats | None) -> TableFit | None:
+def _find_custom(histograms: DctHistograms, weights: Floats | None) -> TableFit | None:
     """Alternate between choosing the steps and weighing the blocks, which sets edited ones aside."""
-    evidence = spectrum.lenient_evidence if weights is None else spectrum.step_evidence(weights)
+    evidence = histograms.lenient_evidence if weights is None else histograms.step_evidence(weights)
     chosen = None
     for remaining in (2, 1, 0):
         before, chosen = chosen, safe_steps(evidence)
@@ -174,16 +176,16 @@ def _find_custom(spectrum: Spectrum, weights: Floats | None) -> TableFit | None:
         table, undetermined = chosen
         if (~undetermined[1:]).sum() < _LEAST_CONFIRMED_STEPS / 2:
             return None
-        fit = spectrum.fit(table)
+        fit = histograms.fit(table)
         # The peak of a pattern would pass for a coarse step, and the rest of the picture for an edit.
-        if (patterned := spectrum.patterned(fit)).any():
+        if (patterned := histograms.patterned(fit)).any():
             table, undetermined = np.where(patterned, 1, table), undetermined | patterned
-            fit = spectrum.fit(table)
-        evidence = spectrum.step_evidence(fit.weights) if remaining else evidence
+            fit = histograms.fit(table)
+        evidence = histograms.step_evidence(fit.weights) if remaining else evidence
     # A step that fits most values but not all belongs to an earlier compression than the one we are after.
-    if (leaks := spectrum.leaks(table, fit.weights)).any():
-        fit, undetermined = spectrum.fit(np.where(leaks, 1, table)), undetermined | leaks
-    confirmed = ~undetermined & (fit.table > 1) & (spectrum.multiples_seen(fit) >= 2)
+    if (leaks := histograms.leaks(table, fit.weights)).any():
+        fit, undetermined = histograms.fit(np.where(leaks, 1, table)), undetermined | leaks
+    confirmed = ~undetermined & (fit.table > 1) & (histograms.multiples_seen(fit) >= 2)
     cost = _CONVINCING + _CONVINCING_STEP * (~undetermined).sum()
     if fit.share < _LEAST_SHARE or fit.evidence < cost or not _looks_like_a_table(fit.table, confirmed):
         return None
@@ -199,12 +201,12 @@ def _looks_like_a_table(table: Ints, confirmed: Flags) -> bool:
     return bool(steps[:3, :3].max() <= 8 or (steps[:2, :2].ravel()[1:] > 1).sum() >= 2)
 
 
-def _lenient_totals(spectrum: Spectrum) -> Floats:
+def _lenient_totals(histograms: DctHistograms) -> Floats:
     """(200,): a quick measure of each quality, which weighs coefficients rather than whole blocks.
 
     Frequencies that speak against it are left out: an edited region fills those that the rest leaves empty.
     """
-    return spectrum.lenient_evidence.take(_standard_places()).clip(0).sum(axis=0)
+    return histograms.lenient_evidence.take(_standard_places()).clip(0).sum(axis=0)
 
 
 @cache
@@ -213,6 +215,6 @@ def _standard_places() -> Ints:
     return np.ascontiguousarray((standard_luma() + (LARGEST_STEP + 1) * np.arange(64)).T[1:])
 
 
-def _mixture_totals(spectrum: Spectrum) -> Floats:
+def _mixture_totals(histograms: DctHistograms) -> Floats:
     """(100,): the same if only a sixth of the blocks follow the quality, which the lenient measure misses."""
-    return spectrum.quick_evidence(1 / 6)
+    return histograms.quick_evidence(1 / 6)

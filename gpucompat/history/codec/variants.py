@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
-from gpucompat.history.lattice import Lattice, Variant
+from gpucompat.history.codec.lattice import Lattice, Variant
 from gpucompat.jpeg import colour
 from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.jpeg.tables import is_turned

@@ -4,13 +4,56 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Bytes, Floats, Ints
-from gpucompat.observation import PixelObservation
+from gpucompat.errors import UntestableError
+from gpucompat.history.block_fit import LatticeTest
+from gpucompat.history.hypotheses.base import Clues, Hypothesis, Restored, statistical_history
+from gpucompat.history.model import History
+from gpucompat.history.sample import blocks_at
+from gpucompat.history.tables.histograms import DctHistograms
+from gpucompat.history.tables.luma import decoded_history
+from gpucompat.observation import Observation, PixelObservation
 
 _PIXELS_SAMPLED = 400_000
 # A level is read only where its neighbours hold this many pixels: a pile then stands five deviations out.
 _LEAST_COUNT = 50
 # Skipped and piled levels that show a curve, and so few as may differ between channels that share it.
 _LEAST_MARKS = 4
+# In grey levels. Levels that a curve piled up cannot be told apart again: an error of one in some pixels.
+_NOISE = 0.75
+
+
+class ToneCurve(Hypothesis):
+    """Reads the curve from the gaps and peaks in the histogram of levels, which a later JPEG would fill."""
+
+    name = "tone"
+
+    def find(self, clues: Clues) -> History | None:
+        observation = clues.observation
+        # A mild curve leaves part of the picture near the lattice, though no codec reproduces it.
+        if not isinstance(observation, PixelObservation) or (clues.plain and clues.plain.exact):
+            return None
+        if (curves := inverse_curves(observation)) is None:
+            return None
+        try:
+            luma = decoded_history(without_curve(observation, curves), clues.grid, clues.table, None)
+        except UntestableError:
+            return None
+        found = luma.last or luma.first
+        as_stored = DctHistograms(blocks_at(observation, luma.sample.corners).coefficients).fit(found.table)
+        if as_stored.evidence >= DctHistograms(luma.sample.coefficients).fit(found.table).evidence:
+            return None
+        return statistical_history(observation, found.table, found.undetermined, luma.grid, self.name)
+
+    def undo(self, observation: Observation, history: History) -> Restored:
+        assert isinstance(observation, PixelObservation)
+        curves = inverse_curves(observation)
+        return Restored(observation if curves is None else without_curve(observation, curves))
+
+    def noise_model(self, observation: Observation, history: History) -> LatticeTest:
+        return LatticeTest(history.compressions[0].tables[0].ravel(), None, _NOISE)
+
+    def sentence(self, history: History) -> str:
+        return "Its brightness or contrast was then changed as a whole; that was undone for the test."
 
 
 def inverse_curves(observation: PixelObservation) -> Bytes | None:

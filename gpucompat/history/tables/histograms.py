@@ -8,17 +8,13 @@ import numpy as np
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.host import Tables
 from gpucompat.backends.host_calls import PER_NAT, Cells
-from gpucompat.history.likelihood import last_bin, log_ratios
+from gpucompat.history.tables.likelihood import last_bin, log_ratios
 from gpucompat.jpeg.tables import standard_luma
 
 # Rounding samples to integers moves a coefficient by 0.29; decoders other than libjpeg add a little.
 ROUNDING_NOISE = 0.31
 # Steps of 1 are not recovered reliably from pixels, which adds a second rounding error.
 _NOISE_OF_ONES = 1.5 * ROUNDING_NOISE
-# What a slight change to the whole picture adds: a curve, a colour profile, a fine save on another grid.
-ADJUSTMENT_NOISE = 0.9
-# Only later steps up to this one leave such noise to be told from a wrong table.
-FINE_STEP = 4
 # Share of coefficients off the lattice: in untouched blocks, and where edited blocks are mixed in.
 STRICT = 0.02
 LENIENT = 0.3
@@ -47,7 +43,7 @@ class Fit:
     weights: Floats
 
 
-class Spectrum:
+class DctHistograms:
     """(n, 64) coefficients. `last` is the table of a later compression that they passed through, if any."""
 
     def __init__(self, coefficients: Floats, last: Ints | None = None, noise: Array | float = ROUNDING_NOISE):
@@ -63,7 +59,7 @@ class Spectrum:
         self._cells = Cells(coefficients, widths, last_bin(widths))
 
     @classmethod
-    def before(cls, coefficients: Floats, last: Ints) -> "Spectrum":
+    def before(cls, coefficients: Floats, last: Ints) -> "DctHistograms":
         """What a JPEG with the table `last` held, from the coefficients of its decoded pixels."""
         steps = last.astype(np.float32)
         noise = np.where(last == 1, _NOISE_OF_ONES, ROUNDING_NOISE)

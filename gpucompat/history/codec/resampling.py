@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.history.basis import line_dct
-from gpucompat.history.layouts import Layout, Pair
+from gpucompat.history.codec.layouts import Layout, Pair
 from gpucompat.history.sample import stored_samples
 from gpucompat.jpeg.colour import IDEAL_TO_YCC
 from gpucompat.observation import JpegObservation, Observation

@@ -1,13 +1,13 @@
-// What the estimate of a history reads off a picture, on the host. Twin of backends/reference/looks.py.
+// What the estimate of a history reads off a picture, on the host. Twin of backends/reference/samples.py.
 #pragma once
 #include "screen.h"
 
 namespace {
 
-// Seams are measured in this many parts of a level, since rounding would hide those of smooth areas.
+// BlockingArtefacts are measured in this many parts of a level, since rounding would hide those of smooth areas.
 constexpr int FINE = 8;
-// Mirror TILE and SEAM_SIZES in backends/host_calls.py.
-constexpr int TILE = 32, SEAM_SIZES = 1024;
+// Mirror TILE and STEP_SIZES in backends/host_calls.py.
+constexpr int TILE = 32, STEP_SIZES = 1024;
 
 // A DCT of -1 is left out. The scaled tables have their DCT's number type.
 INLINE void transcode(Index, int count, const int* blocks, int idct, const int* step, const Byte* multipliers, int fdct,
@@ -109,12 +109,12 @@ INLINE void read_lines(const Byte* source, Index stride, int pitch, const int* s
 }
 
 // `source` has `stride` bytes for a row of blocks, or for a line of pixels of `pitch` bytes.
-INLINE void sum_seams(Index, const Byte* source, Index stride, int pitch, const int* step, int rows, int columns,
+INLINE void sum_blocking(Index, const Byte* source, Index stride, int pitch, const int* step, int rows, int columns,
                       int* buffer, const int* sizes, int* tiles, int* by_row, int* by_column) {
     const int width = TILE * columns;
     const auto size = [sizes](int a, int b, int c, int d) {
         const int difference = d - a - 3 * (c - b);
-        return sizes[smaller(unsigned(difference < 0 ? -difference : difference), unsigned(SEAM_SIZES - 1))];
+        return sizes[smaller(unsigned(difference < 0 ? -difference : difference), unsigned(STEP_SIZES - 1))];
     };
     // The buffer holds eleven lines. The last three of the row before come first.
     int* lines = buffer + 3 * width;

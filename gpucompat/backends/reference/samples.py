@@ -63,7 +63,7 @@ def slide(windows: Ints, floor: int, small: int, logs: Ints, zeros: Ints) -> Non
     zeros[...] = (magnitudes < small).sum(axis=(3, 4))
 
 
-def sum_seams(
+def sum_blocking(
     source: Array,
     _: int,
     pitch: int,

@@ -1,0 +1,1 @@
+"""Which codec made a compression: its DCTs, colour constants and chroma subsampling."""

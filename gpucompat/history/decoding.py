@@ -1,0 +1,41 @@
+"""A JPEG's pixels by a plain floating-point decoder, for tests that need no exact ones."""
+
+import numpy as np
+
+from gpucompat.arrays import Floats, Ints
+from gpucompat.history import basis
+from gpucompat.jpeg import colour
+from gpucompat.jpeg.blocks import join
+from gpucompat.observation import JpegObservation, Observation, PixelObservation
+
+_ROWS_AT_ONCE = 16
+
+
+def luma_of(observation: Observation) -> Floats:
+    """The whole plane, not rounded."""
+    if isinstance(observation, JpegObservation):
+        return _samples(observation.planes[0], observation.compression.tables[0]) + 128
+    pixels = observation.pixels
+    return np.dot(pixels, np.array(colour.IDEAL_TO_YCC[0] if pixels.shape[2] == 3 else [1], np.float32))
+
+
+def as_pixels(observation: Observation) -> PixelObservation:
+    """Chroma only shows where colours clip, so it is enlarged in the plainest way."""
+    if isinstance(observation, PixelObservation):
+        return observation
+    compression, width = observation.compression, observation.width
+    pixels = np.empty((observation.height, width, compression.channels), np.uint8)
+    for first in range(0, len(observation.planes[0]), _ROWS_AT_ONCE):
+        strip, planes = pixels[8 * first : 8 * (first + _ROWS_AT_ONCE)], []
+        for channel, plane in enumerate(observation.planes):
+            down, across = compression.factors if channel else (1, 1)
+            blocks = plane[first // down : (first + _ROWS_AT_ONCE) // down]
+            samples = _samples(blocks, compression.tables[channel])
+            planes.append(samples.repeat(across, axis=1).repeat(down, axis=0)[: len(strip), :width])
+        mixing = colour.IDEAL_TO_RGB[: len(planes), : len(planes)].astype(np.float32)
+        strip[...] = np.moveaxis(np.clip(np.tensordot(mixing, planes, 1) + 128.5, 0, 255), 0, -1)
+    return PixelObservation(pixels)
+
+
+def _samples(blocks: Ints, table: Ints) -> Floats:
+    return join(basis.inverse(blocks * table.astype(np.float32)).reshape(blocks.shape))

@@ -1,0 +1,61 @@
+"""A whole picture that was enlarged or slightly reduced after its compression."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.history.alignment.former_size import find_resizing
+from gpucompat.history.alignment.resizing import axes_of, nearest_places, noise_after
+from gpucompat.history.block_fit import LatticeTest
+from gpucompat.history.decoding import as_pixels
+from gpucompat.history.hypotheses.base import Clues, Hypothesis, Restored, statistical_history
+from gpucompat.history.model import History
+from gpucompat.observation import Observation, PixelObservation
+
+# How far the gain of a filter that is only guessed may be off, as a share.
+_STRETCH = 0.03
+
+
+class Resized(Hypothesis):
+    """Takes the former size from the period of the blocking artefacts, and undoes the filter."""
+
+    name = "resized"
+
+    def find(self, clues: Clues) -> History | None:
+        if not clues.nothing_shows or not clues.former_sizes:
+            return None
+        if (found := find_resizing(clues.observation, clues.former_sizes, clues.table)) is None:
+            return None
+        resizing, luma = found
+        history = statistical_history(clues.observation, luma.table, luma.undetermined, (0, 0), self.name)
+        return replace(history, resizing=resizing, is_off_grid=not history.decoded)
+
+    def undo(self, observation: Observation, history: History) -> Restored:
+        assert history.resizing is not None
+        down, across = axes_of(observation, history.resizing)
+        resized = as_pixels(observation)
+        height, width = history.resizing.size
+        former = np.empty((height, width, resized.pixels.shape[2]), np.uint8)
+        for channel in range(former.shape[2]):
+            plane = across.restore(down.restore(resized.pixels[..., channel]).T)[:width, :height]
+            former[..., channel] = np.clip(plane + 0.5, 0, 255, out=plane).astype(np.uint8).T
+        unchecked = np.zeros((height, width), np.bool_)
+        if resized.transparent is not None:
+            unchecked = resized.transparent[
+                np.ix_(*map(nearest_places, former.shape, resized.transparent.shape))
+            ]
+        # Programs resize the edges in their own ways.
+        unchecked[[0, -1]] = unchecked[:, [0, -1]] = True
+        places = nearest_places(resized.height, height), nearest_places(resized.width, width)
+        return Restored(PixelObservation(former, unchecked), places)
+
+    def noise_model(self, observation: Observation, history: History) -> LatticeTest:
+        assert history.resizing is not None
+        noise = noise_after(observation, *axes_of(observation, history.resizing), history.resizing.misfit)
+        kept, steps = np.isfinite(noise), history.compressions[0].tables[0].ravel()
+        return LatticeTest(np.where(kept, steps, 1), None, np.where(kept, noise, 1), _STRETCH)
+
+    def sentence(self, history: History) -> str:
+        assert history.resizing is not None
+        height, width = history.resizing.size
+        return f"It was {width} x {height} pixels then, and has been resized since; that was undone for the test."

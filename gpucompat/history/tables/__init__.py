@@ -1,0 +1,1 @@
+"""Quantisation-table estimation from histograms of DCT coefficients."""
