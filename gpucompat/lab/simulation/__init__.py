@@ -1,0 +1,1 @@
+"""Random pictures with a known processing history and exact masks, for training and for measuring."""

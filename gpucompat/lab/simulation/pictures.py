@@ -1,0 +1,159 @@
+"""A picture's whole life: a host, its compressions, perhaps an edit, whole-picture processing, and saves."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gpucompat.arrays import Bytes, Flags
+from gpucompat.lab.simulation import codecs
+from gpucompat.lab.simulation.codecs import Save
+from gpucompat.lab.simulation.hosts import HOSTS, Photos
+from gpucompat.lab.simulation.lettering import painted
+from gpucompat.lab.simulation.local_edits import (
+    blob,
+    changed_pixels,
+    jpeg_piece,
+    planted_edit,
+    random_edit,
+    rectangle_or_ellipse,
+)
+from gpucompat.lab.simulation.processing import PROCESSING, Canvas
+from gpucompat.lab.simulation.steps import Rng, Shape, noise, to_bytes, weighted_choice
+from gpucompat.observation import Observation
+
+Editing = Literal["none", "random", "planted"]
+
+# In pixels, each with its weight.
+_SHAPES = {"256 256": 38, "256 384": 42, "384 512": 14, "512 768": 5, "768 1024": 1}
+_CAMERA_SHAPES = {"512 768": 5, "768 1024": 4, "1024 1536": 1}
+# What came before the edit.
+_ORIGINS = {"one JPEG": 73, "two JPEGs": 8, "processed JPEG": 12, "never compressed": 5.5, "camera": 1.5}
+_SAVES = {
+    "lossless": 30,
+    "finer": 33,
+    "fine": 10,
+    "finer, decoded": 10,
+    "finer, repeated": 3,
+    "twice finer": 6,
+    "coarser": 7,
+    "same": 1,
+}
+_PROCESSING_STEPS = {"0": 52, "1": 41, "2": 7}
+
+
+class Picture(NamedTuple):
+    """`content` is a JPEG file or pixels, and `changed` marks its edited pixels."""
+
+    content: bytes | Bytes
+    changed: Flags
+    # The steps that were drawn, by stage: host, origin, edit, processing, saves and decoder.
+    steps: dict[str, str]
+
+    def observe(self) -> Observation:
+        return codecs.observed(self.content)
+
+
+class Life:
+    """All but the edit follows from the seed, so the same picture can be had with and without one."""
+
+    def __init__(self, photos: Photos, seed: tuple[int, ...]) -> None:
+        self._photos, self._seed, rng = photos, seed, np.random.default_rng([*seed, 0])
+        origin = weighted_choice(_ORIGINS, rng)
+        self._decoder = codecs.random_decoder(rng)
+        self._processing = [PROCESSING.draw(rng) for _ in range(int(weighted_choice(_PROCESSING_STEPS, rng)))]
+        host, saves = HOSTS.draw(rng), weighted_choice(_SAVES, rng)
+        if origin == "camera":
+            host, saves, self._processing = "photograph", "exported", []
+        self._quality = int(
+            rng.integers(*{"camera": (92, 99)}.get(origin, (40, 99) if rng.random() < 0.3 else (65, 96)))
+        )
+        self._first = codecs.random_save(self._quality, rng, own_tables=0.8 if origin == "camera" else 0.2)
+        processing = ", ".join(self._processing) or "none"
+        self.steps = {
+            "host": host,
+            "origin": origin,
+            "processing": processing,
+            "saves": saves,
+            "decoder": self._decoder,
+        }
+        self._host = self._until_the_edit(HOSTS[host](photos, self._shape(rng), rng), rng)
+
+    def picture(self, editing: Editing = "none") -> Picture:
+        pixels, kind = self._edited(editing, np.random.default_rng([*self._seed, 1, len(editing)]))
+        canvas, rng = (
+            Canvas(pixels, changed_pixels(pixels, self._host)),
+            np.random.default_rng([*self._seed, 2]),
+        )
+        for name in self._processing:
+            canvas = PROCESSING[name](canvas, rng)
+        content: bytes | Bytes = np.ascontiguousarray(canvas.pixels)
+        for save in self._later_saves(rng):
+            content = codecs.encode(self._pixels_of(content, rng), save, rng)
+        if self.steps["saves"] == "finer, decoded":
+            content = self._pixels_of(content, rng)
+        return Picture(content, canvas.changed, self.steps | {"edit": kind})
+
+    def _shape(self, rng: Rng) -> Shape:
+        shapes = _CAMERA_SHAPES if self.steps["origin"] == "camera" else _SHAPES
+        shape = np.array(weighted_choice(shapes, rng).split(), int)
+        shape -= rng.integers(0, 30, 2) * (rng.random() < 0.5)
+        return int(shape[0]), int(shape[1])
+
+    def _until_the_edit(self, pixels: Bytes, rng: Rng) -> Bytes:
+        origin = self.steps["origin"]
+        if origin == "camera":
+            pixels = to_bytes(pixels + noise((*pixels.shape[:2], 1), rng.uniform(1, 5), rng))
+        elif origin != "never compressed" and rng.random() < 0.25:
+            # Paint and text that are older than every compression are content, and must not be accused.
+            pixels = (
+                random_edit(pixels, self._photos, rng)[0] if rng.random() < 0.8 else self._framed(pixels, rng)
+            )
+        if origin in ("two JPEGs", "processed JPEG"):
+            older = codecs.random_save(self._quality - int(rng.integers(-8, 35)), rng)
+            pixels = self._pixels_of(codecs.encode(pixels, older, rng), rng)
+        if origin == "processed JPEG":
+            name = weighted_choice(
+                {"tone_curve": 4, "cropped": 2, "resized": 1, "softened": 1, "sharpened": 1}, rng
+            )
+            pixels = np.ascontiguousarray(PROCESSING[name](Canvas(pixels, pixels[..., 0] < 0), rng).pixels)
+        return (
+            pixels
+            if origin == "never compressed"
+            else self._pixels_of(codecs.encode(pixels, self._first, rng), rng)
+        )
+
+    def _framed(self, pixels: Bytes, rng: Rng) -> Bytes:
+        height, width = pixels.shape[:2]
+        inner = pixels[: height * 2 // 3, : width * 2 // 3]
+        return PROCESSING["surrounded"](Canvas(inner, inner[..., 0] < 0), rng).pixels[:height, :width]
+
+    def _edited(self, editing: Editing, rng: Rng) -> tuple[Bytes, str]:
+        if editing == "none":
+            return self._host, "none"
+        if editing == "planted":
+            return planted_edit(self._host, self._photos, rng), "planted"
+        if self.steps["origin"] != "never compressed":
+            return random_edit(self._host, self._photos, rng)
+        outline: Callable[[Shape, Rng], Bytes] = blob if rng.random() < 0.4 else rectangle_or_ellipse
+        shape = self._host.shape[0], self._host.shape[1]
+        # Only a patch of some size has enough blocks for a table.
+        coverage = max((outline(shape, rng) for _ in range(4)), key=np.count_nonzero)
+        return painted(self._host, coverage, jpeg_piece(self._host, self._photos, rng)), "patch of a JPEG"
+
+    def _later_saves(self, rng: Rng) -> list[Save]:
+        quality, (rise, next_rise) = self._quality, rng.integers(2, 24, 2).tolist()
+        fine = int(rng.choice([90, 92, 94, 95, 95, 96, 98, 100]))
+        qualities = {
+            "lossless": [],
+            "fine": [fine],
+            "exported": [int(rng.integers(88, 97))],
+            "coarser": [quality - 1 - rise // 3],
+            "twice finer": [quality + 3 + rise // 2, quality + 6 + (rise + next_rise) // 2],
+        }.get(self.steps["saves"], [min(quality + rise, max(fine, quality + 2))])
+        subsampling = self._first.subsampling if rng.random() < 0.75 else None
+        saves = [codecs.random_save(each, rng, subsampling, own_tables=0.15) for each in qualities]
+        return {"same": [self._first], "finer, repeated": 3 * saves}.get(self.steps["saves"], saves)
+
+    def _pixels_of(self, content: bytes | Bytes, rng: Rng) -> Bytes:
+        return codecs.decode(content, self._decoder, rng) if isinstance(content, bytes) else content
