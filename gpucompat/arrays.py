@@ -15,3 +15,9 @@ Array = NDArray[Any]
 def median(values: Array, axis: int = -1) -> Array:
     """The upper one, with the axis kept. NumPy's own takes several times as long on small arrays."""
     return np.sort(values, axis).take([values.shape[axis] // 2], axis)
+
+
+def exact_log2(values: Array) -> Floats:
+    """Of positive values, and straight between powers of two. Unlike np.log2, the same on every machine."""
+    bits = values.astype(np.float32).view(np.int32)
+    return (bits - (127 << 23)).astype(np.float32) * np.float32(2**-23)

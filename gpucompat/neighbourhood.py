@@ -17,7 +17,7 @@ def neighbours(marked: Flags) -> Bytes:
     return window_counts(marked) - marked
 
 
-def grown(marked: Flags, radius: int = 1) -> Flags:
+def dilate(marked: Flags, radius: int = 1) -> Flags:
     return _over_squares(np.logical_or, marked, radius)
 
 
@@ -49,7 +49,7 @@ def label(marked: Flags) -> tuple[Ints, int]:
     return labels, int(is_root.sum())
 
 
-def spread_out(numbers: Ints, most: int) -> Ints:
+def subsample(numbers: Ints, most: int) -> Ints:
     """At most `most` of these, by golden-ratio steps, which line up with no period of the picture."""
     if len(numbers) <= most:
         return numbers

@@ -8,7 +8,6 @@
 
 #include "cpu_table.h"
 #include "frontier.h"
-#include "mincut.h"
 
 #define QUOTED(text) #text
 #define TEXT_OF(macro) QUOTED(macro)
@@ -134,21 +133,6 @@ PyObject* launch(PyObject*, PyObject* const* values, Py_ssize_t given) {
     Py_RETURN_NONE;
 }
 
-PyObject* cut(PyObject*, PyObject* const* values, Py_ssize_t given) {
-    if (given != 5) return PyErr_Format(PyExc_TypeError, "cut(width, gains, across, down, chosen)");
-    Arguments arguments;
-    for (int i = 0; i < given; ++i)
-        if (!arguments.set(i, values[i])) return nullptr;
-    const auto map = [&](int i) { return reinterpret_cast<const int*>(arguments.words[i]); };
-    try {
-        GridFlow(int(PyObject_Length(values[1])), int(arguments.words[0]), map(1), map(2), map(3))
-            .cut(reinterpret_cast<unsigned char*>(arguments.words[4]));
-    } catch (const std::bad_alloc&) {
-        return PyErr_NoMemory();
-    }
-    Py_RETURN_NONE;
-}
-
 int add_constants(PyObject* module) { return PyModule_AddStringConstant(module, "SOURCE_DIGEST", TEXT_OF(SOURCE_DIGEST)); }
 
 PyMethodDef methods[] = {
@@ -157,7 +141,6 @@ PyMethodDef methods[] = {
     {"launch", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(launch)), METH_FASTCALL,
      "Run a kernel on items 0 to count - 1."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "Those that run here, fastest first."},
-    {"cut", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(cut)), METH_FASTCALL, "Mark a minimum cut."},
     {nullptr, nullptr, 0, nullptr},
 };
 PyModuleDef_Slot slots[] = {{Py_mod_exec, reinterpret_cast<void*>(add_constants)}, {0, nullptr}};

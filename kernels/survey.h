@@ -1,15 +1,15 @@
-// What a block looks like before any search. Twin of backends/reference/survey.py.
+// What is measured of a block without any search. backends/reference/survey.py is the reference implementation.
 #pragma once
 #include "target.h"
 
 namespace {
 
-constexpr int SURVEY_BINS = 256;
+constexpr int SURVEY_BINS = 256, SURVEY_SUMS = 8;
 
 INLINE Line near_limit(Line samples, int margin) { return (samples < margin + 1) | (splat(254 - margin) < samples); }
 
 INLINE void survey(Index item, Problem problem, int margin, const float* bins_per_unit, const short* ratios, short* sums,
-                   int* clipping, int* digests) {
+                   int* clipping, int* digests, short* tones) {
     const Plan& plan = *problem.plan;
     const int channels = problem.observed_channels();
     Block planes[3], luma, spectrum;
@@ -24,7 +24,7 @@ INLINE void survey(Index item, Problem problem, int margin, const float* bins_pe
     }
     const bool beside = !plan.sees_pixels && plan.link == SIDE;
     if (beside) ROLLED for (int c = 0; c < 2; ++c) planes[c + 1] = load_columns(problem.side.at(item, 128) + 64 * c);
-    Line squares = splat(0);
+    Line squares = splat(0), brightness = splat(0), saturation = splat(0);
     ROLLED for (int i = 0; i < 8; ++i) {
         luma[i] = planes[0][i];
         Line share = near_limit(luma[i], margin) & splat(256);
@@ -33,8 +33,9 @@ INLINE void survey(Index item, Problem problem, int margin, const float* bins_pe
             if (plan.sees_pixels) luma[i] = reread(plan, rgb).a;
             share = (near_limit(rgb.a, margin) & splat(77)) + (near_limit(rgb.b, margin) & splat(150)) +
                     (near_limit(rgb.c, margin) & splat(29));
+            saturation = saturation + to_byte(most(most(rgb.a, rgb.b), rgb.c)) - to_byte(least(least(rgb.a, rgb.b), rgb.c));
         }
-        squares = squares + share * share;
+        squares = squares + share * share, brightness = brightness + to_byte(luma[i]);
     }
     if (plan.sees_pixels) measure(luma, spectrum);
     Line digest = splat(0);
@@ -45,13 +46,15 @@ INLINE void survey(Index item, Problem problem, int margin, const float* bins_pe
         store_own(bins + LANES_PER_THREAD * i,
                   least(nearest(place), splat(SURVEY_BINS - 1)) + (lane_numbers() + 8 * i) * SURVEY_BINS);
     }
-    short found[4] = {0, 0, 0, 0};
-    UNROLL for (int k = 0; k < 8 * LANES_PER_THREAD; ++k) UNROLL for (int j = 0; j < 4; ++j) found[j] += ratios[4 * bins[k] + j];
-    UNROLL for (int j = 0; j < 4; ++j) found[j] = short(tile_total(found[j]));
+    short found[SURVEY_SUMS] = {};
+    UNROLL for (int k = 0; k < 8 * LANES_PER_THREAD; ++k) FOR8(j) found[j] += ratios[SURVEY_SUMS * bins[k] + j];
+    FOR8(j) found[j] = short(tile_total(found[j]));
     const Line odd = lane_numbers() * 2 + 40503;
     const int clipped = total(squares), mixed = total(digest * odd * odd * odd);
+    const int bright = total(brightness), saturated = total(saturation);
     if (!leads_tile()) return;
-    UNROLL for (int j = 0; j < 4; ++j) sums[4 * item + j] = found[j];
+    FOR8(j) sums[SURVEY_SUMS * item + j] = found[j];
+    tones[2 * item] = short(bright), tones[2 * item + 1] = short(saturated);
     clipping[item] = clipped;
     digests[item] = mixed;
 }

@@ -15,8 +15,8 @@ from gpucompat.lab.forgery import forge
 from gpucompat.lab.recipe import Recipe
 from gpucompat.names import Status, Subsampling
 from gpucompat.options import Options
+from gpucompat.verdict.block_test import solve_frame
 from gpucompat.verdict.framing import frame
-from gpucompat.verdict.trial import solve_frame
 
 _ENHANCERS = (ImageEnhance.Contrast, ImageEnhance.Color, ImageEnhance.Brightness, ImageEnhance.Sharpness)
 

@@ -60,19 +60,26 @@ class Moves(NamedTuple):
 class Survey(NamedTuple):
     """One entry per block."""
 
-    # (n, 4): the entries of the table that its luma coefficients select, summed.
+    # (n, 8): the entries of the table that its luma coefficients select, summed.
     sums: Ints
     # Of each pixel's luma, the 256ths that lie in clipped channels: their squares, summed.
     clipping: Ints
     # Equal for blocks with equal luma.
     digests: Ints
+    # (n, 2): summed over its pixels, luma and the difference between the highest and the lowest channel.
+    tones: Ints
 
 
 def survey(backend: Backend, problem: Problem, margin: int, bin_widths: Floats, ratios: Ints) -> Survey:
-    """`ratios` is (64, 256, 4), by frequency and magnitude. Channels clip within `margin` of a limit."""
+    """`ratios` is (64, 256, 8), by frequency and magnitude. Channels clip within `margin` of a limit."""
     count = len(problem)
-    result = Survey(np.empty((count, 4), np.int16), np.empty(count, np.int32), np.empty(count, np.int32))
-    tables = shaped(1 / (UNIT * bin_widths), np.float32, (64,)), shaped(ratios, np.int16, (64, 256, 4))
+    result = Survey(
+        np.empty((count, 8), np.int16),
+        np.empty(count, np.int32),
+        np.empty(count, np.int32),
+        np.empty((count, 2), np.int16),
+    )
+    tables = shaped(1 / (UNIT * bin_widths), np.float32, (64,)), shaped(ratios, np.int16, (64, 256, 8))
     backend.launch("survey", count, problem, margin, *tables, *map(Output, result))
     return result
 

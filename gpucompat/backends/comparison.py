@@ -109,7 +109,7 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     problem, starts = problem.take(order), screening.candidates.take(order)
     yield (
         "survey",
-        calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), rng.integers(-150, 150, (64, 256, 4))),
+        calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), rng.integers(-150, 150, (64, 256, 8))),
     )
     yield "sweep", calls.sweep(backend, problem, 40, allowance=50)
     moved = starts.copy()

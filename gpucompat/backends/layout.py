@@ -8,7 +8,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.jpeg.compression import Compression
-from gpucompat.neighbourhood import grown
+from gpucompat.neighbourhood import dilate
 
 # Rows of a chroma plane have this much padding at each end, so that kernels can load any eight samples.
 PLANE_MARGIN = 8
@@ -68,7 +68,7 @@ class Layout:
         """The luma blocks whose upsampled chroma depends on these units."""
         marked = np.zeros(self.units[0] * self.units[1], np.bool_)
         marked[units] = True
-        return np.flatnonzero(grown(self.per_block(marked).reshape(self.blocks)))
+        return np.flatnonzero(dilate(self.per_block(marked).reshape(self.blocks)))
 
     @cached_property
     def sampled_units(self) -> Flags:
@@ -88,7 +88,7 @@ class Layout:
 
     def units_around(self, marked: Flags, reach: int) -> Flags:
         """The units within `reach` of a marked one. Both are flat."""
-        return grown(marked.reshape(self.units), reach).ravel()
+        return dilate(marked.reshape(self.units), reach).ravel()
 
     def per_block(self, per_unit: Array) -> Array:
         """Spread one value per unit over the luma blocks, as a flat array."""

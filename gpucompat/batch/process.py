@@ -28,7 +28,7 @@ WAKE_SECONDS = 0.5
 # Keep freed arrays for the next ones, on huge pages: faulting them in anew costs most of a decode.
 _MALLOC = ("hugetlb=1", "mmap_max=0", "arena_max=1", f"trim_threshold={256 << 20}")
 # The user's own values win.
-_DEFAULT_ENVIRONMENT = {
+WORKER_ENVIRONMENT = {
     "GLIBC_TUNABLES": ":".join(f"glibc.malloc.{setting}" for setting in _MALLOC),
     # The scan brings its own parallelism; idle BLAS threads would only spin.
     **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
@@ -49,7 +49,7 @@ class WorkerProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env={**_DEFAULT_ENVIRONMENT, **os.environ, "PYTHONPATH": _module_path(), **(environment or {})},
+            env={**WORKER_ENVIRONMENT, **os.environ, "PYTHONPATH": _module_path(), **(environment or {})},
         )
         self._numbers = itertools.count()
         self._pending: dict[int, Future[Any]] = {}

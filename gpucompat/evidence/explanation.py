@@ -14,17 +14,24 @@ from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.picture import PictureSolution
 from gpucompat.search.tolerant import ALLOWANCE
-from gpucompat.verdict.analysis import examine
+from gpucompat.verdict.analysis import Examination, examine
 
 
 def explain_block(observation: Observation, options: Options, row: int, column: int) -> str:
     """Scans the whole image, so the status is a scan's. `row` and `column` index the status map."""
     backend = select_backend(options.backend)
-    finding, trial = examine(backend, observation, options)
-    framed, solved = trial.frame, trial.solved
+    return describe_block(backend, examine(backend, observation, options), row, column)
+
+
+def describe_block(backend: Backend, examination: Examination, row: int, column: int) -> str:
+    finding, framed, solved = (
+        examination.finding,
+        examination.decision.test.frame,
+        examination.decision.test.solved,
+    )
     history = finding.history
     assert history is not None and finding.maps is not None
-    numbers = framed.cropped(framed.as_map(np.arange(framed.testable.size)))
+    numbers = framed.as_stored(framed.as_map(np.arange(framed.testable.size)))
     if not (0 <= row < numbers.shape[0] and 0 <= column < numbers.shape[1]):
         rows, columns = (size - 1 for size in numbers.shape)
         raise UsageError(
@@ -46,10 +53,10 @@ def explain_block(observation: Observation, options: Options, row: int, column: 
             f"Its luma lies {score:.2f} grey levels from the lattice, and up to {ALLOWANCE} is allowed.",
             "This is statistical evidence: no modelled codec reproduces this image bit for bit.",
         ]
-    if status != Status.UNCHECKED and finding.maps.sight is not None:
-        evidence, sight = framed.cropped(trial.regions.evidence)[row, column], finding.maps.sight[row, column]
+    if status != Status.UNCHECKED and finding.maps.suspicion is not None:
+        odds = finding.maps.suspicion[row, column]
         why.insert(
-            0, f"Its evidence for an edit is {evidence:+.1f} nats, where an edit leaves about {sight:.1f}."
+            0, f"From it and the blocks around it, the model's log-odds that it was edited are {odds:+.1f}."
         )
     heading = f"Block {row} {column} (from pixel x {x}, y {y}) is {status.name.lower()}, and {place}."
     return "\n".join(

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from gpucompat.history.hypotheses.grey import MadeGrey
 from gpucompat.history.model import History
+from gpucompat.jpeg import colour
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Oriented
 from gpucompat.observation import JpegObservation, Observation
@@ -14,12 +16,12 @@ _BAND_BLOCKS = 512
 def alternatives_to(history: History, options: Options) -> list[History]:
     """The more usual histories that a few unclipped blocks, or chroma with little detail, cannot rule out."""
     first, *later = history.compressions
-    rivals: list[History] = []
+    found: list[History] = []
     if not history.is_searched:
-        return rivals
+        return found
     if not history.exact or (any(history.grid) and not later and options.grid is None):
         grid = history.grid if later or options.grid else (0, 0)
-        rivals.append(
+        found.append(
             replace(
                 history, grid=grid, unit_grid=history.unit_grid if grid == history.grid else grid, exact=True
             )
@@ -30,8 +32,23 @@ def alternatives_to(history: History, options: Options) -> list[History]:
         upsampling = options.upsampling or ("fancy" if first.upsampling == "plain" else first.upsampling)
         if (first.subsampling, first.upsampling) != (usual, upsampling):
             compressions = (replace(first, subsampling=usual, upsampling=upsampling), *later)
-            rivals.append(replace(history, compressions=compressions, exact=True))
-    return rivals
+            found.append(replace(history, compressions=compressions, exact=True))
+    return found
+
+
+def tolerant(history: History) -> History:
+    """The same tables, for when the search rejects the codec. A grey picture may then have been in colour."""
+    grey = history.compressions[0].channels == 1
+    return replace(history, exact=False, changes=(MadeGrey.name,) if grey else ())
+
+
+def has_guessed_steps(history: History) -> bool:
+    """Whether an exact search between a colour JPEG's two compressions would rest on a guess."""
+    first, *later = history.compressions
+    if not history.exact or history.case != "E" or first.channels == 1:
+        return False
+    drifts = any(colour.drift(each.colour) for each in history.compressions)
+    return history.undetermined is not None or later[0].factors != first.factors or drifts
 
 
 def mirrored(compression: Compression) -> Compression | None:

@@ -4,11 +4,13 @@ Only AC coefficients that are not zero count, since a smooth edit is as full of 
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
+from gpucompat.history.model import History
 from gpucompat.history.tables.histograms import ROUNDING_NOISE
 from gpucompat.history.tables.likelihood import normal_below
 
@@ -19,6 +21,11 @@ DISTURBANCES = ((0.0, 0.01), (0.6, 0.03), (1.5, 0.1))
 BINS = 256
 # Log ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
 PER_NAT = 32
+# A log ratio so high is no accident.
+CLEAR_FIT = 3 * PER_NAT
+# In grey levels. A later compression moves a clipped sample up to about this far from 0 or 255, and a colour
+# that clipped has a grey value this near them, unless it was vivid.
+_MARGIN, _MARGIN_IF_GREY = 3, 24
 _PIXEL_BIN = 0.5
 # In deviations: rounding leaves a coefficient of decoded pixels this near zero.
 _STILL_ZERO = 3.75
@@ -27,8 +34,26 @@ _ZEROS_PER_VALUE = 10
 _USUAL = np.arange(1.0, BINS) ** -2 / (np.arange(1.0, BINS) ** -2).sum()
 # What detail counts for even where the lattice is too fine to show, in nats.
 _LEAST_INFORMATION = 0.1
-# A channel that clips throughout takes its share of luma's detail with it.
-LUMA_LEFT = (1 - 0.114, 1 - 0.299)
+# The frequencies that a filter or a resizing harms first.
+_FINE = np.maximum(*np.divmod(np.arange(64), 8)) >= 5
+
+
+class Column(IntEnum):
+    """What a table holds for a coefficient. Each is summed over a block, in units of 1 / PER_NAT."""
+
+    # The log likelihood ratio of the lattice against none, under each of the DISTURBANCES.
+    UNDISTURBED = 0
+    DISTURBED = 1
+    MUCH_DISTURBED = 2
+    # The most that the first of these could be.
+    INFORMATION = 3
+    # The cosine of its place between two lattice points, weighted by how much of that survives the noise,
+    # and the square of that weight. Unlike a likelihood, this still shows after a large disturbance.
+    PERIODICITY = 4
+    PERIODICITY_WEIGHT = 5
+    # The log of its magnitude, for the lower and for the highest frequencies.
+    COARSE_DETAIL = 6
+    FINE_DETAIL = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +67,8 @@ class LatticeTest:
     later: Ints | None = None
     noise: Floats | float = ROUNDING_NOISE
     stretch: float = 0
+    # By how much the picture was enlarged, before it was restored for this test.
+    scale: float = 1
 
     @property
     def bin_widths(self) -> Floats:
@@ -50,24 +77,23 @@ class LatticeTest:
 
     @cached_property
     def table(self) -> Ints:
-        """(64, BINS, 4) int16: a bin's log ratio under each disturbance, then the most that it could be."""
-        return self._table(1)
-
-    @cached_property
-    def shrunk(self) -> Ints:
-        """As `table`, for a grey picture in which blue or red had clipped: each with either disturbance."""
-        return np.concatenate([self._table(share)[..., 1:-1] for share in LUMA_LEFT], axis=-1)
-
-    def _table(self, scale: float) -> Ints:
+        """(64, BINS, columns) int16, by frequency and binned magnitude."""
         noise = np.broadcast_to(self.noise, 64).tolist()
-        kinds = zip((scale * self.steps).tolist(), self.bin_widths.tolist(), noise, strict=True)
-        table = np.stack([_bin_ratios(*kind, self.stretch, self.later is not None) for kind in kinds])
+        kinds = zip(self.steps.tolist(), self.bin_widths.tolist(), noise, _FINE.tolist(), strict=True)
+        table = np.stack([_columns(*kind, self.stretch, self.later is not None) for kind in kinds])
         table[0] = 0
         return table
 
 
+def clipping_margin(history: History) -> int:
+    """A sample this near 0 or 255 may have clipped when the first compression was decoded."""
+    if history.compressions[0].channels == 1:
+        return _MARGIN_IF_GREY
+    return _MARGIN * (len(history.compressions) > 1 or history.resizing is not None)
+
+
 @lru_cache(maxsize=4096)
-def _bin_ratios(step: float, width: float, noise: float, stretch: float, quantised: bool) -> Ints:
+def _columns(step: float, width: float, noise: float, fine: bool, stretch: float, quantised: bool) -> Ints:
     centres = width * np.arange(BINS, dtype=np.float32)
     extra, strays = np.array(DISTURBANCES, np.float32).T[:, :, None]
     deviations = np.hypot(np.hypot(noise, extra), stretch * centres)
@@ -88,7 +114,14 @@ def _bin_ratios(step: float, width: float, noise: float, stretch: float, quantis
             # Small magnitudes are so common that to find them on the lattice says less than its density does.
             ratios /= np.maximum(ratios[:, 1:] @ _USUAL, 1)[:, None]
     logs = np.log(strays + (1 - strays) * ratios)
-    entries = np.vstack([logs, np.full(BINS, max(logs[0].max(), _LEAST_INFORMATION))]).T
+    entries = np.zeros((BINS, len(Column)))
+    entries[:, : len(DISTURBANCES)] = logs.T
+    entries[:, Column.INFORMATION] = max(logs[0].max(), _LEAST_INFORMATION)
+    weights = np.sinc(min(width / step, 1)) * np.exp(-2 * (np.pi * deviations[0] / step) ** 2)
+    weights *= centres > step / 2
+    entries[:, Column.PERIODICITY] = weights * np.cos(2 * np.pi * centres / step)
+    entries[:, Column.PERIODICITY_WEIGHT] = weights**2
+    entries[-1, : Column.INFORMATION] = entries[-1, Column.PERIODICITY :] = 0
+    entries[:, Column.FINE_DETAIL if fine else Column.COARSE_DETAIL] = np.log1p(centres)
     entries[centres < (width if quantised else _STILL_ZERO * noise)] = 0
-    entries[-1, :-1] = 0
     return np.rint(PER_NAT * entries).astype(np.int16)

@@ -6,17 +6,24 @@ from gpucompat.arrays import Floats, Ints
 from gpucompat.history import basis
 from gpucompat.jpeg import colour
 from gpucompat.jpeg.blocks import join
-from gpucompat.observation import JpegObservation, Observation, PixelObservation
+from gpucompat.observation import Observation, PixelObservation
 
 _ROWS_AT_ONCE = 16
 
 
-def luma_of(observation: Observation) -> Floats:
-    """The whole plane, not rounded."""
-    if isinstance(observation, JpegObservation):
-        return _samples(observation.planes[0], observation.compression.tables[0]) + 128
-    pixels = observation.pixels
-    return np.dot(pixels, np.array(colour.IDEAL_TO_YCC[0] if pixels.shape[2] == 3 else [1], np.float32))
+def luma_at(observation: Observation, rows: Ints, columns: Ints) -> Floats:
+    """(rows, columns) samples, not rounded. Only the blocks that hold them are decoded."""
+    if isinstance(observation, PixelObservation):
+        pixels = observation.pixels.take(rows, axis=0).take(columns, axis=1)
+        return pixels.astype(np.float32) @ np.array(
+            colour.IDEAL_TO_YCC[0] if pixels.shape[2] == 3 else [1], np.float32
+        )
+    (block_rows, down), (block_columns, across) = (
+        np.unique(each // 8, return_inverse=True) for each in (rows, columns)
+    )
+    blocks = observation.planes[0].take(block_rows, axis=0).take(block_columns, axis=1)
+    samples = _samples(blocks, observation.compression.tables[0]) + 128
+    return samples.take(8 * down + rows % 8, axis=0).take(8 * across + columns % 8, axis=1)
 
 
 def as_pixels(observation: Observation) -> PixelObservation:

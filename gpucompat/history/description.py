@@ -8,6 +8,8 @@ from gpucompat.history.model import History
 from gpucompat.history.tables.naming import name_of
 from gpucompat.jpeg.tables import is_turned, quality_of
 
+# Of the 16 lowest steps: so many must show and differ from the upright table's, or a camera's would pass.
+_LEAST_TELLING_STEPS = 7
 _ORIENTATIONS = {
     "turned": "After the first compression the picture was turned on its side.",
     "mirrored": "After the first compression the picture was mirrored or turned upside down.",
@@ -23,11 +25,16 @@ def summarise(history: History) -> str:
 
 
 def changes_of(history: History) -> tuple[str, ...]:
-    """With those that the first decoder's arithmetic shows."""
-    first = history.compressions[0]
-    if "turned" in first.idct or is_turned(first.tables[0]):
+    """With a turn or a mirror, where the first decoder's rounding or its table clearly shows one."""
+    first, *later = history.compressions
+    if history.exact and ("turned" in first.idct or is_turned(first.tables[0])):
         return ("turned", *history.changes)
-    return ("mirrored",) * ("mirrored" in (first.idct, first.upsampling)) + history.changes
+    if history.exact:
+        return ("mirrored",) * ("mirrored" in (first.idct, first.upsampling)) + history.changes
+    table = first.tables[0]
+    telling = (table != table.T) & (table > (later[0].tables[0] if later else 1))
+    clear = is_turned(table) and telling[:4, :4].sum() >= _LEAST_TELLING_STEPS
+    return ("turned",) * bool(clear) + history.changes
 
 
 def describe(history: History) -> str:

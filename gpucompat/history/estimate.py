@@ -1,6 +1,7 @@
 """From an observation and the user's flags to the history that it is tested against."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,8 +13,12 @@ from gpucompat.history.hypotheses import HYPOTHESES
 from gpucompat.history.hypotheses.base import Clues
 from gpucompat.history.model import History
 from gpucompat.history.sample import whole_blocks
+from gpucompat.history.tables.clipped import quality_behind_clipping
+from gpucompat.history.tables.estimation import TableFit
+from gpucompat.history.tables.histograms import DctHistograms
 from gpucompat.history.tables.luma import LumaHistory, decoded_history, stored_history
 from gpucompat.history.tables.naming import name_of
+from gpucompat.jpeg.tables import standard_luma
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.options import Options
 
@@ -31,12 +36,15 @@ def estimate_history(observation: Observation, options: Options) -> History:
         notes = history.notes + _header_notes(observation.compression.tables, options)
         history = replace(history, notes=notes)
     pinned, estimated = given.provenance(options, history)
-    older = history.older and replace(history.older, given=pinned, estimated=estimated)
-    return replace(history, given=pinned, estimated=estimated, older=older)
+    others = tuple(replace(other, given=pinned, estimated=estimated) for other in history.others)
+    return replace(history, given=pinned, estimated=estimated, others=others)
 
 
-def _likeliest(observation: Observation, options: Options) -> History:
-    clues = Clues(observation, _luma(given.first_tables(options, 1)), options.grid)
+def _likeliest(observation: Observation, options: Options, is_part: bool = False) -> History:
+    table = _luma(given.first_tables(options, 1))
+    clues = Clues(
+        observation, table, options.grid, partial(_likeliest, options=options, is_part=True), is_part
+    )
     refusal = None
     try:
         clues.plain, clues.luma = _plain(clues, options)
@@ -49,14 +57,9 @@ def _likeliest(observation: Observation, options: Options) -> History:
         raise refusal
     history = clues.plain
     assert history is not None
-    if clues.table is not None:
-        return history
-    for hypothesis in HYPOTHESES:
+    for hypothesis in HYPOTHESES if table is None else ():
         if older := hypothesis.find_older(clues):
-            return replace(history, older=older)
-    if len(history.compressions) == 1:
-        note = "Only one compression shows. An edit made before it cannot be seen."
-        return replace(history, notes=(*history.notes, note))
+            return replace(history, others=(*history.others, older))
     return history
 
 
@@ -87,7 +90,23 @@ def _decoded(observation: PixelObservation, options: Options) -> tuple[History, 
     luma = decoded_history(observation, options.grid, _luma(first_tables), _luma(last_tables))
     last = decoded_stage(observation, luma, last_tables if luma.last else first_tables, options)
     stages = earlier_stage(observation, luma, last, first_tables, options) if luma.last else (last,)
-    return _history(stages, luma, decoded=True), luma
+    history = _history(stages, luma, decoded=True)
+    if first_tables is None and last_tables is None and (alone := _last_alone(luma, last)):
+        # An edit since the last compression shows best without the doubts about the ones before.
+        stage = last if alone.first is luma.last else decoded_stage(observation, alone, None, options)
+        history = replace(history, others=(_history((replace(stage, exact=True),), alone, decoded=True),))
+    return history, luma
+
+
+def _last_alone(luma: LumaHistory, last: Stage) -> LumaHistory | None:
+    """A lossless file's last compression, if it may be tested exactly and is not all of the history."""
+    found = luma.last
+    if not last.exact and (luma.last or luma.first).quality is None:
+        # Where blocks clip, the lattice of an older compression may pass for coarser steps of this one.
+        quality = quality_behind_clipping(luma.sample, None) if luma.sample.clipped.any() else None
+        fit = quality and DctHistograms(luma.sample.coefficients).fit(standard_luma()[quality - 1])
+        found = TableFit(fit, quality) if fit else None
+    return replace(luma, first=found, last=None) if found else None
 
 
 def _luma(tables: Ints | None) -> Ints | None:

@@ -9,6 +9,25 @@ from gpucompat.jpeg.compression import Compression
 Filter = Literal["bicubic", "sharp bicubic", "lanczos", "bilinear"]
 
 
+class Box(NamedTuple):
+    """In stored pixels."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How an edited region differs from the rest, and its own JPEG history where it has one."""
+
+    mismatch: Literal["grid", "quantisation", "pipeline"]
+    message: str
+    quality: int | None = None
+    grid: tuple[int, int] | None = None
+
+
 class Resizing(NamedTuple):
     """The size at the first compression, and the filter that changed it."""
 
@@ -17,6 +36,8 @@ class Resizing(NamedTuple):
     filter: Filter
     # The deviation of restored coefficients that the later compression does not account for.
     misfit: float
+    # The weight of smoothness when the filter is undone: the less noise, the less is needed.
+    smoothness: float = 0.01
 
     @property
     def size(self) -> tuple[int, int]:
@@ -43,11 +64,15 @@ class History:
     notes: tuple[str, ...] = ()
     # What was done to the whole picture, in order, by the names of the hypotheses.
     changes: tuple[str, ...] = ()
-    # The same with the compressions that show behind the first, if any do.
-    older: "History | None" = None
+    # Other histories that show, with more or fewer compressions. Each is tested too.
+    others: tuple["History", ...] = ()
     resizing: Resizing | None = None
     # If it was `adjusted` or `cropped`: the deviation that each coefficient gained.
     noise: Floats | float = 0
+    # If it was `converted`: between which colour spaces.
+    conversion: str | None = None
+    # If it lies on a `page`: where.
+    picture: Box | None = None
     # Whether the later compressions lie on another grid than the first.
     is_off_grid: bool = False
     # If not, too much has happened since for a search, and only the fit to the lattice counts.

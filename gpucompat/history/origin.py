@@ -6,14 +6,13 @@ from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.history import basis
 from gpucompat.history.alignment.grid import luma_windows, rank_offsets
 from gpucompat.history.codec.lattice import Lattice
-from gpucompat.history.model import History
+from gpucompat.history.model import History, Origin
 from gpucompat.history.sample import blocks_at
 from gpucompat.history.tables.estimation import TIE, blurred_by_ifast, find_standard, find_table
 from gpucompat.history.tables.histograms import ROUNDING_NOISE, DctHistograms, Fit
 from gpucompat.history.tables.naming import name_of
 from gpucompat.jpeg.tables import quality_of
 from gpucompat.observation import Observation
-from gpucompat.verdict.finding import Origin
 
 _BLOCKS = 192
 _WINDOWS_RANKED = 64

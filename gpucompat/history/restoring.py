@@ -14,15 +14,15 @@ from gpucompat.observation import JpegObservation, Observation
 
 def restore(observation: Observation, history: History) -> tuple[Restored, LatticeTest]:
     """Undo the changes, the last one first. The earliest change that has a noise model gives it."""
-    test, places = _plain_noise_model(observation, history), None
+    test, places, share = _plain_noise_model(observation, history), None, 1.0
     for hypothesis in reversed(hypotheses_of(history)):
         test = hypothesis.noise_model(observation, history) or test
-        observation, moved = hypothesis.undo(observation, history)
+        observation, moved, kept = hypothesis.undo(observation, history)
         if moved and places:
             rows, columns = (np.where(old < 0, -1, new[old]) for old, new in zip(places, moved, strict=True))
             moved = rows, columns
-        places = moved or places
-    return Restored(as_pixels(observation) if history.is_off_grid else observation, places), test
+        places, share = moved or places, share * kept
+    return Restored(as_pixels(observation) if history.is_off_grid else observation, places, share), test
 
 
 def _plain_noise_model(observation: Observation, history: History) -> LatticeTest:

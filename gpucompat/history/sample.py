@@ -44,6 +44,11 @@ class Sample:
     def __getitem__(self, chosen: Array | slice) -> "Sample":
         return Sample(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
+    @property
+    def is_mostly_clipped(self) -> bool:
+        """Whether too few blocks are unclipped to rely on."""
+        return bool((self.clipped == 0).sum() < min(_ENOUGH, len(self) / 2))
+
     def varied(self) -> "Sample":
         """The blocks with enough detail for their rounding errors to be independent, if there are many."""
         varied = (np.abs(self.coefficients[:, 1:]) > _ABOVE_NOISE).sum(axis=1) >= _VARIED

@@ -12,7 +12,7 @@ from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
 from gpucompat.names import Status
-from gpucompat.neighbourhood import spread_out
+from gpucompat.neighbourhood import subsample
 from gpucompat.search.budget import Budget, Pass
 from gpucompat.search.enclosure import refuting_channels
 from gpucompat.search.repeats import first_equals
@@ -112,14 +112,14 @@ def _taken_by(step: Pass, problem: Problem, solution: Solution, total: int) -> I
     blocks = _astray(problem, solution)
     blocks = blocks[(solution.costs[blocks] <= (UNIT * step.hopeless) ** 2) & ~solution.skipped[blocks]]
     near = solution.costs[blocks] <= (UNIT * near_miss(problem.plan)) ** 2
-    distant = spread_out(blocks[~near], int(step.share * total) + _ALWAYS_DECLIPPED)
+    distant = subsample(blocks[~near], int(step.share * total) + _ALWAYS_DECLIPPED)
     # Spread over the picture, so that an edit anywhere still meets blocks that were searched.
     solution.skipped[blocks[~near]] = True
     solution.skipped[distant] = False
     spare = max(int(step.spare * total) + _ALWAYS_SPARE - len(distant), 0)
     # A block may be drawn twice, and must not be searched twice in place.
     taken = np.zeros(len(problem), np.bool_)
-    taken[distant] = taken[spread_out(blocks[near], spare)] = True
+    taken[distant] = taken[subsample(blocks[near], spare)] = True
     return np.flatnonzero(taken)
 
 

@@ -11,13 +11,18 @@ from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Planar, Rows
 from gpucompat.jpeg.compression import Compression
+from gpucompat.names import Status
+from gpucompat.neighbourhood import dilate, neighbours
 from gpucompat.search.beside import excuse_wrong_chroma, follow_first_chroma, solve_beside
 from gpucompat.search.budget import Budget
-from gpucompat.search.cascade import persist
+from gpucompat.search.cascade import near_miss, persist
 from gpucompat.search.chain import Peeled, conclude, pairs_of
 from gpucompat.search.chroma import ChromaEstimate, ChromaPlanes
 from gpucompat.search.solution import Solution
 from gpucompat.search.sparse import solve_with_unknown_steps
+
+# With more failing neighbours than this, a block lies inside an edit.
+_RIM_NEIGHBOURS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +70,16 @@ class PictureSolution:
 
 # Given the solution so far, the unsolved blocks that deserve the long budgets.
 Deserving = Callable[[Peeled], Ints]
+
+
+def near_failures(testable: Flags, thorough: bool, peeled: Peeled) -> Ints:
+    """The unsolved blocks of this map that could move a mask: near failures, but not deep among them."""
+    status, score = (each.reshape(testable.shape) for each in (peeled.solution.status, peeled.solution.score))
+    unsolved = testable & (status == Status.UNSOLVED)
+    if thorough:
+        return np.flatnonzero(unsolved)
+    failing = (status == Status.INCOMPATIBLE) | (unsolved & (score > near_miss(peeled.problem.plan)))
+    return np.flatnonzero(unsolved & dilate(failing) & (neighbours(failing) <= _RIM_NEIGHBOURS))
 
 
 def solve_picture(

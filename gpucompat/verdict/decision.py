@@ -1,185 +1,148 @@
-"""The verdict, and the sentence that says why. docs/method.md lists the reasons."""
+"""From the network's outputs to regions and a verdict. docs/method.md lists the reasons."""
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Literal
 
-from gpucompat.names import Verdict
+import numpy as np
 
-# Untouched pictures accused by chance, where the history is modelled. docs/accuracy.md has the measured rate.
-FALSE_ALARM_RATE = 1e-4
-# In nats per block: with less, an edit of six by six blocks does not pay for its boundary and the threshold.
-LEAST_SIGHT = 1.5
-# Shares of the blocks with detail: those that confirm a history, and those in sight if it is to clear.
-LEAST_SUPPORT = 0.1
-MOST = 0.5
-# The share of single blocks that scattered edits are taken to touch.
-SCATTERED = 0.01
-_LEAST_BLOCKS = 16
-# The sum of e^-length over the outlines that start at one block: one of length 4, two of 6, seven of 8, ...
-_OUTLINES = 0.03
+from gpucompat.arrays import Flags, Floats
+from gpucompat.history.block_fit import Column
+from gpucompat.names import Status
+from gpucompat.neighbourhood import dilate, label
+from gpucompat.search.chroma import LEAST_MISFIT
+from gpucompat.verdict.block_test import BlockTest
+from gpucompat.verdict.features import chroma_scores, features_of
+from gpucompat.verdict.inference import Model
+from gpucompat.verdict.network import Outputs
 
+# A history is confirmed by so many blocks with detail, which are this share of all such blocks.
+_LEAST_BLOCKS, _LEAST_SUPPORT = 16, 0.1
+# `consistent` promises that an edit would have shown on this share of the picture.
+LEAST_POWER = 0.5
 
-class Thresholds(NamedTuple):
-    """A region of strength s arises by chance about `tests` * _OUTLINES / e^s times in a picture."""
-
-    review: float
-    finding: float
-
-    @classmethod
-    def after(cls, tests: int) -> "Thresholds":
-        review = math.log(max(tests * _OUTLINES, 1))
-        return cls(review, review - math.log(FALSE_ALARM_RATE))
+Outcome = Literal["tampered", "review", "consistent", "untested"]
 
 
-class Ruling(NamedTuple):
-    verdict: Verdict
-    reason: str
-    message: str
-    review: bool = False
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The properties are maps of the frame's blocks, or sums over them."""
 
+    test: BlockTest
+    model: Model
 
-@dataclass(frozen=True)
-class Tally:
-    """Counts of blocks, unless a comment says otherwise."""
+    @cached_property
+    def outputs(self) -> Outputs[Floats]:
+        return self.model.run(features_of(self.test))
 
-    exact: bool
-    thresholds: Thresholds
-    # The strongest region of each kind, in nats.
-    luma: float
-    is_patch: bool
-    chroma: float
-    # Those with detail; of them, those outside the regions, those that confirm the history, those in sight.
-    detailed: int
-    outside: int
-    confirming: int
-    in_sight: int
-    # In regions, and proved there.
-    flagged: int
-    proved: int
-    # Outside the regions.
-    stray_proofs: int
-    # In nats, for edits of single blocks anywhere.
-    scattered: float
-    unsolved: int
-    # The share of the picture in sight.
-    power: float
-    luma_only: bool
-    # Whether a modelled codec came near, and failed on some blocks.
-    nearly_exact: bool
-    # The oldest compression that was tested, in words.
-    since: str
+    @cached_property
+    def strength(self) -> float:
+        """The log-odds of an edit, at the place that shows one most."""
+        return round(float(self.outputs.finding.max(where=self.test.tested, initial=-99)), 2)
 
+    @cached_property
+    def region_strengths(self) -> Floats:
+        """For each marked block, the strength of its region. Parts up to two blocks apart make one region."""
+        tested, finding = self.test.tested, self.outputs.finding
+        strengths = np.full(tested.shape, -np.inf, np.float32)
+        if self.strength > self.model.review:
+            marked = tested & ((self.outputs.mask > 0) | (finding == finding[tested].max()))
+            near = dilate(marked)
+            labels, count = label(near)
+            best = np.full(count + 1, -np.inf, np.float32)
+            np.maximum.at(best, labels[near & tested], finding[near & tested])
+            strengths[marked] = best[labels[marked]]
+        return strengths
 
-def rule(tally: Tally) -> Ruling:
-    if tally.detailed < _LEAST_BLOCKS:
-        return _untested(
-            "flat", "The image has too few blocks with texture, and flat blocks fit every history."
+    @cached_property
+    def suspect(self) -> Flags:
+        """The regions that need review or are findings. In a `tampered` picture they are the mask."""
+        return self.region_strengths > self.model.review
+
+    @property
+    def findings(self) -> Flags:
+        return self.region_strengths > self.model.finding
+
+    @cached_property
+    def chance_to_show(self) -> Floats:
+        """Of an edit planted at each block."""
+        return _sigmoid(self.outputs.sight) * self.test.tested
+
+    @cached_property
+    def power(self) -> float:
+        """Over what a reader sees: the picture, and whatever is not blank around it."""
+        test, inset = self.test, self.test.inset
+        seen = test.tested if inset is None else test.tested | test.has_detail
+        return round(
+            float(self.chance_to_show.sum(dtype=np.float64)) / max(seen.sum() / test.frame.share, 1), 3
         )
-    if tally.confirming < max(LEAST_SUPPORT * tally.outside, _LEAST_BLOCKS):
-        if not tally.flagged and not tally.stray_proofs:
-            return _no_power(tally)
-        share = tally.confirming / tally.detailed
-        return _untested(
-            "history_mismatch",
-            f"Only {share:.0%} of the textured blocks bear out the history, too few to confirm it.",
-        )
-    if max(tally.luma, tally.chroma) > tally.thresholds.finding:
-        return _accuse(tally)
-    return _doubt(tally) or (_clear(tally) if tally.in_sight >= MOST * tally.detailed else _no_power(tally))
+
+    @cached_property
+    def colour_scores(self) -> Floats:
+        """In grey levels: how far the subsampled chroma of each block's MCU lies from the history."""
+        scores, planes = chroma_scores(self.test), self.test.solved.chroma
+        if scores is None or planes is None:
+            return np.zeros(self.test.tested.shape, np.float32)
+        return self.test.frame.as_map(planes.layout.per_block(scores)) * self.test.tested
+
+    @property
+    def colour_misfits(self) -> Flags:
+        return self.colour_scores > LEAST_MISFIT
+
+    @cached_property
+    def is_patch(self) -> bool:
+        """Whether it is the suspect blocks that follow the history, and the others that do not."""
+        fits, others = self.test.sums(Column.MUCH_DISTURBED), self.test.tested & ~self.suspect
+        return bool(fits.sum(where=self.suspect) > 0 > fits.sum(where=others))
+
+    @cached_property
+    def ruling(self) -> tuple[Outcome, str]:
+        """The outcome and its reason."""
+        test, suspect = self.test, self.suspect
+        detailed, confirming = int((test.has_detail & test.tested).sum()), int(test.confirming.sum())
+        proved = test.refuted
+        if detailed < _LEAST_BLOCKS:
+            return "untested", "flat"
+        if confirming >= _LEAST_BLOCKS and self.strength > self.model.finding:
+            return "tampered", self._accusation(bool((proved & suspect).any()))
+        if confirming < max(_LEAST_SUPPORT * detailed, _LEAST_BLOCKS) and not (confirming and suspect.any()):
+            return "untested", "history_mismatch" if proved.any() or test.off_lattice.any() else "low_power"
+        if test.nearly_exact:
+            return "review", "other_codec"
+        if proved.any() or suspect.any():
+            return "review", self._doubt(proved)
+        if self.power >= LEAST_POWER:
+            return "consistent", "history_confirmed"
+        unsolved = int((test.has_detail & (test.status == Status.UNSOLVED)).sum())
+        return "untested", "many_unsolved" if test.history.exact and 2 * unsolved > detailed else "low_power"
+
+    def _accusation(self, has_proof: bool) -> str:
+        if self.is_patch:
+            return "pasted_patch"
+        if not self.test.history.exact:
+            return "blocks_off_lattice"
+        if has_proof:
+            return "incompatible_blocks"
+        return "chroma_mismatch" if self._is_of_colour() else "suspected_blocks"
+
+    def _doubt(self, proved: Flags) -> str:
+        if label(dilate(proved | self.suspect))[1] > _LEAST_BLOCKS:
+            return "scattered_failures"
+        if proved.any():
+            return "isolated_blocks"
+        if not self.test.history.exact:
+            return "weak_evidence"
+        return "chroma_unexplained" if self._is_of_colour() else "unsolved_cluster"
+
+    def _is_of_colour(self) -> bool:
+        """Whether more suspect blocks misfit in chroma than fail in luma."""
+        failing = self.test.status[self.suspect] != Status.COMPATIBLE
+        return bool((self.colour_misfits[self.suspect] & ~failing).sum() > failing.sum())
 
 
-def faint_area(tally: Tally) -> Ruling:
-    return _for_review(
-        "unsolved_cluster" if tally.exact else "weak_evidence",
-        "A smooth area fits badly as a whole, though each of its blocks says too little for a finding.",
-    )
-
-
-def _accuse(tally: Tally) -> Ruling:
-    fits = "The JPEG history fits the rest of the image, but"
-    if tally.is_patch:
-        message = (
-            f"{tally.flagged} blocks come from a JPEG, and the rest of the image does not; "
-            "this evidence is statistical, not proof."
-        )
-        return Ruling("tampered", "pasted_patch", message)
-    if not tally.exact:
-        message = (
-            f"{fits} {tally.flagged} blocks lie too far from it; this evidence is statistical, not proof."
-        )
-        return Ruling("tampered", "blocks_off_lattice", message)
-    if tally.luma <= tally.thresholds.finding:
-        message = (
-            f"{fits} the colour of {tally.flagged} blocks contradicts it; this is suspected, not proved."
-        )
-        return Ruling("tampered", "chroma_mismatch", message)
-    message = f"{fits} {tally.flagged} blocks contradict it, {tally.proved} of them by proof."
-    return Ruling("tampered", "incompatible_blocks" if tally.proved else "suspected_blocks", message)
-
-
-def _doubt(tally: Tally) -> Ruling | None:
-    if tally.nearly_exact:
-        return _for_review(
-            "other_codec",
-            "Some blocks do not fit exactly, but stay near the history: "
-            "a codec that differs from the one assumed, a conversion of the whole image, or a faint edit.",
-        )
-    if tally.scattered > tally.thresholds.finding:
-        return _for_review(
-            "scattered_failures",
-            "Some blocks do not fit, but they are scattered over the image, "
-            "as after many small edits, a change to the whole image, or under a wrong history.",
-        )
-    if proofs := tally.proved + tally.stray_proofs:
-        return _for_review(
-            "isolated_blocks",
-            f"{proofs} isolated block(s) cannot come from this history: a very small edit, "
-            "or a codec that differs slightly from the one assumed.",
-        )
-    if tally.luma > tally.thresholds.review:
-        return _for_review(
-            "unsolved_cluster" if tally.exact else "weak_evidence",
-            f"{tally.flagged} blocks that lie together fit badly, as those of a small or faint edit would, "
-            "but chance, clipping or another codec could explain them.",
-        )
-    if tally.chroma > tally.thresholds.review:
-        return _for_review(
-            "chroma_unexplained",
-            "Brightness fits the history, but colour does not in part of the image: an edit of colour alone, "
-            "or a codec that differs from the one assumed.",
-        )
-    return None
-
-
-def _clear(tally: Tally) -> Ruling:
-    how = "fits" if tally.exact else "fits within rounding (statistical evidence)"
-    message = (
-        f"The JPEG history {how} and no region contradicts it. An edit made since {tally.since} "
-        f"would show on {tally.power:.0%} of the picture{', but no edit of colour alone' * tally.luma_only}."
-    )
-    if round(100 * tally.power) < 100:
-        message += " The rest is too flat or too clipped to be sure of."
-    return Ruling("consistent", "history_confirmed", message)
-
-
-def _no_power(tally: Tally) -> Ruling:
-    if tally.exact and tally.unsolved > MOST * (tally.detailed - tally.in_sight):
-        return _untested(
-            "many_unsolved",
-            f"No region contradicts the history, but {tally.unsolved / tally.detailed:.0%} of the textured "
-            "blocks stayed undecided; --thorough searches longer.",
-        )
-    return _untested(
-        "low_power",
-        f"Under this history an edit would show on only {tally.power:.0%} of the picture, "
-        "too little to rely on.",
-    )
-
-
-def _untested(reason: str, message: str) -> Ruling:
-    return Ruling("inconclusive", reason, message)
-
-
-def _for_review(reason: str, message: str) -> Ruling:
-    return Ruling("inconclusive", reason, message, review=True)
+def _sigmoid(log_odds: Floats) -> Floats:
+    """With e ** x as (1 + x / 256) ** 256, since np.exp may differ between machines."""
+    odds = 1 + log_odds.clip(-16, 16) / 256
+    for _ in range(8):
+        odds = odds * odds
+    return odds / (1 + odds)

@@ -1,30 +1,26 @@
 """The outcome of analysing one image."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from gpucompat.arrays import Bytes, Flags, Floats, Ints
+from gpucompat.history.model import Box as Box
 from gpucompat.history.model import History
+from gpucompat.history.model import Origin as Origin
 from gpucompat.names import Evidence, Verdict
 
-
-class Box(NamedTuple):
-    """In stored pixels."""
-
-    x: int
-    y: int
-    width: int
-    height: int
+SignKind = Literal["proof", "no_antecedent", "off_lattice", "colour", "on_lattice"]
+# The `sight` at which an edit is as likely to show as not.
+EVEN_SIGHT = 1.5
 
 
 @dataclass(frozen=True)
-class Origin:
-    """How an edited region differs from the rest, and its own JPEG history where it has one."""
+class Sign:
+    """A kind of evidence, and the shares of blocks that show it in a region and outside all regions."""
 
-    mismatch: Literal["grid", "quantisation", "pipeline"]
-    message: str
-    quality: int | None = None
-    grid: tuple[int, int] | None = None
+    kind: SignKind
+    inside: float
+    outside: float
 
 
 @dataclass(frozen=True)
@@ -38,8 +34,10 @@ class Region:
     proved: int
     suspected: int
     origin: Origin | None = None
-    # Its evidence less the cost of its boundary, in nats.
+    # The calibrated log-odds that it is an edit.
     strength: float = 0.0
+    # The kinds of evidence that set it apart, the clearest first.
+    signs: tuple[Sign, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +55,10 @@ class BlockMaps:
     # They are antecedents where `status` is compatible. Luma has the shape of `status`; subsampled chroma
     # has one block per coding unit, starting with the unit that holds block (0, 0).
     antecedents: tuple[Ints, ...] | None = None
-    # The evidence that an edit of the block would be expected to leave, in nats.
+    # EVEN_SIGHT plus the log-odds that an edit planted at the block would show, and at least 0.
     sight: Floats | None = None
+    # The model's log-odds that the block was edited.
+    suspicion: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,6 @@ from gpucompat.jpeg.blocks import split
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.search.picture import Picture, PictureSolution
 
-# In grey levels: a tone curve has about one slope over so many.
-_BAND = 24
-
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -26,25 +23,23 @@ class Frame:
     picture: Picture
     # (block rows, block columns) of the padded picture: blocks that are whole and opaque.
     testable: Flags
-    test: LatticeTest
-    # Block rows and columns that are padding only.
-    skipped: tuple[int, int]
-    # If the picture was resized: the row and the column here of each of the file's own.
-    places: tuple[Ints, Ints] | None = None
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether every channel is tested exactly."""
-        return self.picture.proves and (self.picture.joint or self.picture.compressions[0].channels == 1)
+    lattice_test: LatticeTest
+    # For each row and each column of the file's own blocks, the one here. -1 is outside the picture.
+    places: tuple[Ints, Ints]
+    # Whether these blocks have another size than the file's own.
+    is_scaled: bool = False
+    # The share that they cover of what the file shows, blank margins apart.
+    share: float = 1.0
 
     def as_map(self, per_block: Array) -> Array:
         return per_block.reshape(*self.testable.shape, *per_block.shape[1:])
 
-    def cropped(self, block_map: Array) -> Array:
-        """As the file's own blocks lie."""
-        if self.places:
-            return block_map[np.ix_(*self.places)]
-        return block_map[self.skipped[0] :, self.skipped[1] :]
+    def as_stored(self, block_map: Array, outside: float = 0) -> Array:
+        """A map of these blocks, as the file's own blocks lie."""
+        rows, columns = self.places
+        stored = block_map.take(rows, axis=0).take(columns, axis=1)
+        stored[rows < 0] = stored[:, columns < 0] = outside
+        return stored
 
     def luma(self, numbers: Ints) -> Ints:
         """The luma samples that the file shows, (..., 8, 8), for block numbers of any shape."""
@@ -60,27 +55,13 @@ class Frame:
             else observed
         )[..., 0, :, :]
 
-    def tones(self, numbers: Ints) -> Ints:
-        """The band of brightness that each block lies in."""
-        blocks = self.picture.blocks[numbers]
-        if self.picture.decoded:
-            return blocks[:, blocks.shape[1] // 2].sum(axis=1, dtype=np.intp) // (64 * _BAND)
-        levels = 128 + blocks[:, 0, 0] * self.picture.compressions[-1].tables[0, 0, :1] // 8
-        return levels.clip(0, 255) // _BAND
-
-    def contrasts(self, numbers: Ints) -> Ints:
-        """The band of each block: how much its luma changes from sample to sample, in half octaves."""
-        luma = self.luma(numbers).astype(np.float32)
-        changes = sum(np.square(np.diff(luma, axis=axis)).mean(axis=(1, 2)) for axis in (1, 2))
-        return np.log2(1 + changes).astype(np.intp)
-
     def antecedents(self, solved: PictureSolution) -> tuple[Ints, ...]:
         """As BlockMaps.antecedents."""
-        blocks = self.cropped(self.as_map(solved.solution.candidates))
+        blocks = self.as_stored(self.as_map(solved.solution.candidates))
         planes = list(np.moveaxis(blocks, 2, 0))
         if solved.chroma is not None:
             layout = solved.chroma.layout
-            top, left = np.floor_divide(self.skipped, layout.compression.factors)
+            top, left = np.floor_divide([each[0] for each in self.places], layout.compression.factors)
             planes += list(
                 np.moveaxis(solved.chroma.coefficients.reshape(*layout.units, 2, 64)[top:, left:], 2, 0)
             )
@@ -94,7 +75,7 @@ def has_known_chroma(history: History) -> bool:
 
 
 def frame(observation: Observation, history: History) -> Frame:
-    (observation, places), test = restore(observation, history)
+    (observation, places, share), test = restore(observation, history)
     compressions = history.compressions[: 1 if history.is_off_grid else None]
     joint = has_known_chroma(history) and all(each.subsampling == "4:4:4" for each in compressions)
     unit = 8 * np.max([each.factors for each in compressions], axis=0)
@@ -122,9 +103,10 @@ def frame(observation: Observation, history: History) -> Frame:
         unknown,
     )
     if places is None:
-        return Frame(picture, testable, test, (top // 8, left // 8))
-    rows, columns = (each[np.arange(4, len(each) + 4, 8).clip(0, len(each) - 1)] // 8 for each in places)
-    return Frame(picture, testable, test, (0, 0), (rows, columns))
+        rows, columns = np.arange(top // 8, testable.shape[0]), np.arange(left // 8, testable.shape[1])
+    else:
+        rows, columns = (each[np.arange(4, len(each) + 4, 8).clip(0, len(each) - 1)] // 8 for each in places)
+    return Frame(picture, testable, test, (rows, columns), places is not None, share)
 
 
 def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints | Planar, Ints | None]:

@@ -1,4 +1,4 @@
-"""What a block looks like before any search: its luma against a table of ratios, and how much it clips."""
+"""What is measured of a block without any search. `calls.Survey` describes the results."""
 
 import numpy as np
 
@@ -24,18 +24,22 @@ def survey(
     sums: Ints,
     clipping: Ints,
     digests: Ints,
+    tones: Ints,
 ) -> None:
     pixels: Ints = observed.astype(np.int32)
     if plan.sees_pixels:
-        spectrum = measure(pixels[:, 0] if plan.link == Link.GREY else reread(plan, pixels)[:, 0])
+        luma = pixels[:, 0] if plan.link == Link.GREY else reread(plan, pixels)[:, 0]
+        spectrum = measure(luma)
     else:
         spectrum = pixels[:, 0] * plan.last_step[0] * UNIT
         pixels = decode(pixels, plan.last_step, "islow")
+        luma = pixels[:, 0]
         pixels = pixels if side is None else np.concatenate([pixels, side], axis=1)
         if pixels.shape[1] == 3:
             pixels = colour.ycc_to_rgb(pixels.clip(0, 255), plan.first.colour, axis=1)
     near_limit = (pixels <= margin) | (pixels >= 255 - margin)
     clipping[...] = ((near_limit * (_WEIGHTS if pixels.shape[1] == 3 else 256)).sum(axis=1) ** 2).sum(axis=1)
+    tones[:, 0], tones[:, 1] = luma.clip(0, 255).sum(axis=1), np.ptp(pixels, axis=1).sum(axis=1)
     digests[...] = spectrum.astype(np.int32) @ _MIXING.ravel()
     bins = np.minimum(nearest(np.abs(spectrum).astype(np.float32) * bins_per_unit), ratios.shape[1] - 1)
     sums[...] = ratios[np.arange(64), bins].sum(axis=1)

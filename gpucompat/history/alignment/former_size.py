@@ -1,17 +1,14 @@
 """The size that a resized picture once had, from its seams, and the filter, from its lattice."""
 
-from functools import cache
-
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints, median
 from gpucompat.backends.host_calls import BlockingArtefacts
 from gpucompat.history import basis
-from gpucompat.history.alignment.resizing import FILTERS, Axis, noise_after
-from gpucompat.history.decoding import luma_of
-from gpucompat.history.model import Filter, Resizing
-from gpucompat.history.sample import LARGE_SAMPLE, SMALL_SAMPLE
-from gpucompat.history.tables.estimation import TableFit, strongest_trace
+from gpucompat.history.alignment.resizing import FILTERS, axes_of, noise_after
+from gpucompat.history.decoding import luma_at
+from gpucompat.history.model import Resizing
+from gpucompat.history.tables.estimation import TableFit, find_standard, strongest_trace
 from gpucompat.history.tables.histograms import DctHistograms
 from gpucompat.history.tables.luma import table_of
 from gpucompat.observation import Observation
@@ -22,62 +19,64 @@ _LEAST_SCALE, _MOST_SCALE = 0.7, 3.0
 _STANDS_OUT, _SHOWS = 7.5, 2.5
 # What may be left after a resizing is undone: by the right filter, by a like one, or of lost detail.
 _MISFITS = (0.4, 0.8, 1.4)
+_SMOOTHNESSES = (0.01, 0.002, 0.0004)
 # In nats: a trace that is worth a search for the best filter.
 _PROMISING = 8.0
 # Another size samples other blocks, so a smaller gain may be chance.
 _GAIN = 1.03
-_USUAL: tuple[Filter, ...] = ("bicubic", "lanczos")
+# If this share of the blocks follows a standard table, free steps would only fit the restoration's errors.
+_FOLLOWING = 0.8
+# In blocks: the sides of the sample that compares candidates, and of the one that gives the table.
+SMALL_SIDE, _LARGE_SIDE = 24, 48
 
 
 def find_resizing(
     observation: Observation, sizes: list[tuple[int, int]], given: Ints | None
 ) -> tuple[Resizing, TableFit] | None:
-    trials = _Trials(observation)
-    best = max((Resizing(*size, name, _MISFITS[1]) for size in sizes for name in _USUAL), key=trials.trace)
-    if trials.trace(best) < _PROMISING:
+    candidates = _Candidates(observation)
+    best = max((Resizing(*size, "bicubic", _MISFITS[1]) for size in sizes), key=candidates.trace)
+    best = max(best, best._replace(filter="lanczos"), key=candidates.trace)
+    if candidates.trace(best) < _PROMISING:
         return None
-    best = max((best._replace(filter=name) for name in FILTERS), key=trials.trace)
+    best = max((best._replace(filter=name) for name in FILTERS), key=candidates.trace)
     # A crop afterwards leaves part of a sample at the far edges.
     for step in (1, 0.5, 0.25):
         while True:
-            rival = max(_neighbours(best, step), key=trials.trace)
-            if trials.trace(rival) <= _GAIN * trials.trace(best):
+            rival = max(_neighbours(best, step), key=candidates.trace)
+            if candidates.trace(rival) <= _GAIN * candidates.trace(best):
                 break
             best = rival
-    best = max((best._replace(misfit=misfit) for misfit in _MISFITS), key=trials.trace)
-    histograms, blocks = trials.histograms(best, LARGE_SAMPLE // 2)
-    found = table_of(histograms, given)
+    best = max((best._replace(smoothness=each) for each in _SMOOTHNESSES), key=candidates.trace)
+    best = max((best._replace(misfit=misfit) for misfit in _MISFITS), key=candidates.trace)
+    histograms, blocks = candidates.histograms(best, _LARGE_SIDE)
+    found = None if given is not None else find_standard(histograms)
+    if found is None or found.fit.share < _FOLLOWING:
+        found = table_of(histograms, given)
     return (best, found) if found and _holds_at_every_edge(found.fit.weights, 8 * blocks / best[:2]) else None
 
 
-class _Trials:
-    """Sampled blocks, restored in one way after another."""
+class _Candidates:
+    """A grid of sampled blocks, restored in one way after another. Nothing else of the picture is decoded."""
 
     def __init__(self, observation: Observation) -> None:
-        self._observation, self._luma = observation, luma_of(observation)
-        self._places = np.random.default_rng(0).random((LARGE_SAMPLE // 2, 2))
-        self._axis, self._traces = cache(Axis), dict[Resizing, float]()
+        self._observation, self._traces = observation, dict[Resizing, float]()
 
     def trace(self, resizing: Resizing) -> float:
         if resizing not in self._traces:
-            self._traces[resizing] = strongest_trace(self.histograms(resizing, SMALL_SAMPLE)[0])
+            self._traces[resizing] = strongest_trace(self.histograms(resizing, SMALL_SIDE)[0])
         return self._traces[resizing]
 
-    def histograms(self, resizing: Resizing, count: int) -> tuple[DctHistograms, Ints]:
-        """Of the textured ones of so many blocks, and their rows and columns."""
-        down = self._axis(self._observation.height, resizing.height, resizing.filter)
-        across = self._axis(self._observation.width, resizing.width, resizing.filter)
-        blocks = (self._places[:count] * (resizing.height // 8, resizing.width // 8)).astype(np.intp)
-        blocks = np.unique(blocks @ (1 << 16, 1))
-        rows, columns = blocks >> 16, blocks & 0xFFFF
-        windows = self._luma.take(
-            (self._luma.shape[1] * down.windows[rows])[:, :, None] + across.windows[columns][:, None]
-        )
-        coefficients = basis.forward(down.maps[rows] @ windows @ across.maps[columns].swapaxes(1, 2))
+    def histograms(self, resizing: Resizing, side: int) -> tuple[DctHistograms, Ints]:
+        """Of the textured ones of `side` by `side` blocks, and their rows and columns."""
+        down, across = axes_of(self._observation, resizing, side)
+        luma = luma_at(self._observation, down.windows.ravel(), across.windows.ravel())
+        lines = (down.maps @ luma.reshape(*down.windows.shape, -1)).reshape(-1, *across.windows.shape)
+        blocks = (lines.swapaxes(0, 1) @ across.maps.swapaxes(1, 2)).reshape(-1, 8, 8)
+        coefficients = basis.forward(blocks)
         noise = noise_after(self._observation, down, across, resizing.misfit)
         kept, textured = np.isfinite(noise), (np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)
         histograms = DctHistograms(coefficients[textured] * kept, noise=np.where(kept, noise, 1))
-        return histograms, np.stack([rows, columns], axis=1)[textured]
+        return histograms, np.stack(np.meshgrid(down.blocks, across.blocks), axis=-1).reshape(-1, 2)[textured]
 
 
 def _neighbours(resizing: Resizing, step: float) -> list[Resizing]:

@@ -10,10 +10,11 @@ from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.history import basis
 from gpucompat.history.alignment.shifted_grid import carried_noise, own_errors
 from gpucompat.history.model import Filter, Resizing
+from gpucompat.neighbourhood import subsample
 from gpucompat.observation import Observation
 
-# Samples beside a block that are solved with it, and the weight of their smoothness.
-_MARGIN, _SMOOTHNESS = 6, 0.01
+# Samples beside a block that are solved with it.
+_MARGIN = 6
 # Of the frequencies that the smaller size can hold, those that a filter lets through.
 _PASSED = 0.85
 
@@ -33,11 +34,19 @@ FILTERS: dict[Filter, Callable[[Floats], Floats]] = {
 
 
 class Axis:
-    """Along one side: for each former block, the map from a window of the picture to its eight samples."""
+    """Along one side: for each former block, the map from a window of the picture to its eight samples.
 
-    def __init__(self, size: int, former: float, name: Filter) -> None:
+    It is the regularised least-squares inverse of the filter. With `count`, only so many blocks are mapped.
+    """
+
+    def __init__(
+        self, size: int, former: float, name: Filter, smoothness: float, count: int | None = None
+    ) -> None:
         scale = size / former
-        sought = 8 * np.arange(math.ceil(former / 8))[:, None] + np.arange(-_MARGIN, 8 + _MARGIN)
+        self.blocks: Ints = np.arange(math.ceil(former / 8))
+        if count:
+            self.blocks = subsample(self.blocks[: int(former // 8)], count)
+        sought = 8 * self.blocks[:, None] + np.arange(-_MARGIN, 8 + _MARGIN)
         length = int((8 + _MARGIN) * scale)
         starts = np.rint((sought[:, sought.shape[1] // 2]) * scale - length / 2).astype(np.intp)
         self.windows = np.clip(starts[:, None] + np.arange(length), 0, size - 1)
@@ -48,7 +57,7 @@ class Axis:
         weights *= ((sought >= 0) & (sought < former))[:, None]
         weights /= weights.sum(axis=2, keepdims=True)
         steps = np.diff(np.eye(sought.shape[1]), axis=0)
-        normal = weights.swapaxes(1, 2) @ weights + _SMOOTHNESS * scale * steps.T @ steps
+        normal = weights.swapaxes(1, 2) @ weights + smoothness * scale * steps.T @ steps
         self.maps = np.linalg.solve(normal, weights.swapaxes(1, 2))[:, _MARGIN:-_MARGIN].astype(np.float32)
         self._scale = scale
 
@@ -73,10 +82,10 @@ def nearest_places(count: int, among: int) -> Ints:
     return (2 * np.arange(count) + 1) * among // (2 * count)
 
 
-def axes_of(observation: Observation, resizing: Resizing) -> tuple[Axis, Axis]:
+def axes_of(observation: Observation, resizing: Resizing, count: int | None = None) -> tuple[Axis, Axis]:
     return (
-        Axis(observation.height, resizing.height, resizing.filter),
-        Axis(observation.width, resizing.width, resizing.filter),
+        Axis(observation.height, resizing.height, resizing.filter, resizing.smoothness, count),
+        Axis(observation.width, resizing.width, resizing.filter, resizing.smoothness, count),
     )
 
 

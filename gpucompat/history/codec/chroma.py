@@ -91,7 +91,7 @@ class ChromaProbe:
             lost = lost.swapaxes(2, 3) if (turned if both else layout.factors[0] == 2) else lost
             # Even samples are rounded up further at 4:2:0, and odd ones where only one axis is halved.
             leads = (lost[..., ::2] - lost[..., 1::2]).sum(axis=(1, 2, 3)) * (1 if both else -1)
-            mirrored = leads.sum() < -2 * np.linalg.norm(leads)
+            mirrored = leads.sum() < -3 * np.linalg.norm(leads)
         names: tuple[Upsampling, ...] = ("fancy", "mirrored", "turned", "turned-mirrored")
         return replace(fit, layout=replace(layout, upsampling=names[2 * (turned and both) + mirrored]))
 

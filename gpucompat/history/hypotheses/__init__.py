@@ -3,8 +3,10 @@
 from gpucompat.history.hypotheses.adjusted import Adjusted
 from gpucompat.history.hypotheses.base import Hypothesis
 from gpucompat.history.hypotheses.coarser import Coarser
+from gpucompat.history.hypotheses.converted import Converted
 from gpucompat.history.hypotheses.cropped import Cropped
 from gpucompat.history.hypotheses.grey import MadeGrey
+from gpucompat.history.hypotheses.page import OnAPage
 from gpucompat.history.hypotheses.patch import Patch
 from gpucompat.history.hypotheses.resaved import Resaved
 from gpucompat.history.hypotheses.resized import Resized
@@ -13,11 +15,13 @@ from gpucompat.history.model import History
 
 # In the order in which they are tried. The first that finds a history ends the loop.
 HYPOTHESES: list[Hypothesis] = [
+    Converted(),
     ToneCurve(),
     Coarser(),
     Adjusted(),
     Resaved(),
     Cropped(),
+    OnAPage(),
     Resized(),
     Patch(),
     MadeGrey(),

@@ -1,5 +1,6 @@
 """The interface of a hypothesis about what was done to the whole picture after a compression."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -29,9 +30,13 @@ class Clues:
 
     observation: Observation
     # The first luma table (64,) and the grid, if the user gave them.
-    table: Ints | None = None
-    grid: Pair | None = None
-    # The plain history, with nothing done to the picture, and its luma tables; or the reason that it has none.
+    table: Ints | None
+    grid: Pair | None
+    # The whole estimate, for a picture with one change undone. Raises UntestableError.
+    estimate: Callable[[Observation], History]
+    # Whether this is such a picture, cut out of a larger one.
+    is_part: bool = False
+    # The plain history, with nothing done to the picture, and its luma tables; or why it has none.
     plain: History | None = None
     luma: LumaHistory | None = None
     refusal: str | None = None
@@ -67,6 +72,8 @@ class Restored(NamedTuple):
     observation: Observation
     # If it moved: for each row, and each column, of the changed picture, the one here. -1 is outside.
     places: tuple[Ints, Ints] | None = None
+    # The share that it keeps of what the changed picture shows, blank margins apart.
+    share: float = 1.0
 
 
 class Hypothesis:

@@ -14,6 +14,7 @@ from gpucompat.history.alignment.shifted_grid import (
     shifted_histograms,
 )
 from gpucompat.history.hypotheses.base import WORTH_A_TEST, Clues, Hypothesis, statistical_history
+from gpucompat.history.hypotheses.cropped import Cropped
 from gpucompat.history.model import History
 from gpucompat.history.tables.estimation import find_standard, has_trace
 from gpucompat.observation import JpegObservation, Observation
@@ -71,3 +72,12 @@ def likeliest_patch(observation: Observation, blocking: BlockingArtefacts) -> In
     if totals[row, column] < _STANDS_OUT:
         return None
     return 8 * np.indices((_TILES * TILE // 8,) * 2).reshape(2, -1).T + (TILE * row, TILE * column)
+
+
+def as_patch(history: History, is_patch: bool) -> History:
+    """The history as it is stated, once the decision has said whether only a patch follows it."""
+    if is_patch:
+        return replace(history, changes=(Patch.name,), exact=False, is_searched=False, picture=None)
+    if Patch.name in history.changes:
+        return replace(history, changes=(Cropped.name,) * history.is_off_grid)
+    return history

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpucompat.history.alignment.former_size import find_resizing
+from gpucompat.history.alignment.former_size import SMALL_SIDE, find_resizing
 from gpucompat.history.alignment.resizing import axes_of, nearest_places, noise_after
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.decoding import as_pixels
@@ -14,6 +14,8 @@ from gpucompat.observation import Observation, PixelObservation
 
 # How far the gain of a filter that is only guessed may be off, as a share.
 _STRETCH = 0.03
+# What browsers and viewers offer.
+_ZOOMS = (1.1, 1.25, 1.5, 1.75, 2, 2.5, 3)
 
 
 class Resized(Hypothesis):
@@ -22,9 +24,15 @@ class Resized(Hypothesis):
     name = "resized"
 
     def find(self, clues: Clues) -> History | None:
-        if not clues.nothing_shows or not clues.former_sizes:
+        if not clues.nothing_shows:
             return None
-        if (found := find_resizing(clues.observation, clues.former_sizes, clues.table)) is None:
+        observation, sizes = clues.observation, clues.former_sizes
+        if isinstance(observation, PixelObservation) and (sizes or clues.is_part):
+            # At these the filter's own pattern repeats with the blocks, and hides their period.
+            sizes = sizes + [
+                (round(observation.height / zoom), round(observation.width / zoom)) for zoom in _ZOOMS
+            ]
+        if not sizes or (found := find_resizing(observation, sizes, clues.table)) is None:
             return None
         resizing, luma = found
         history = statistical_history(clues.observation, luma.table, luma.undetermined, (0, 0), self.name)
@@ -51,11 +59,19 @@ class Resized(Hypothesis):
 
     def noise_model(self, observation: Observation, history: History) -> LatticeTest:
         assert history.resizing is not None
-        noise = noise_after(observation, *axes_of(observation, history.resizing), history.resizing.misfit)
+        noise = noise_after(
+            observation, *axes_of(observation, history.resizing, SMALL_SIDE), history.resizing.misfit
+        )
         kept, steps = np.isfinite(noise), history.compressions[0].tables[0].ravel()
-        return LatticeTest(np.where(kept, steps, 1), None, np.where(kept, noise, 1), _STRETCH)
+        return LatticeTest(
+            np.where(kept, steps, 1),
+            None,
+            np.where(kept, noise, 1),
+            _STRETCH,
+            observation.width / history.resizing.width,
+        )
 
     def sentence(self, history: History) -> str:
         assert history.resizing is not None
         height, width = history.resizing.size
-        return f"It was {width} x {height} pixels then, and has been resized since; that was undone for the test."
+        return f"It was {width} x {height} pixels then, and was resized since; that was undone for the test."

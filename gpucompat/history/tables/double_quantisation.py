@@ -1,30 +1,47 @@
-"""A first compression no coarser than the one after it: the later bins hold unequal numbers of its points.
+"""Double-quantisation artefacts of a first step that is finer than the later one.
 
-How often each magnitude comes is so uncertain beside this faint ripple that it is taken from the picture.
+The later bins then hold unequal numbers of the first lattice's points, so the histogram of a frequency is a
+smooth curve times a periodic pattern. The curve is not known, and is fitted to the picture.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Floats, Ints
+from gpucompat.arrays import Floats, Ints, exact_log2
+from gpucompat.backends.plan import Problem
+from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.tables.histograms import ROUNDING_NOISE
 from gpucompat.history.tables.likelihood import normal_below
 
-# Higher frequencies and larger magnitudes are too rare to show a ripple.
-FREQUENCIES = np.flatnonzero((np.add.outer(np.arange(8), np.arange(8)) <= 5).ravel())[1:]
+# In a small sample, higher frequencies and larger magnitudes are too rare to show an artefact.
+LOW_FREQUENCIES = np.flatnonzero((np.add.outer(np.arange(8), np.arange(8)) <= 5).ravel())[1:]
 _BINS = 24
-_STRAYS = 0.03
+_OUTLIERS = 0.03
 # Magnitudes grow rarer by about this power. An error here costs power, and accuses nobody.
 _FALL = 1.5
+# Blocks are compared with those of like activity, in so many half octaves.
+_ACTIVITIES = 16
+# Log ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
+_PER_NAT = 256
 
 
-def step_evidence(stored: Ints, later: Ints) -> Floats:
-    """(64, 256), in nats: what (n, 64) quantised coefficients say for each first step from 0.
+class StepEvidence(NamedTuple):
+    """In nats, against a smooth histogram."""
 
-    Under each step the histogram is a smooth curve times its ripple: a parabola in log against log.
+    # (64, 256): for each first step from 0, at each frequency.
+    steps: Floats
+    # (64,): for the histogram as it is, which no step can pass.
+    ceiling: Floats
+
+
+def step_evidence(stored: Ints, later: Ints, frequencies: Ints = LOW_FREQUENCIES) -> StepEvidence:
+    """Of (n, 64) quantised coefficients and their table.
+
+    The smooth curve is a parabola in log against log, fitted by Poisson regression.
     """
-    counts = _histograms(np.zeros(len(stored), np.intp), _bins(stored), 1)[0, :, 1:-1]
+    counts = _histograms(_bins(stored, frequencies))[0, :, 1:-1]
     curve = np.log(np.arange(1.0, _BINS - 1))[:, None] ** np.arange(3)
 
     def smooth(values: Floats, weights: Floats) -> Floats:
@@ -35,52 +52,53 @@ def step_evidence(stored: Ints, later: Ints) -> Floats:
     for _ in range(3):
         logs = smooth((np.log(expected) + (counts - expected) / expected)[..., None], expected)[..., 0]
         expected = np.exp(np.clip(logs, -9, 12))
-    tried = min(2 * int(later[FREQUENCIES].max()), 256)
-    ripples = np.stack([_artefacts(int(width))[1:-1, :tried] for width in later[FREQUENCIES]])
-    ripples = np.clip(ripples - smooth(ripples, expected), -4, 4)
-    shares = expected / expected.sum(axis=1, keepdims=True)
-    evidence = np.zeros((64, 256))
-    evidence[FREQUENCIES, :tried] = (
-        counts[:, None] @ ripples
-        - counts.sum(axis=1)[:, None, None] * np.log(shares[:, None] @ np.exp(ripples))
+    tried = min(2 * int(later[frequencies].max()), 256)
+    patterns = np.stack([_artefacts(int(width))[1:-1, :tried] for width in later[frequencies]])
+    patterns = np.clip(patterns - smooth(patterns, expected), -4, 4)
+    shares, totals = expected / expected.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
+    evidence = StepEvidence(np.zeros((64, 256)), np.zeros(64))
+    evidence.steps[frequencies, :tried] = (counts[:, None] @ patterns)[:, 0] - totals * np.log(
+        shares[:, None] @ np.exp(patterns)
     )[:, 0]
+    evidence.ceiling[frequencies] = (counts * np.log((counts + 1e-9) / (totals * shares + 1e-9))).sum(axis=1)
     return evidence
 
 
-class DoubleQuantisation:
-    """Log likelihood ratios, fitted to a picture, for first `steps` finer than the `later` ones."""
-
-    def __init__(self, stored: Ints, steps: Ints, later: Ints) -> None:
-        pairs = zip(steps[FREQUENCIES].tolist(), later[FREQUENCIES].tolist(), strict=True)
-        logs = np.array([_artefacts(width)[:, min(step, 255)] * (1 < step < width) for step, width in pairs])
-        bins = _bins(stored)
-        counts = _histograms(_activity(bins), bins, _ACTIVITIES)[..., 1:] + 1e-3
-        # Without the first compression, the same blocks would have these counts divided by the ripple.
-        scales = np.log((counts * np.exp(-logs[:, 1:])).sum(axis=2) / counts.sum(axis=2))
-        self._table = np.pad(logs[:, 1:] + scales[..., None], ((0, 0), (0, 0), (1, 0))).astype(np.float32)
-
-    def log_ratios(self, stored: Ints) -> Floats:
-        """For the lattice, of each of (n, 64) quantised blocks."""
-        bins = _bins(stored)
-        return self._table[_activity(bins)[:, None], np.arange(len(FREQUENCIES)), bins].sum(axis=1)
-
-
-_ACTIVITIES = 16
-
-
-def _bins(stored: Ints) -> Ints:
-    return np.minimum(np.abs(stored[:, FREQUENCIES]), _BINS - 1).astype(np.intp)
-
-
-def _activity(bins: Ints) -> Ints:
-    """Half octaves of a block's summed magnitudes."""
-    return np.minimum(2 * np.log2(1.5 + bins.sum(axis=1)), _ACTIVITIES - 1).astype(np.intp)
+def block_evidence(test: LatticeTest, problem: Problem) -> Floats:
+    """Per block, in nats: what the artefacts say for the lattice of `test`, against none."""
+    later = test.later
+    if (
+        later is None
+        or problem.plan.sees_pixels
+        or not ((test.steps < later) & (later % test.steps > 0))[1:].any()
+    ):
+        return np.zeros(len(problem), np.float32)
+    frequencies, stored = (
+        1 + np.flatnonzero(((test.steps < later) & (later % test.steps > 0))[1:]),
+        problem.observed[:, 0],
+    )
+    logs = np.array([_artefacts(int(later[each]))[1:, test.steps[each]] for each in frequencies])
+    bins = _bins(stored, frequencies)
+    sizes = np.minimum(np.abs(stored[:, 1:]), _BINS).sum(axis=1, dtype=np.int16)
+    activity = np.minimum(2 * exact_log2(1.5 + sizes), _ACTIVITIES - 1).astype(np.int32)
+    bins += activity[:, None] * (len(frequencies) * _BINS)
+    counts = _histograms(bins, _ACTIVITIES)[..., 1:] + 1e-3
+    # Without the first compression, the same blocks would have these counts divided by the pattern.
+    scales = np.log((counts * np.exp(-logs)).sum(axis=2) / counts.sum(axis=2))
+    table = np.pad(np.rint(_PER_NAT * (logs + scales[..., None])), ((0, 0), (0, 0), (1, 0))).astype(np.int16)
+    return table.take(bins).sum(axis=1, dtype=np.int32).astype(np.float32) / _PER_NAT
 
 
-def _histograms(groups: Ints, bins: Ints, count: int) -> Floats:
-    cells = (groups[:, None] * len(FREQUENCIES) + np.arange(len(FREQUENCIES))) * _BINS + bins
+def _bins(stored: Ints, frequencies: Ints) -> Ints:
+    """(n, frequencies): each magnitude's place among the histograms of all frequencies."""
+    return np.minimum(np.abs(stored.take(frequencies, axis=1)), _BINS - 1) + _BINS * np.arange(
+        len(frequencies)
+    )
+
+
+def _histograms(bins: Ints, count: int = 1) -> Floats:
     return (
-        np.bincount(cells.ravel(), minlength=count * len(FREQUENCIES) * _BINS)
+        np.bincount(bins.ravel(), minlength=count * bins.shape[1] * _BINS)
         .reshape(count, -1, _BINS)
         .astype(float)
     )
@@ -97,7 +115,7 @@ def _artefacts(width: int) -> Floats:
     steps = np.arange(1, min(2 * width, 256))
     shares = reach @ (steps * (points[:, None] % steps == 0))
     logs = np.zeros((_BINS, 256))
-    logs[1:-1, steps] = np.log(_STRAYS + (1 - _STRAYS) * shares / shares[:, :1])
+    logs[1:-1, steps] = np.log(_OUTLIERS + (1 - _OUTLIERS) * shares / shares[:, :1])
     # A coarser step leaves gaps, which are found without this.
     logs[1:-1, 2 * width :] = 0
     return logs

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.history.codec.variants import shows_ifast
-from gpucompat.history.tables.histograms import LOWEST, DctHistograms, Fit
+from gpucompat.history.tables.histograms import LOWEST, ROUNDING_NOISE, DctHistograms, Fit
 from gpucompat.history.tables.likelihood import LARGEST_STEP
 from gpucompat.jpeg.tables import standard_luma
 
@@ -19,6 +19,8 @@ _CONVINCING_STEP = 9.0
 # a small share is believed only where each block speaks clearly.
 _LEAST_SHARE = 0.4
 _LEAST_CLEAR_SHARE = 0.05
+# Decoded pixels speak more clearly than coefficients, so a smaller share will do, of so many blocks at least.
+_LEAST_CLEAR_SHARE_OF_PIXELS, _LEAST_CLEAR_BLOCKS = 0.02, 12
 MAJORITY = 0.6
 # Hypotheses closer than this are not told apart.
 TIE = 6.0
@@ -73,7 +75,7 @@ def find_table(histograms: DctHistograms) -> TableFit | None:
 
 def find_standard(histograms: DctHistograms) -> TableFit | None:
     """The likeliest standard quality, if it is convincing."""
-    for totals in (_lenient_totals, _mixture_totals):
+    for totals in (_lenient_totals, _mixture_totals, _remnant_totals)[: 2 + histograms.is_of_decoded_pixels]:
         if found := _best_standard(histograms, totals(histograms)):
             return found
     return None
@@ -137,7 +139,10 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
 
 
 def _convincing(histograms: DctHistograms, fit: Fit, least: float) -> bool:
-    clear = (fit.block_evidence > TIE).sum() >= _LEAST_CLEAR_SHARE * len(histograms)
+    needed = _LEAST_CLEAR_SHARE * len(histograms)
+    if histograms.is_of_decoded_pixels:
+        needed = min(needed, max(_LEAST_CLEAR_SHARE_OF_PIXELS * len(histograms), _LEAST_CLEAR_BLOCKS))
+    clear = (fit.block_evidence > TIE).sum() >= needed
     # Brightness is the surer witness where steps are close, but alone a plain wall would convince us.
     brightness = histograms.lenient_evidence[0, fit.table[0]] if fit.table[0] <= LARGEST_STEP else 0
     return bool(fit.evidence + np.clip(brightness, 0, least / 2) >= least) and bool(
@@ -218,3 +223,15 @@ def _standard_places() -> Ints:
 def _mixture_totals(histograms: DctHistograms) -> Floats:
     """(100,): the same if only a sixth of the blocks follow the quality, which the lenient measure misses."""
     return histograms.quick_evidence(1 / 6)
+
+
+def _remnant_totals(histograms: DctHistograms) -> Floats:
+    """(200,): the lenient measure of the blocks that look most like decoded ones, for when few are left.
+
+    Such a block has coefficients at zero and far from it, but few in between.
+    """
+    sizes = np.abs(histograms.coefficients[:, 1:])
+    zeros, large = (sizes < 2 * ROUNDING_NOISE).sum(axis=1), (sizes > 2.5).sum(axis=1)
+    scores = np.minimum(zeros, large) - 2 * ((sizes > 1) & (sizes < 1.5)).sum(axis=1) - (63 - zeros - large)
+    chosen = np.argsort(-scores, kind="stable")[: 2 * _LEAST_CLEAR_BLOCKS]
+    return _lenient_totals(DctHistograms(histograms.coefficients[chosen])) if len(chosen) else np.zeros(1)

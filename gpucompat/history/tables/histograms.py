@@ -68,6 +68,11 @@ class DctHistograms:
     def __len__(self) -> int:
         return len(self.coefficients)
 
+    @property
+    def is_of_decoded_pixels(self) -> bool:
+        """Whether nothing but rounding has come between the lattice and these coefficients."""
+        return self.last is None and bool(np.all(np.equal(self._noise, ROUNDING_NOISE)))
+
     def step_evidence(self, weights: Floats | None = None, outliers: float = STRICT) -> Floats:
         """(64, steps): the evidence for each step from 0 at each frequency, blocks being weighted."""
         counts = self._cells.counts(weights)

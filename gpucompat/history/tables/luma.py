@@ -12,6 +12,7 @@ from gpucompat.history.alignment.grid import luma_windows, rank_offsets
 from gpucompat.history.codec.lattice import Lattice
 from gpucompat.history.codec.variants import shows_ifast
 from gpucompat.history.sample import LARGE_SAMPLE, LIGHT_CLIPPING, SMALL_SAMPLE, Sample, draw, whole_blocks
+from gpucompat.history.tables.clipped import quality_behind_clipping
 from gpucompat.history.tables.estimation import (
     MAJORITY,
     TIE,
@@ -90,6 +91,15 @@ class GridSample:
     def history(self, first: TableFit | None, last: TableFit | None = None) -> LumaHistory | None:
         return LumaHistory(self.sample, self.grid, first, last) if first else None
 
+    def behind_clipping(self, given: Ints | None) -> LumaHistory | None:
+        """For a sample whose histograms show no standard table, since its blocks clip."""
+        if not self.sample.is_mostly_clipped:
+            return None
+        quality = quality_behind_clipping(self.sample, self.histograms.last)
+        if quality is None or (given is not None and (given != standard_luma()[quality - 1]).any()):
+            return None
+        return self.history(TableFit(self.histograms.fit(standard_luma()[quality - 1]), quality))
+
     def refusal(self, otherwise: UntestableError) -> UntestableError:
         if len(self.sample) < 3 * _LEAST_BLOCKS:
             return refusals.flat()
@@ -106,6 +116,8 @@ def stored_history(sampled: GridSample, given: Ints | None) -> LumaHistory:
     if not sampled.is_largest and (not found.settled if found else sampled.is_promising):
         sampled = sampled.larger
         found = table_of(sampled.histograms, given)
+    if not found and (clipped := sampled.behind_clipping(given)):
+        return clipped
     if found:
         return LumaHistory(sampled.sample, sampled.grid, found)
     if given is not None and (other := find_table(sampled.histograms)):
@@ -130,6 +142,9 @@ def decoded_history(
         sampled = sampled.larger
         blind = _blind_history(sampled)
         found = _reconcile(sampled, blind, first, last)
+    standard = found and ((found.last or found.first).quality or first is not None)
+    if not standard and last is None and (clipped := sampled.behind_clipping(first)):
+        return clipped
     if found:
         return found
     raise (

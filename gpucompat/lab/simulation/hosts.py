@@ -30,7 +30,8 @@ def piece(photos: Photos, shape: Shape, rng: Rng) -> Bytes:
     photo = photo.swapaxes(0, 1) if rng.random() < 0.5 else photo
     scale = 1.0 if rng.random() < 0.45 else log_uniform(0.35, 1.8, rng)
     size = np.ceil(scale * np.array(shape)).astype(int)
-    photo = np.pad(photo, [*((0, int(n)) for n in np.maximum(size - photo.shape[:2], 0)), (0, 0)], "reflect")
+    if (missing := np.maximum(size - photo.shape[:2], 0)).any():
+        photo = np.pad(photo, ((0, missing[0]), (0, missing[1]), (0, 0)), "reflect")
     top, left = rng.integers(0, photo.shape[:2] - size + 1)
     image = Image.fromarray(np.ascontiguousarray(photo[top : top + size[0], left : left + size[1]]))
     return np.array(image.resize(shape[::-1], Image.Resampling.LANCZOS))

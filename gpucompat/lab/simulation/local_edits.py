@@ -53,7 +53,7 @@ def random_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
 
 
 def planted_edit(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
-    """The edit by which `power` is defined: a square anywhere, cloned from near by or cut from a photograph."""
+    """The edit that defines `power`: a square anywhere, cloned from near by or cut from a photograph."""
     top, left = rng.integers(0, np.maximum(np.subtract(host.shape[:2], PLANTED_SIDE), 0) + 1)
     square, edited = np.s_[top : top + PLANTED_SIDE, left : left + PLANTED_SIDE], host.copy()
     edited[square] = clone(host, photos, rng)[square]
@@ -70,7 +70,7 @@ def changed_pixels(edited: Bytes, host: Bytes) -> Flags:
 
 def _shows(edited: Bytes, host: Bytes) -> bool:
     differences = np.maximum(edited, host) - np.minimum(edited, host)
-    return np.count_nonzero(differences > _VISIBLE_LEVELS) >= 3 * _VISIBLE_PIXELS
+    return int(np.count_nonzero(differences > _VISIBLE_LEVELS)) >= 3 * _VISIBLE_PIXELS
 
 
 def _box(shape: Shape, height: float, width: float, rng: Rng) -> tuple[int, int, int, int]:

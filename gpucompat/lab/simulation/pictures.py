@@ -28,7 +28,7 @@ Editing = Literal["none", "random", "planted"]
 _SHAPES = {"256 256": 38, "256 384": 42, "384 512": 14, "512 768": 5, "768 1024": 1}
 _CAMERA_SHAPES = {"512 768": 5, "768 1024": 4, "1024 1536": 1}
 # What came before the edit.
-_ORIGINS = {"one JPEG": 73, "two JPEGs": 8, "processed JPEG": 12, "never compressed": 5.5, "camera": 1.5}
+_ORIGINS = {"one JPEG": 73, "two JPEGs": 8, "processed JPEG": 12, "never compressed": 5.5, "camera": 2}
 _SAVES = {
     "lossless": 30,
     "finer": 33,
@@ -49,6 +49,8 @@ class Picture(NamedTuple):
     changed: Flags
     # The steps that were drawn, by stage: host, origin, edit, processing, saves and decoder.
     steps: dict[str, str]
+    # The compressions that came after the edit.
+    saves: list[Save]
 
     def observe(self) -> Observation:
         return codecs.observed(self.content)
@@ -88,11 +90,11 @@ class Life:
         for name in self._processing:
             canvas = PROCESSING[name](canvas, rng)
         content: bytes | Bytes = np.ascontiguousarray(canvas.pixels)
-        for save in self._later_saves(rng):
+        for save in (saves := self._later_saves(rng)):
             content = codecs.encode(self._pixels_of(content, rng), save, rng)
         if self.steps["saves"] == "finer, decoded":
             content = self._pixels_of(content, rng)
-        return Picture(content, canvas.changed, self.steps | {"edit": kind})
+        return Picture(content, canvas.changed, self.steps | {"edit": kind}, saves)
 
     def _shape(self, rng: Rng) -> Shape:
         shapes = _CAMERA_SHAPES if self.steps["origin"] == "camera" else _SHAPES

@@ -96,7 +96,9 @@ def softened(canvas: Canvas, rng: Rng) -> Canvas:
     """The faintest blur changes only the pixels at edges, and leaves the rest bit for bit."""
     if rng.random() < 0.7:
         return canvas.showing(blurred(canvas.pixels, log_uniform(0.12, 0.55, rng)))
-    other = filtered(canvas.pixels, ImageFilter.SMOOTH if rng.random() < 0.7 else ImageFilter.MedianFilter(3))
+    other = filtered(
+        canvas.pixels, ImageFilter.SMOOTH() if rng.random() < 0.7 else ImageFilter.MedianFilter(3)
+    )
     blend = Image.blend(Image.fromarray(canvas.pixels), Image.fromarray(other), log_uniform(0.04, 0.7, rng))
     return canvas.showing(np.array(blend))
 

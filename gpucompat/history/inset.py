@@ -1,12 +1,12 @@
 """The picture inside a file that has graphics around it: a border, a caption or a page."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Ints, median
-from gpucompat.neighbourhood import grown, neighbours
-from gpucompat.verdict.trial import Trial
+from gpucompat.neighbourhood import dilate, neighbours, subsample
 
 # In grey levels: how far compression moves a plain background.
 _PLAIN = 8
@@ -16,7 +16,12 @@ _PLAIN_OUTSIDE, _EDGE = 0.5, 0.35
 _FRAME = 3
 # A block of graphics has this share of plain pixels.
 _PLAIN_IN_GRAPHICS = 0.25
+# In the blocks of a document that have detail, more than this is still paper.
+_PLAIN_IN_DOCUMENTS = 0.3
 _BLOCKS_ALONG_A_SIDE = 64
+
+# Gives the (..., channels, 8, 8) samples of blocks by their numbers. The first channel is luma.
+Samples = Callable[[Ints], Ints]
 
 
 class Inset(NamedTuple):
@@ -34,68 +39,53 @@ class _Side(NamedTuple):
     background: int | None
 
 
-def find_inset(trial: Trial) -> Inset | None:
-    failing, framed, readings = trial.strengths > trial.thresholds.review, trial.frame, trial.luma.readings
-    detail = framed.as_map(readings.has_detail) & trial.luma.testable
-    detail = detail[np.ix_(*(trial.luma.testable.any(axis=axis) for axis in (1, 0)))]
-    if not detail.any():
+def find_inset(fits: Flags, fails: Flags, samples: Samples) -> Inset | None:
+    """From the maps of the blocks that clearly follow a history, and of those that clearly do not.
+
+    Each side of the picture is the line, outside those that fit, at which a plain background ends.
+    """
+    if not fails.any() or not (fits := fits & (neighbours(fits) > 1)).any():
         return None
-    has_border = not any(line.any() for line in (detail[0], detail[-1], detail[:, 0], detail[:, -1]))
-    if not (failing.any() or has_border):
+    rows, columns = (np.flatnonzero(fits.any(axis=axis)) for axis in (1, 0))
+    if fails[rows[0] + 1 : rows[-1], columns[0] + 1 : columns[-1]].sum() == fails.sum():
         return None
-    confirmed = trial.regions.confirming(trial.luma) & framed.as_map(readings.on_lattice | readings.unclipped)
-    confirmed &= neighbours(confirmed) > 1
-    if not confirmed.any():
-        return None
-    rows, columns = (np.flatnonzero(confirmed.any(axis=axis)) for axis in (1, 0))
-    # Misfitting chroma reaches a coding unit into the picture.
-    well_inside = failing[rows[0] + 2 : rows[-1] - 1, columns[0] + 2 : columns[-1] - 1]
-    if not has_border and well_inside.sum() == failing.sum():
-        return None
-    sides = [_side(trial, confirmed, across, last) for across in (False, True) for last in (False, True)]
+    sides = [_side(fits, fails, samples, across, last) for across in (False, True) for last in (False, True)]
     backgrounds = {side.background for side in sides if side.background is not None}
     if not backgrounds:
         return None
-    (height, width), (top, bottom, left, right) = failing.shape, sides
-    inside = np.zeros_like(failing)
+    # Where the same background fills the picture too, as on a document, what lies around is part of it.
+    own = samples(subsample(np.flatnonzero(fits), _BLOCKS_ALONG_A_SIDE))[:, 0]
+    if any((np.abs(own - level) <= _PLAIN).mean() > _PLAIN_IN_DOCUMENTS for level in backgrounds):
+        return None
+    (height, width), (top, bottom, left, right) = fits.shape, sides
+    inside = np.zeros_like(fits)
     inside[top.blocks : height - bottom.blocks, left.blocks : width - right.blocks] = True
-    outside = ~grown(inside)
+    outside = ~dilate(inside)
     plain = np.ones_like(inside)
-    plain[outside] = _is_plain(framed.luma(np.flatnonzero(outside)), backgrounds)
-    bottom_edge = min(8 * height - bottom.pixels, framed.picture.height)
-    right_edge = min(8 * width - right.pixels, framed.picture.width)
+    if outside.any():
+        plain[outside] = _is_plain(samples(np.flatnonzero(outside))[:, 0], backgrounds)
+    rectangle = top.pixels, 8 * height - bottom.pixels, left.pixels, 8 * width - right.pixels
     # Three by three blocks with no plain one among them are photographic.
-    return Inset((top.pixels, bottom_edge, left.pixels, right_edge), inside | grown(~grown(plain)))
+    return Inset(rectangle, inside | dilate(~dilate(plain)))
 
 
-def _side(trial: Trial, confirmed: Flags, across: bool, last: bool) -> _Side:
+def _side(fits: Flags, fails: Flags, samples: Samples, across: bool, last: bool) -> _Side:
     def inwards(lines: Array) -> Array:
         return (lines.swapaxes(0, 1) if across else lines)[:: -1 if last else 1]
 
-    depth, along = (np.flatnonzero(inwards(confirmed).any(axis=axis)) for axis in (1, 0))
+    depth, along = (np.flatnonzero(inwards(fits).any(axis=axis)) for axis in (1, 0))
     along = np.arange(along[0], along[-1] + 1, (along[-1] - along[0]) // _BLOCKS_ALONG_A_SIDE + 1)
-    numbers = inwards(np.arange(confirmed.size).reshape(confirmed.shape))[: depth[0] + 1, along]
+    numbers = inwards(np.arange(fits.size).reshape(fits.shape))[: depth[0] + 1, along]
     # (line of blocks, line in it, block, pixel, channel)
-    samples = _samples(trial, numbers).transpose(0, 4 if across else 3, 1, 3 if across else 4, 2)
-    lines = samples[:, :: -1 if last else 1].reshape(8 * len(numbers), -1, samples.shape[-1])
+    pixels = samples(numbers).transpose(0, 4 if across else 3, 1, 3 if across else 4, 2)
+    lines = pixels[:, :: -1 if last else 1].reshape(8 * len(numbers), -1, pixels.shape[-1])
     width, background = _margin(lines[: 8 * depth[0] + 1])
     whole = -(-width // 8)
-    failing = inwards(trial.regions.stronger_than(trial.thresholds.review))[whole : whole + _FRAME, along]
     # The first lines may be a frame's inner ones. Behind a deeper band of failures, no picture ends here.
-    clear = np.flatnonzero(failing.mean(axis=1) < _EDGE)
-    return _Side(width, whole + int(clear[0]), background) if len(clear) else _Side(0, 0, None)
-
-
-def _samples(trial: Trial, numbers: Ints) -> Ints:
-    """(..., channels, 8, 8): luma, and what there is of colour."""
-    luma, problem = (
-        trial.frame.luma(numbers)[..., None, :, :],
-        trial.solved.links[0].problem.take(numbers.ravel()),
-    )
-    colour = problem.observed if problem.plan.sees_pixels else problem.side
-    if colour is None:
-        return luma
-    return np.concatenate([luma, colour.reshape(*numbers.shape, -1, 8, 8)], axis=-3)
+    clear = np.flatnonzero(inwards(fails)[whole : whole + _FRAME, along].mean(axis=1) < _EDGE)
+    if background is None or not len(clear):
+        return _Side(0, 0, None)
+    return _Side(width, whole + int(clear[0]), background)
 
 
 def _margin(lines: Ints) -> tuple[int, int | None]:

@@ -1,0 +1,81 @@
+"""A colour profile that was converted, as when a phone's Display P3 photograph is exported as sRGB."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.arrays import Ints
+from gpucompat.history import basis
+from gpucompat.history.block_fit import LatticeTest
+from gpucompat.history.colour_spaces import CONVERSIONS, convert
+from gpucompat.history.hypotheses.base import Clues, Hypothesis, Restored, statistical_history
+from gpucompat.history.model import History
+from gpucompat.history.sample import pixel_windows, to_ycc
+from gpucompat.history.tables.estimation import find_table
+from gpucompat.history.tables.histograms import DctHistograms
+from gpucompat.observation import Observation, PixelObservation
+
+# In grey levels: rounding in the conversion, and again in undoing it.
+_NOISE = 0.45
+# The conversion is near the identity on greys, so it is sought in so many of the most colourful blocks.
+_BLOCKS = 96
+# Undoing it must leave no more than this share of their distance from the lattice.
+_GAIN = 0.85
+_ROWS_AT_ONCE = 64
+
+
+class Converted(Hypothesis):
+    """Undoes each common conversion on a sample, and takes one that brings luma nearer to a lattice.
+
+    Behind a later JPEG the undoing would cost more than it gains. The plain history then holds, tolerantly.
+    """
+
+    name = "converted"
+
+    def find(self, clues: Clues) -> History | None:
+        observation, plain = clues.observation, clues.plain
+        if not isinstance(observation, PixelObservation) or observation.pixels.shape[2] != 3:
+            return None
+        if plain is None or plain.exact:
+            return None
+        blocks = np.moveaxis(pixel_windows(observation, clues.sampled.sample.corners, 8), 1, -1)
+        colourful = blocks[np.argsort(-np.ptp(blocks[:, 3, 3], axis=1).astype(int), kind="stable")[:_BLOCKS]]
+        table = plain.compressions[-1].tables[0].ravel()
+        errors = {name: _error(convert(colourful, each.inverse), table) for name, each in CONVERSIONS.items()}
+        best = min(errors, key=lambda name: errors[name])
+        if errors[best] >= _GAIN * _error(colourful, table):
+            return None
+        found = (
+            find_table(_histograms(convert(blocks, CONVERSIONS[best].inverse)))
+            if clues.table is None
+            else None
+        )
+        table, unknown = (found.table, found.undetermined) if found else (table, None)
+        return replace(
+            statistical_history(observation, table, unknown, plain.grid, self.name), conversion=best
+        )
+
+    def undo(self, observation: Observation, history: History) -> Restored:
+        assert isinstance(observation, PixelObservation) and history.conversion
+        pixels = np.empty_like(observation.pixels)
+        for top in range(0, len(pixels), _ROWS_AT_ONCE):
+            rows = slice(top, top + _ROWS_AT_ONCE)
+            pixels[rows] = convert(observation.pixels[rows], CONVERSIONS[history.conversion].inverse)
+        return Restored(replace(observation, pixels=pixels))
+
+    def noise_model(self, observation: Observation, history: History) -> LatticeTest:
+        return LatticeTest(history.compressions[0].tables[0].ravel(), None, _NOISE)
+
+    def sentence(self, history: History) -> str:
+        return f"Its colours were then converted, as from {history.conversion}; the test undid that."
+
+
+def _error(blocks: Ints, table: Ints) -> float:
+    """In grey levels: the median distance of the blocks' brightness from its lattice, and of their detail."""
+    errors = _histograms(blocks).errors(table)
+    return float(np.median(errors[:, 0]) + np.median(np.linalg.norm(errors[:, 1:], axis=1)))
+
+
+def _histograms(blocks: Ints) -> DctHistograms:
+    """Of (n, 8, 8, 3) pixels."""
+    return DctHistograms(basis.forward(to_ycc(np.moveaxis(blocks, -1, 1))[:, 0]), noise=_NOISE)

@@ -1,0 +1,54 @@
+"""Turns the network's outputs into calibrated log-odds, and measures the thresholds on untouched pictures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpucompat.arrays import Floats
+from gpucompat.lab.training.examples import Case, Example
+from gpucompat.verdict.inference import Model
+
+# Shares of all untouched pictures: those that may be accused, and those whose strength may ask for review.
+FALSE_ALARM_RATE, REVIEW_RATE = 1e-4, 0.03
+# The tail is fitted to this share of the untouched pictures.
+_TAIL = 0.003
+
+
+def strength_of(model: Model, example: Example) -> float:
+    return float(model.run(example.features).finding.max(where=example.features.blocks[0] > 0, initial=-99))
+
+
+def strongest(model: Model, case: Case) -> float:
+    """Minus infinity if the picture cannot be tested."""
+    return max((strength_of(model, example) for example in case.examples), default=-np.inf)
+
+
+def calibrate(model: Model, cases: Sequence[Case]) -> tuple[float, float, float, float]:
+    """The slope and the offset that make an uncalibrated model's strengths log-odds, and both thresholds."""
+    untouched, edited = (
+        np.array([strongest(model, case) for case in cases if case.editing == editing])
+        for editing in ("none", "random")
+    )
+    slope, offset = platt_scaling(untouched[np.isfinite(untouched)], edited[np.isfinite(edited)])
+    strengths = np.sort(np.maximum(slope * untouched + offset, -99))[::-1]
+    review = float(strengths[int(REVIEW_RATE * len(strengths))])
+    return slope, offset, review, max(tail_quantile(strengths, FALSE_ALARM_RATE), review)
+
+
+def platt_scaling(untouched: Floats, edited: Floats) -> tuple[float, float]:
+    """Logistic regression by Newton's method, with both kinds of picture equally likely beforehand."""
+    inputs = np.stack([np.concatenate([untouched, edited]), np.ones(len(untouched) + len(edited))], axis=1)
+    labels = np.arange(len(inputs)) >= len(untouched)
+    weights, fitted = np.where(labels, 1 / len(edited), 1 / len(untouched)), np.zeros(2)
+    for _ in range(30):
+        chances = 0.5 + np.tanh(inputs @ fitted / 2) / 2
+        curvature = inputs.T * (weights * chances * (1 - chances)) @ inputs + 1e-4 * np.eye(2)
+        fitted += np.linalg.solve(curvature, inputs.T @ (weights * (labels - chances)) - 1e-4 * fitted)
+    return float(fitted[0]), float(fitted[1])
+
+
+def tail_quantile(descending: Floats, rate: float) -> float:
+    """The value that this share passes, by peaks over a threshold with an exponential tail."""
+    count = max(int(_TAIL * len(descending)), 1)
+    scale = (descending[:count] - descending[count]).mean()
+    return float(descending[count] + scale * np.log(count / len(descending) / rate))

@@ -1,0 +1,135 @@
+"""Fits the network by AdamW on a one-cycle schedule, in epochs that can be resumed."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from gpucompat.lab.training.examples import Example
+from gpucompat.lab.training.tensors import Batch, Network, batch_of, padded_shape
+from gpucompat.neighbourhood import dilate
+from gpucompat.verdict.network import Outputs
+
+_BLOCKS_PER_BATCH = 40_000
+_LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
+# Accusing an untouched picture is worse than missing an edit.
+_WEIGHT_OF_UNTOUCHED = 6.0
+# The share of edits that leave no trace at all. Without it they would teach the network to guess.
+_TRACELESS = 0.03
+# In log-odds: a finding is pushed this much further, since the threshold will lie well above 0.
+_MARGIN = 2.0
+# In blocks: a finding this near an edit is right.
+_NEAR = 2
+_MASK_WEIGHT = 10.0
+
+
+class Task(NamedTuple):
+    """What is fitted: the layers whose names pass `trains`, on examples with a number each, by a loss."""
+
+    name: str
+    trains: Callable[[str], bool]
+    loss: Callable[[Outputs[Tensor], Batch, Tensor], Tensor]
+
+
+def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
+    """Cross-entropy per block for the mask. For findings, multiple-instance learning.
+
+    The strongest place near an edit should be a finding, and the strongest anywhere else should not.
+    """
+    tested, truth = batch.tested, batch.truth.float()
+    near = torch.from_numpy(np.stack([dilate(each[0], _NEAR) for each in batch.truth.numpy()]))[:, None]
+    sizes = truth.sum(dim=(1, 2, 3))
+    edited, finding = sizes > 0, outputs.finding
+    inside, outside = (
+        (2 * finding).masked_fill(~(tested & each), -60).logsumexp(dim=(1, 2, 3)) / 2
+        for each in (near, ~near)
+    )
+    shown = (inside - _MARGIN).sigmoid()
+    missed = _TRACELESS * functional.softplus(_MARGIN - inside) - torch.log(
+        _TRACELESS + (1 - _TRACELESS) * shown
+    )
+    # The square presses on the few worst untouched pictures, which set the threshold.
+    false = functional.softplus(outside) + functional.relu(outside).square() / 4
+    findings = torch.where(edited, missed + functional.softplus(outside) / 2, _WEIGHT_OF_UNTOUCHED * false)
+    # A mask is read only where there is a finding. Small edits and their surroundings count for more.
+    weights = tested * (
+        1 + near * (tested.sum(dim=(1, 2, 3)) / (1 + near.sum(dim=(1, 2, 3)))).sqrt()[:, None, None, None]
+    )
+    weights = weights / weights.sum(dim=(1, 2, 3), keepdim=True).clamp(min=1)
+    draft, mask = (
+        (weights * functional.binary_cross_entropy_with_logits(each, truth, reduction="none")).sum(
+            dim=(1, 2, 3)
+        )
+        for each in (outputs.draft, outputs.mask)
+    )
+    return (findings + _MASK_WEIGHT * torch.where(edited, 1, 0.5) * (mask + draft / 3)).sum()
+
+
+def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
+    """The pictures are untouched. `truth` marks where an edit was planted in a copy, and `shown` its fate."""
+    squares = functional.avg_pool2d(batch.truth.float(), 2)
+    chances = (outputs.sight.sigmoid() * squares).sum(dim=(1, 2, 3)) / squares.sum(dim=(1, 2, 3))
+    return functional.binary_cross_entropy(chances.clamp(1e-4, 1 - 1e-4), shown, reduction="sum")
+
+
+DETECTION = Task("detection", lambda name: not name.startswith("sight"), detection_loss)
+SIGHT = Task("sight", lambda name: name.startswith("sight"), sight_loss)
+
+
+def fit(
+    network: Network,
+    task: Task,
+    examples: Sequence[Example],
+    labels: Sequence[float],
+    epochs: int,
+    seed: int,
+    folder: Path,
+) -> None:
+    """Continues from the checkpoint in `folder`, if there is one."""
+    for name, layer in network.layers.items():
+        layer.requires_grad_(task.trains(name))
+    parameters = [each for each in network.parameters() if each.requires_grad]
+    optimiser = torch.optim.AdamW(parameters, betas=(0.9, 0.99), weight_decay=_WEIGHT_DECAY, fused=True)
+    checkpoint, done = folder / f"{task.name}-{seed}-{len(examples)}-{epochs}.pt", 0
+    if checkpoint.exists():
+        done, weights, state = torch.load(checkpoint)
+        network.load_state_dict(weights)
+        optimiser.load_state_dict(state)
+    for epoch in range(done, epochs):
+        rng, total = np.random.default_rng([seed, epoch]), 0.0
+        groups = batches(examples, rng)
+        for step, numbers in enumerate(groups):
+            progress = (epoch + (step + 0.5) / len(groups)) / epochs
+            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(
+                progress / 0.03, 1, 0.01 + (1 - progress) / 0.7
+            )
+            batch = batch_of([examples[each] for each in numbers], network.traits, rng)
+            outputs = network(batch)
+            loss = task.loss(
+                outputs, batch, torch.tensor([labels[each] for each in numbers], dtype=torch.float32)
+            )
+            optimiser.zero_grad()
+            (loss * len(groups) / len(examples)).backward()
+            torch.nn.utils.clip_grad_norm_(parameters, 3.0)
+            optimiser.step()
+            total += loss.item()
+        torch.save((epoch + 1, network.state_dict(), optimiser.state_dict()), checkpoint.with_suffix(".part"))
+        checkpoint.with_suffix(".part").replace(checkpoint)
+        print(f"{task.name}: epoch {epoch + 1} of {epochs}, loss {total / len(examples):.4f}", flush=True)
+
+
+def batches(examples: Sequence[Example], rng: np.random.Generator) -> list[list[int]]:
+    """The examples' numbers in random batches of one shape."""
+    by_shape = defaultdict(list)
+    for number in rng.permutation(len(examples)).tolist():
+        by_shape[padded_shape(examples[number])].append(number)
+    groups = []
+    for (rows, columns), numbers in by_shape.items():
+        size = max(_BLOCKS_PER_BATCH // (rows * columns), 1)
+        groups += [numbers[start : start + size] for start in range(0, len(numbers), size)]
+    return [groups[index] for index in rng.permutation(len(groups))]

@@ -1,0 +1,133 @@
+"""The histories to test. The estimate reads only a sample, so the search of every block may correct it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gpucompat.arrays import Flags
+from gpucompat.backends.protocol import Backend
+from gpucompat.history.alternatives import alternatives_to, has_guessed_steps, middle_band, mirrored, tolerant
+from gpucompat.history.estimate import estimate_history
+from gpucompat.history.model import History
+from gpucompat.names import Status
+from gpucompat.neighbourhood import dilate, subsample
+from gpucompat.observation import Observation
+from gpucompat.options import Options
+from gpucompat.search.budget import Budget
+from gpucompat.search.cascade import near_miss, solve
+from gpucompat.search.picture import solve_picture
+from gpucompat.search.tolerant import ALLOWANCE
+from gpucompat.verdict.block_test import BlockTest, run_block_test
+from gpucompat.verdict.framing import frame
+
+# An alternative must give this much more of the picture an antecedent, so none is tried where less is left.
+_LEAD = 0.1
+# An exact model refutes no untouched block. So few may be tiny edits; more mean that it is not exact.
+_MOST_ISOLATED_PROOFS = 3
+# In blocks: a retouch fades out over so many, and fails only here and there.
+_FADING = 8
+# These two only save time.
+_BANDS_IN_LARGE, _FAILURES_TRIED = 5, 256
+
+# Gives the blocks that are taken to be edited: the model's findings in a scan, and the truth in training.
+Locator = Callable[[BlockTest], Flags]
+
+
+def block_tests(
+    backend: Backend, observation: Observation, options: Options, locate: Locator
+) -> Iterator[BlockTest]:
+    """One for each history that shows, the main one first. Raises UntestableError."""
+    main = estimate_history(observation, options)
+    for history in (main, *main.others):
+        test = _best_codec(backend, observation, history, options)
+        if mirror := _in_a_mirror(backend, test, options):
+            test = run_block_test(backend, observation, mirror, options)
+        if test.history.exact and (
+            not (near := _mostly_reproduced(test)) or _refutes_at_random(test, locate)
+        ):
+            if history is not main:
+                # It promised only an exact test of what the main history covers.
+                continue
+            test = replace(
+                run_block_test(backend, observation, tolerant(test.history), options), nearly_exact=near
+            )
+        yield test
+
+
+def _best_codec(backend: Backend, observation: Observation, history: History, options: Options) -> BlockTest:
+    """The estimate reads unclipped blocks only, whereas the search can solve clipped ones too."""
+    band = middle_band(observation)
+    if has_guessed_steps(history) and observation.height > _BANDS_IN_LARGE * band.height:
+        # Such a search is slow, and often fails. A band that lies in an edit says nothing of the codec.
+        test = run_block_test(backend, band, history, options)
+        if test.on_lattice.sum() > test.off_lattice.sum() and not _mostly_reproduced(test):
+            return run_block_test(backend, observation, replace(history, exact=False), options)
+    test = run_block_test(backend, observation, history, options)
+    unexplained = ~test.unclipped
+    if history.exact:
+        solution = test.solved.solution
+        far = (solution.status == Status.UNSOLVED) & (
+            solution.score > near_miss(test.solved.links[-1].problem.plan)
+        )
+        unexplained = (unexplained | test.on_lattice) & test.frame.as_map(
+            far | (solution.status == Status.INCOMPATIBLE)
+        )
+    if (test.has_detail & unexplained).sum() <= (_LEAD if history.exact else 0.5) * test.has_detail.sum():
+        return test
+    alternatives = alternatives_to(history, options)
+    to_beat = (
+        _compatible_share(backend, band, history) + _LEAD if alternatives and history.exact else 0.5 - _LEAD
+    )
+    for alternative in alternatives:
+        if _compatible_share(backend, band, alternative) >= to_beat:
+            return run_block_test(backend, observation, alternative, options)
+    return test
+
+
+def _in_a_mirror(backend: Backend, test: BlockTest, options: Options) -> History | None:
+    """A mirror changes the rounding of one block in a thousand, which no sample shows: only their failure."""
+    history, link = test.history, test.solved.links[-1]
+    first = mirrored(history.compressions[0])
+    if first is None or not history.exact or options.dct_of("idct", 1):
+        return None
+    failed = (link.solution.status == Status.INCOMPATIBLE) & (
+        link.solution.score <= near_miss(link.problem.plan)
+    )
+    problem = link.problem.take(
+        subsample(np.flatnonzero(failed & test.frame.testable.ravel()), _FAILURES_TRIED)
+    )
+    if not len(problem):
+        return None
+    solution = solve(backend, replace(problem, plan=replace(problem.plan, first=first)), Budget())
+    # An edited block is not mended so, and another codec's only by the rarest chance.
+    mended = (solution.status == Status.COMPATIBLE).any()
+    return replace(history, compressions=(first, *history.compressions[1:])) if mended else None
+
+
+def _mostly_reproduced(test: BlockTest) -> bool:
+    """Whether half of the unclipped blocks that lie on the lattice have an antecedent."""
+    near = (test.on_lattice & test.unclipped & test.frame.testable).ravel()
+    return bool(2 * (test.solved.solution.status[near] == Status.COMPATIBLE).sum() + 1 >= near.sum())
+
+
+def _refutes_at_random(test: BlockTest, locate: Locator) -> bool:
+    """Whether blocks away from every edit are refuted where other rounding or clipping may be why."""
+    outliers = test.refuted
+    # A copy of its neighbour adds nothing to what that one says.
+    outliers[1:] &= ~test.equal_to_next[0]
+    outliers[:, 1:] &= ~test.equal_to_next[1]
+    # Any block of a grey picture may have clipped while it still had colour.
+    slight = ~test.unclipped | test.frame.as_map(test.solved.solution.score <= ALLOWANCE)
+    slight |= test.history.compressions[0].channels == 1
+    if (slight & outliers).sum() <= _MOST_ISOLATED_PROOFS:
+        return False
+    outliers &= ~dilate(locate(test), _FADING)
+    return bool((slight & outliers).sum() > max(_MOST_ISOLATED_PROOFS, outliers.sum() / 2))
+
+
+def _compatible_share(backend: Backend, observation: Observation, history: History) -> float:
+    framed, no_proofs = frame(observation, history), Budget(enclosed_blocks=0, exhausted_blocks=0)
+    solution = solve_picture(backend, framed.picture, no_proofs, lambda _: np.arange(0)).solution
+    counted = framed.testable.ravel() & solution.candidates[:, 0, 1:].any(axis=1)
+    return float(np.sum(solution.status[counted] == Status.COMPATIBLE) / max(counted.sum(), 1))
