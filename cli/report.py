@@ -31,13 +31,16 @@ def report(
 ) -> None:
     """Write an offline HTML report and a CSV table of a scan."""
     from gpucompat.report.text import printable
+    from gpucompat.report.words import counted
     from gpucompat.report.writer import unfinished_warnings, write_report
     from gpucompat.results.journal import read_scans
 
     out = out or results / "report"
     states = write_report(results, out, pictures.value, images)
     typer.echo(
-        printable(f"Wrote {out / 'index.html'} and {out / 'results.csv'} ({states.total():,} records).")
+        printable(
+            f"Wrote {out / 'index.html'} and {out / 'results.csv'} ({counted(states.total(), 'record')})."
+        )
     )
     for warning in unfinished_warnings(read_scans(results)):
         typer.echo(printable(warning), err=True)

@@ -86,6 +86,7 @@ def test_a_document_is_not_cleared_while_something_lies_over_its_picture(case):
         ]
     assert "draws a shape over" in found["covered-forged.pdf"]["notes"][-1]
     assert run_command("verify", case / "out")[0] == 0
+    assert "draws a shape over" in run_command("explain", case / "in/covered.pdf", "--pixel", 0, 0)[1]
 
 
 def test_an_untestable_picture_says_what_to_do(case):

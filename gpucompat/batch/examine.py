@@ -23,6 +23,8 @@ def examine_reading(reading: Reading, options: Options, steps: Steps) -> Finding
     notes = list(header.notes)
     try:
         picture = picture_of(reading)
+        if header.wholly_masked:
+            raise UntestableError("masked", header.wholly_masked)
         finding = steps.analyse(picture, options)
         if isinstance(picture, JpegObservation) and picture.transparent is not None:
             finding = without_hidden_blocks(finding, picture.transparent)

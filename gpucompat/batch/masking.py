@@ -30,7 +30,8 @@ def without_hidden_blocks(finding: Finding, hidden: Flags) -> Finding:
     status = np.where(unseen, Status.UNCHECKED, maps.status).astype(np.uint8)
     near = any_in_blocks(_dilated(hidden), grid)
     flagged, regions = np.zeros_like(maps.flagged), []
-    for region in finding.regions:
+    # A "patch" is all that shows a history, which may be just the part that is not hidden.
+    for region in () if "patch" in history.changes else finding.regions:
         box = _blocks_of(region, grid)
         if (maps.flagged[box] & ~near[box]).any():
             flagged[box] = own = maps.flagged[box] & ~unseen[box]

@@ -44,6 +44,8 @@ class Header:
     # What the document around the picture adds.
     overlays: list[Overlay] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    # Why its mask leaves nothing to test, if it does. The picture can still be shown.
+    wholly_masked: str | None = None
 
     def set_size(self, height: int, width: int, max_pixels: int) -> None:
         self.height, self.width = height, width

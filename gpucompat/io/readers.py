@@ -79,7 +79,15 @@ class Reader:
         return _catching(read)
 
     def read_one(self, path: str | Path, max_pixels: int) -> Reading:
-        """One picture, as stored: a file, a member, a container's only picture or a TIFF's first page."""
+        """One picture, as stored: a file, a member, a container's only picture or a TIFF's first page.
+
+        Its header's notes include any doubts about the document around it.
+        """
+        reading = self._read_first(path, max_pixels)
+        reading.header.notes += [doubt.message for doubt in reading.header.doubts]
+        return reading
+
+    def _read_first(self, path: str | Path, max_pixels: int) -> Reading:
         reading = self.read(path, max_pixels)
         names = reading.content.pictures if isinstance(reading.content, Listing) else []
         if not names:

@@ -11,6 +11,7 @@ from PIL import Image
 from support.files import encode, fault_of, hashes, pdf, pdf_image, pdf_stream, pdf_update, picture, reasons
 from support.needs import needs
 
+from gpucompat import scan_pictures
 from gpucompat.io.containers.pdf.masks import _resized
 
 HIDDEN = np.zeros((43, 61), bool)
@@ -76,12 +77,10 @@ def test_a_colour_key_of_a_palette_goes_by_index(unpack):
     np.testing.assert_array_equal(unpack(pdf(image))["page-1/image-10"].content.transparent, HIDDEN)
 
 
-def test_a_mask_that_cannot_be_read_or_hides_all_leaves_nothing_to_test(unpack):
+def test_a_mask_that_cannot_be_read_or_hides_all_leaves_nothing_to_test():
     for mask in (pdf_image(b"x", "/Filter/JBIG2Decode", **GREY), stencil(np.ones((1, 1), bool))):
-        assert (
-            reasons(unpack(pdf(pdf_image(JPEG, "/Filter/DCTDecode/Mask 11 0 R"), mask)))["page-1/image-10"]
-            == "masked"
-        )
+        finding, *_ = scan_pictures(pdf(pdf_image(JPEG, "/Filter/DCTDecode/Mask 11 0 R"), mask))
+        assert (finding.verdict, finding.reason) == ("inconclusive", "masked")
 
 
 def test_a_pixel_is_hidden_if_any_part_of_it_is():

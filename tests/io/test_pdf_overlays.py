@@ -11,7 +11,7 @@ from PIL import Image
 from support.files import encode, pdf, pdf_image, pdf_stream, picture
 from support.needs import needs
 
-from gpucompat.io.containers.pdf import painting
+from gpucompat.io.containers.pdf import overlays, painting
 
 JPEG = encode(picture(200, 200), "JPEG")
 IMAGE = pdf_image(JPEG, size=(200, 200))
@@ -162,6 +162,12 @@ def test_a_page_that_cannot_be_followed_leaves_a_doubt(header, monkeypatch):
         assert [doubt.reason for doubt in header(data).doubts] == ["unread_page"]
 
 
+def test_a_heap_of_pictures_is_not_followed_for_ever(header, monkeypatch):
+    monkeypatch.setattr(overlays, "_MAX_WORK", 100)
+    found = header(document(("1 0 0 1 2 2 cm " + DRAW) * 20))
+    assert [doubt.reason for doubt in found.doubts] == ["unread_page"]
+
+
 def random_marks(rng):
     def numbers(count, low=0, high=400):
         return " ".join(f"{each:.2f}" for each in rng.uniform(low, high, count))
@@ -183,13 +189,13 @@ def test_the_boxes_hold_the_ink_that_poppler_renders(header, tmp_path):
     needs(program="pdftoppm")
     rng = np.random.default_rng(0)
     marks = [random_marks(rng) for _ in range(60)]
-    overlays = header(document(*(DRAW + each for each in marks))).overlays
+    found = header(document(*(DRAW + each for each in marks))).overlays
     (tmp_path / "ink.pdf").write_bytes(document(*marks))
     window = ["-r", "72", "-x", "100", "-y", "500", "-W", "200", "-H", "200", "-gray"]
     subprocess.run(["pdftoppm", *window, tmp_path / "ink.pdf", tmp_path / "ink"], check=True)
     inked = 0
     for page, path in enumerate(sorted(tmp_path.glob("ink-*.pgm")), 1):
-        ink, boxes = np.asarray(Image.open(path)) < 200, [each for each in overlays if each.page == page]
+        ink, boxes = np.asarray(Image.open(path)) < 200, [each for each in found if each.page == page]
         assert ink.any() or not boxes, marks[page - 1]
         inked += bool(ink[6:-6, 6:-6].any())
         for x, y, width, height, *_ in boxes:

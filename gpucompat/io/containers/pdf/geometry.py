@@ -85,6 +85,15 @@ class Area:
         return Bounds.around(point for polygon in self._polygons for point in polygon)
 
     @cached_property
+    def fills_its_bounds(self) -> bool:
+        """Whether it is one upright rectangle, as most pictures and clips are."""
+        corners = list(self._polygons[0])
+        if len(self._polygons) > 1 or corners[4:] not in ([], corners[:1]):
+            return False
+        is_upright = all(p[0] == q[0] or p[1] == q[1] for p, q in pairwise(corners))
+        return is_upright and set(corners) == set(self.bounds.corners(Matrix()))
+
+    @cached_property
     def edges(self) -> Floats:
         """(n, 2, 2): the start and the end of each."""
         return np.array(

@@ -13,7 +13,7 @@ from pypdf.filters import decode_stream_data
 from pypdf.generic import StreamObject
 
 from gpucompat.arrays import Bytes, Flags
-from gpucompat.errors import ImageError, UntestableError
+from gpucompat.errors import ImageError
 from gpucompat.io.containers.member import MAX_MEMBER_BYTES
 from gpucompat.io.containers.pdf.image import codec_of, read_samples, shape_of, stored_data
 from gpucompat.io.containers.pdf.objects import entry, is_stencil, numbers_of, reference_to, using
@@ -28,7 +28,12 @@ _OPAQUE_AFTER_LOSS = 240
 
 
 def with_mask(
-    observation: Observation, image: StreamObject, stored: bytes, page_mask: Any, max_pixels: int
+    observation: Observation,
+    image: StreamObject,
+    stored: bytes,
+    page_mask: Any,
+    header: Header,
+    max_pixels: int,
 ) -> Observation:
     """`page_mask` refers to an image that the page uses as this one's soft mask, or is None."""
     size = observation.height, observation.width
@@ -43,15 +48,17 @@ def with_mask(
                 _keyed(image, stored, numbers_of(mask), max_pixels) if is_key else _hidden(mask, max_pixels)
             )
     except ImageError as error:
-        cause = f"A mask hides part of the picture, and it cannot be told which: {error.message}"
-        raise UntestableError("masked", cause) from error
+        header.wholly_masked = (
+            f"A mask hides part of the picture, and the mask cannot be read: {error.message}"
+        )
+        hidden = np.ones((1, 1), bool)
     if not hidden.any():
         return observation
     hidden = _resized(hidden, size)
     if isinstance(observation, JpegObservation):
         hidden = _whole_units(hidden, *(8 * factor for factor in observation.compression.factors))
     if hidden.all():
-        raise UntestableError("masked", "A mask hides the picture, or part of each of its blocks.")
+        header.wholly_masked = header.wholly_masked or "A mask hides the picture, or part of each block."
     return replace(observation, transparent=hidden)
 
 

@@ -127,7 +127,7 @@ class _Revision:
                 observation = identify(file).read_picture(file, header, max_pixels)
             else:
                 observation = read_samples(image, stored, header, max_pixels)
-            return with_mask(observation, image, stored, page_mask, max_pixels)
+            return with_mask(observation, image, stored, page_mask, header, max_pixels)
 
     def _annotate(self, picture: Picture, header: Header) -> None:
         self._add_document_metadata(header)
@@ -136,6 +136,8 @@ class _Revision:
             if placements is None:
                 unread.append(page)
                 continue
+            if len(header.overlays) > _MAX_OVERLAYS:
+                break
             covers = dict.fromkeys(cover for placement in placements for cover in placement.covers)
             for kind, (left, bottom, right, top) in covers if header.width else ():
                 x, y = math.floor(left * header.width), math.floor((1 - top) * header.height)
@@ -187,7 +189,7 @@ def _drawn_over(overlays: list[Overlay]) -> Doubt:
     *others, final = dict.fromkeys(_KIND_WORDS[each.kind] for each in overlays)
     things = f"{', '.join(others)} and {final}" if others else final
     first, *further = dict.fromkeys(each.page for each in overlays)
-    pages = f"page {first}" + (f" and {len(further):,} more" if further else "")
+    pages = f"page {first}" + (" and others" if further else "")
     return Doubt(
         "drawn_over",
         f"The PDF draws {things} over this picture ({pages}), so the page does not show what is stored. "

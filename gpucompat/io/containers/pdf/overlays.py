@@ -1,8 +1,8 @@
 """What a page draws over each of its pictures.
 
 A mark counts if it is painted after the picture and its area, within its clips, reaches into the part of the
-picture that shows. That is tested on sample points: a grid over the bounds that they share, and points on
-either side of every outline, so that thin strokes are met as surely as large boxes.
+picture that shows. Upright rectangles are compared by their bounds. Other areas are tested on sample points:
+a grid over the bounds that they share, and points beside every outline, so that thin strokes are met too.
 """
 
 import math
@@ -15,6 +15,7 @@ import pypdf
 from pypdf.generic import IndirectObject
 
 from gpucompat.arrays import Floats
+from gpucompat.io.containers.member import over_limit
 from gpucompat.io.containers.pdf.annotations import paint_annotation
 from gpucompat.io.containers.pdf.geometry import Area, Bounds, Matrix, beside_crossings
 from gpucompat.io.containers.pdf.objects import PictureKey, entry, items_of, numbers_of
@@ -28,8 +29,10 @@ _A4_POINTS = 842
 _GRID, _POINTS_PER_EDGE, _MAX_EDGES = 24, 8, 256
 _DIAGONALS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)], float)
 _AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), *_DIAGONALS / math.sqrt(2)])
-# After so many marks over one picture, further ones are taken by their bounds alone.
-_EXACT_MARKS = 300
+# After so many sampled marks over one picture, further ones are taken by their bounds alone.
+_SAMPLED_MARKS = 50
+# For one page, in comparisons of a mark's bounds with a picture's; and what sampling costs in those.
+_MAX_WORK, _SAMPLING_COST = 500_000, 50
 _MAX_BOXES = 50
 
 
@@ -90,7 +93,7 @@ class _Canvas:
     """The pictures that have been painted so far."""
 
     def __init__(self, rim: float) -> None:
-        self._rim = rim
+        self._rim, self._work_left = rim, _MAX_WORK
         self.placements: list[Placement] = []
         # Of the part of each picture that shows. It has room for more than there are.
         self._bounds = np.zeros((16, 4))
@@ -113,24 +116,35 @@ class _Canvas:
             self._bounds[count] = bounds
             self.placements.append(Placement(mark))
 
+    def _spend(self, cost: int) -> None:
+        self._work_left -= cost
+        if self._work_left < 0:
+            raise over_limit("the page draws too much to follow")
+
     def _cover(self, placement: Placement, shown: Bounds, mark: Mark) -> None:
         picture = placement.mark
+        self._spend(1)
         if mark.picture == picture.picture and _is_in_same_place(mark, picture):
             return
         shorter = min(shown.right - shown.left, shown.top - shown.bottom)
         rim = min(self._rim, max(self._rim / 4, _RIM_OF_PICTURE * shorter))
         inner = Bounds(shown.left + rim, shown.bottom + rim, shown.right - rim, shown.top - rim)
         painted, visible = (mark.area, *mark.state.clips), (picture.area, *picture.state.clips)
-        if inner.is_empty or Bounds.shared_by((*painted, Area([inner.corners(Matrix())]))).is_empty:
+        inside = Area([inner.corners(Matrix())])
+        if inner.is_empty or Bounds.shared_by((*painted, inside)).is_empty:
             return
         window = Bounds.shared_by(painted + visible)
-        if placement.marks_over_it < _EXACT_MARKS:
+        is_plain = all(area.fills_its_bounds for area in (*mark.state.clips, *visible)) and (
+            mark.area.fills_its_bounds or Bounds.shared_by((mark.area, inside)) == mark.area.bounds
+        )
+        if is_plain or placement.marks_over_it >= _SAMPLED_MARKS:
+            points = np.array(window.corners(Matrix()))
+        else:
+            self._spend(_SAMPLING_COST)
             points = _within(_samples(window, painted, visible, rim / 1000), painted + visible)
             if not _reaches_inside(points, visible, rim):
                 return
-        else:
-            points = np.array(window.corners(Matrix()))
-        placement.marks_over_it += 1
+        placement.marks_over_it += not is_plain
         points = picture.state.matrix.inverse().points(points).clip(0, 1)
         _add(placement.covers, Cover(mark.kind, Bounds(*points.min(0).tolist(), *points.max(0).tolist())))
 
