@@ -18,7 +18,7 @@ from support.scans import lines
 from gpucompat import Status, UnreadableError, UsageError, export_finding, scan_image, scan_pictures
 
 SIZE = 256, 192
-PHOTO = data.coffee()[100:292, 230:486]
+PHOTO = data.chelsea()[60:252, 100:356]
 HOST = np.array(Image.open(io.BytesIO(encode(PHOTO, "JPEG", quality=75, subsampling=0))))
 EDITED = HOST.copy()
 EDITED[32:80, 32:96] = HOST[51:99, 13:77]

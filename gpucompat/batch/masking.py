@@ -51,7 +51,10 @@ def without_hidden_blocks(finding: Finding, hidden: Flags) -> Finding:
             f"The document hides {hidden.mean():.0%} of the picture; that part is unchecked.",
         ),
     )
-    if finding.verdict == "tampered" and not regions:
+    if finding.verdict == "tampered" and regions:
+        message = "A part of the picture that the document shows contradicts the JPEG history of the rest."
+        return replace(finding, message=message, strength=max(region.strength for region in regions))
+    if finding.verdict == "tampered":
         message = "The picture contradicts its JPEG history only where the document hides it."
     elif finding.verdict == "consistent" and 2 * in_sight < (~unseen).sum():
         message = "An edit would not show on most of what the document shows of the picture."
