@@ -114,7 +114,8 @@ def test_metadata_is_in_the_csv_and_the_export_as_text(case, tmp_path):
 def masked(pixels, hidden):
     jpeg = encode(np.where(hidden[..., None], np.uint8(255), pixels), "JPEG", quality=95, subsampling=0)
     alpha = pdf_image(np.where(hidden, 0, 255).astype(np.uint8).tobytes(), "", SIZE, "/DeviceGray")
-    return scan_image(pdf(pdf_image(jpeg, "/Filter/DCTDecode/SMask 11 0 R", SIZE), alpha, pages=[DRAW]))
+    image = pdf_image(jpeg, "/Filter/DCTDecode/SMask 11 0 R", SIZE)
+    return next(scan_pictures(pdf(image, alpha, pages=[DRAW])))
 
 
 def test_what_a_mask_hides_is_unchecked_and_an_edit_beside_it_is_found():
