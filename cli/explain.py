@@ -37,7 +37,7 @@ def explain(
         raise UsageError(f"--region takes a number or X,Y,WIDTH,HEIGHT, not {region!r}.")
 
     from gpucompat.evidence.explanation import explain_block
-    from gpucompat.evidence.places import explain_pixel, explain_region
+    from gpucompat.evidence.region_explanation import explain_pixel, explain_region
     from gpucompat.verdict.finding import Box
 
     try:

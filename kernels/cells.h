@@ -1,5 +1,5 @@
 // The histograms of sampled coefficients, and what they say for each step, on the host.
-// Twin of backends/reference/cells.py. Evidence is in whole parts of a nat, so every machine gets the same sums.
+// backends/reference/cells.py is the reference implementation. Evidence is in whole parts of a nat, so every machine gets the same sums.
 #pragma once
 #include "lanes.h"
 

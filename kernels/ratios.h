@@ -1,4 +1,4 @@
-// What a coefficient's bin says for each step, on the host. Twin of backends/reference/ratios.py.
+// What a coefficient's bin says for each step, on the host. backends/reference/ratios.py is the reference implementation.
 #pragma once
 #include "cells.h"
 

@@ -1,4 +1,4 @@
-// What the estimate of a history reads off a picture, on the host. Twin of backends/reference/samples.py.
+// What the estimate of a history reads off a picture, on the host. backends/reference/samples.py is the reference implementation.
 #pragma once
 #include "screen.h"
 

@@ -1,6 +1,8 @@
-"""How well each block's luma coefficients keep to the first lattice, as likelihood ratios against none.
+"""How well each block's luma coefficients keep to the lattice of the first compression.
 
-Only AC coefficients that are not zero count, since a smooth edit is as full of zeros as a smooth photograph.
+The lattice is the set of blocks whose coefficients are all multiples of their steps. Each coefficient's
+measures are tabulated by frequency and magnitude, and the `survey` kernel sums them over each block. Only AC
+coefficients that are not zero count, since a smooth edit is as full of zeros as a smooth photograph.
 """
 
 from dataclasses import dataclass
@@ -14,7 +16,7 @@ from gpucompat.history.model import History
 from gpucompat.history.tables.histograms import ROUNDING_NOISE
 from gpucompat.history.tables.likelihood import normal_below
 
-# What may have disturbed a block: deviations added to rounding, each with a share of stray coefficients.
+# What may have disturbed a block: deviations added to rounding, each with a share of outlying coefficients.
 # They stand for nothing, for another codec or light clipping, and for heavy clipping or a faint edit.
 DISTURBANCES = ((0.0, 0.01), (0.6, 0.03), (1.5, 0.1))
 # Magnitudes are binned. Those beyond the last bin are rare, and say nothing.
@@ -95,7 +97,7 @@ def clipping_margin(history: History) -> int:
 @lru_cache(maxsize=4096)
 def _columns(step: float, width: float, noise: float, fine: bool, stretch: float, quantised: bool) -> Ints:
     centres = width * np.arange(BINS, dtype=np.float32)
-    extra, strays = np.array(DISTURBANCES, np.float32).T[:, :, None]
+    extra, outliers = np.array(DISTURBANCES, np.float32).T[:, :, None]
     deviations = np.hypot(np.hypot(noise, extra), stretch * centres)
 
     def reaching(points: Floats) -> Floats:
@@ -113,7 +115,7 @@ def _columns(step: float, width: float, noise: float, fine: bool, stretch: float
         if quantised:
             # Small magnitudes are so common that to find them on the lattice says less than its density does.
             ratios /= np.maximum(ratios[:, 1:] @ _USUAL, 1)[:, None]
-    logs = np.log(strays + (1 - strays) * ratios)
+    logs = np.log(outliers + (1 - outliers) * ratios)
     entries = np.zeros((BINS, len(Column)))
     entries[:, : len(DISTURBANCES)] = logs.T
     entries[:, Column.INFORMATION] = max(logs[0].max(), _LEAST_INFORMATION)

@@ -20,7 +20,7 @@ _LEAST_BLOCKS = 8
 _GRIDS_TRIED = 3
 # The share of a region's blocks that must lie within rounding of the image's lattice, and how near that is.
 _ALMOST_ALL = 0.85
-_WITHIN_ROUNDING = 3.5
+_NEAR_THE_HOSTS_LATTICE = 3.5
 
 
 def explain_region(observation: Observation, history: History, blocks: Flags) -> Origin | None:
@@ -82,9 +82,9 @@ def _same_tables(histograms: DctHistograms, lattice: Lattice, history: History, 
     if not history.exact or lattice.reproduces(lattice.blocks(histograms.coefficients), variant).mean() > 0.5:
         return None
     # A mild retouch leaves some blocks near the lattice, but not all.
-    if (histograms.distances(host.table) < _WITHIN_ROUNDING).mean() < _ALMOST_ALL and not blurred_by_ifast(
-        histograms, host
-    ):
+    if (
+        histograms.distances(host.table) < _NEAR_THE_HOSTS_LATTICE
+    ).mean() < _ALMOST_ALL and not blurred_by_ifast(histograms, host):
         return None
     message = (
         "The region has the image's grid and tables, but other rounding: it passed through another codec, "

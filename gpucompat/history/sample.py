@@ -11,7 +11,7 @@ from gpucompat.history import basis
 from gpucompat.jpeg import colour
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
-# A first look settles most images; the second is for faint histories and for rare coefficients.
+# The small sample settles most images; the large one is for faint histories and for rare coefficients.
 SMALL_SAMPLE = 640
 LARGE_SAMPLE = 4096
 _ENOUGH = 24
@@ -136,7 +136,12 @@ def _windows(image: Array, corners: Ints, size: int) -> Array:
 
 
 def _luma_despite(pixels: Ints, channel: int) -> Floats:
-    """Where one channel clips, it would have followed the other two but for chroma, which is smooth."""
+    """(n, 64) luma of (n, 3, 64) pixels in which only `channel` clips.
+
+    That channel would have followed the other two but for chroma, which is smooth. So its difference from
+    them is fitted on the unclipped pixels, by ridge regression on the lowest DCT frequencies, and
+    extrapolated.
+    """
     weight, own = _LUMA_WEIGHTS[channel], pixels[:, channel].astype(np.float32)
     others = (_LUMA_WEIGHTS @ pixels - weight * own) / (1 - weight)
     seen, waves = (own > 0) & (own < 255), basis.inverse(np.eye(64)[_SMOOTH]).reshape(-1, 64)

@@ -57,7 +57,7 @@ def decide(backend: Backend, observation: Observation, options: Options, model: 
     best: Decision | None = None
     for test in block_tests(backend, observation, options, lambda test: decision_on(test).findings):
         best = min(best or decision_on(test), decision_on(test), key=_rank)
-        if best.ruling[0] == "tampered":
+        if best.outcome[0] == "tampered":
             break
     assert best is not None
     return best
@@ -69,12 +69,12 @@ def find_history(backend: Backend, observation: Observation, options: Options) -
 
 
 def _rank(decision: Decision) -> tuple[int, float]:
-    outcome, compressions = decision.ruling[0], decision.test.history.compressions
+    outcome, compressions = decision.outcome[0], decision.test.history.compressions
     return list(_VERDICTS).index(outcome), -(decision.strength if outcome == "review" else len(compressions))
 
 
 def _stated_history(decision: Decision) -> History:
-    history = as_patch(decision.test.history, decision.ruling[1] == "pasted_patch")
+    history = as_patch(decision.test.history, decision.outcome[1] == "pasted_patch")
     if len(history.compressions) == 1 and "qf1" not in history.given:
         return replace(
             history, notes=(*history.notes, "An edit made before this compression cannot be seen.")
@@ -83,7 +83,7 @@ def _stated_history(decision: Decision) -> History:
 
 
 def _finding(backend: Backend, observation: Observation, options: Options, decision: Decision) -> Finding:
-    test, history, (outcome, reason) = decision.test, _stated_history(decision), decision.ruling
+    test, history, (outcome, reason) = decision.test, _stated_history(decision), decision.outcome
     joint, has_chroma = test.frame.picture.joint, chroma_scores(test) is not None
     luma_only = history.compressions[0].channels > 1 and not joint and not has_chroma
     notes = ("Only luma was tested, so an edit that changes only colour would not show.",) * luma_only
@@ -115,7 +115,7 @@ def _finding(backend: Backend, observation: Observation, options: Options, decis
 
 
 def _maps(decision: Decision) -> BlockMaps:
-    test, (outcome, reason), stored = decision.test, decision.ruling, decision.test.frame.as_stored
+    test, (outcome, reason), stored = decision.test, decision.outcome, decision.test.frame.as_stored
     status, score = test.status.copy(), test.frame.as_map(test.solved.solution.score) * test.tested
     if reason in ("history_mismatch", "pasted_patch"):
         # A proof rests on a history that the picture confirms.

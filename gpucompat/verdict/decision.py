@@ -64,7 +64,7 @@ class Decision:
         return self.region_strengths > self.model.finding
 
     @cached_property
-    def chance_to_show(self) -> Floats:
+    def detection_probability(self) -> Floats:
         """Of an edit planted at each block."""
         return _sigmoid(self.outputs.sight) * self.test.tested
 
@@ -74,7 +74,7 @@ class Decision:
         test, inset = self.test, self.test.inset
         seen = test.tested if inset is None else test.tested | test.has_detail
         return round(
-            float(self.chance_to_show.sum(dtype=np.float64)) / max(seen.sum() / test.frame.share, 1), 3
+            float(self.detection_probability.sum(dtype=np.float64)) / max(seen.sum() / test.frame.share, 1), 3
         )
 
     @cached_property
@@ -96,7 +96,7 @@ class Decision:
         return bool(fits.sum(where=self.suspect) > 0 > fits.sum(where=others))
 
     @cached_property
-    def ruling(self) -> tuple[Outcome, str]:
+    def outcome(self) -> tuple[Outcome, str]:
         """The outcome and its reason."""
         test, suspect = self.test, self.suspect
         detailed, confirming = int((test.has_detail & test.tested).sum()), int(test.confirming.sum())

@@ -16,7 +16,7 @@ from gpucompat.names import Dct, Idct
 
 
 @pytest.fixture(params=instruction_sets())
-def assert_twins(request, monkeypatch):
+def assert_equal_to_reference(request, monkeypatch):
     def compare(work):
         results = []
         for runner in (host.compiled(request.param), host.in_numpy):
@@ -28,11 +28,11 @@ def assert_twins(request, monkeypatch):
     return compare
 
 
-def test_transcoding(assert_twins):
+def test_transcoding(assert_equal_to_reference):
     rng, first, last = np.random.default_rng(0), *(standard_tables(each)[0] for each in (70, 93))
     points, samples = rng.integers(-4, 5, (40, 8, 8)), rng.integers(0, 256, (40, 8, 8))
     encodings = [None, *((last, name) for name in get_args(Dct))]
-    assert_twins(
+    assert_equal_to_reference(
         lambda: (
             [
                 host_calls.transcode(points, (first, idct), each)
@@ -45,17 +45,19 @@ def test_transcoding(assert_twins):
 
 
 @pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:2", "4:2:0"])
-def test_stored_blocks(assert_twins, subsampling):
+def test_stored_blocks(assert_equal_to_reference, subsampling):
     stored = observed(jpeg(saturated(photo())[:131, :203], 85, subsampling))
-    assert_twins(lambda: host_calls.inspect_stored(stored, np.indices((17, 26)).reshape(2, -1).T))
+    assert_equal_to_reference(
+        lambda: host_calls.inspect_stored(stored, np.indices((17, 26)).reshape(2, -1).T)
+    )
     with pytest.raises(ValueError, match="within"):
         host_calls.inspect_stored(stored, np.array([[17, 0]]))
 
 
-def test_sliding_blocks(assert_twins):
+def test_sliding_blocks(assert_equal_to_reference):
     windows = np.random.default_rng(0).integers(0, 256, (30, 16, 16)).astype(np.float32)
     windows[:10] = 255 * (windows[:10] > 127)
-    assert_twins(lambda: host_calls.slide(windows, 0.5, 20))
+    assert_equal_to_reference(lambda: host_calls.slide(windows, 0.5, 20))
     logs, zeros = host_calls.slide(windows, 0.5, 20)
     plain = [
         np.abs(basis.forward(windows[:, top : top + 8, left : left + 8])) for top, left in ((3, 5), (0, 0))
@@ -66,15 +68,15 @@ def test_sliding_blocks(assert_twins):
 
 @pytest.mark.parametrize("save", [jpeg, round_trip])
 @pytest.mark.parametrize("name", ["coffee", "camera"])
-def test_seams(assert_twins, name, save):
+def test_seams(assert_equal_to_reference, name, save):
     stored = observed(save(photo(name)[:171, :203], 60))
-    assert_twins(lambda: host_calls.sum_blocking(stored))
+    assert_equal_to_reference(lambda: host_calls.sum_blocking(stored))
     seams = host_calls.sum_blocking(stored)
     assert seams.tiles.sum(axis=(1, 2)).argmax(axis=1).tolist() == [0, 0]
 
 
 @pytest.mark.parametrize("last", [None, standard_tables(92, 1).ravel()])
-def test_spectra(assert_twins, last):
+def test_spectra(assert_equal_to_reference, last):
     rng, table = np.random.default_rng(0), standard_tables(75, 1).ravel()
     values = np.rint(rng.laplace(size=(300, 64)) * rng.uniform(1, 200, (300, 1)) / table) * table
     values[:90, 5] = 3 * table[5]
@@ -86,12 +88,14 @@ def test_spectra(assert_twins, last):
         fits = (histograms.fit(each).block_evidence for each in (table, table + 1, 40 * table))
         return histograms.step_evidence(weights), histograms.step_evidence(outliers=LENIENT), *fits
 
-    assert_twins(weigh)
+    assert_equal_to_reference(weigh)
 
 
 @pytest.mark.parametrize("falling", [False, True])
 @pytest.mark.parametrize(
     ("width", "noise"), [(0.25, 0.31), (1.0, 0.9), (7.0, 0.31), (1.5, 1.5), (90.0, 0.31)]
 )
-def test_tables_of_ratios(assert_twins, width, noise, falling):
-    assert_twins(lambda: [log_ratios.__wrapped__(width, noise, each, falling).array for each in (0.02, 0.3)])
+def test_tables_of_ratios(assert_equal_to_reference, width, noise, falling):
+    assert_equal_to_reference(
+        lambda: [log_ratios.__wrapped__(width, noise, each, falling).array for each in (0.02, 0.3)]
+    )

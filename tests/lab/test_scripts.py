@@ -1,5 +1,4 @@
 import csv
-import json
 import runpy
 import subprocess
 import sys
@@ -9,10 +8,12 @@ import numpy as np
 import pytest
 from PIL import Image
 from skimage import data
+from support.histories import photo
 from support.results_folder import run_command
 
+from gpucompat.lab.forgery import forge
+from gpucompat.lab.recipe import Recipe
 from gpucompat.results.store import read_records
-from gpucompat.verdict import chances
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
@@ -147,19 +148,30 @@ def in_a_process(name, *arguments):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
-def test_the_false_alarm_study_counts_every_picture_once():
-    *table, total = in_a_process("false_alarms", "--pictures", 12).splitlines()
-    rows = {name: list(map(int, counts)) for name, *counts in markdown_rows("\n".join(table))}
-    assert sum(rows["all"]) == sum(sum(row) for name, row in rows.items() if name.startswith("saves")) == 12
-    assert rows["all"][0] > 0
-    assert total.startswith("0 of 12 were accused")
+def test_the_study_of_the_simulation_counts_every_picture_once(tmp_path):
+    for name in ("coffee", "chelsea"):
+        Image.fromarray(photo(name)).save(tmp_path / f"{name}.png")
+    arguments = tmp_path, "--pictures", 12, "--edited", 6, "--by", "saves", "--keep", tmp_path / "kept"
+    verdicts, *_, total = in_a_process("measure_simulation", *arguments).split("\n\n")
+    rows = {name: np.array(counts, int) for name, *counts in markdown_rows(verdicts)}
+    everything = rows.pop("all")
+    assert (everything[:4].sum(), everything[4:].sum()) == (12, 6) and everything[0] and everything[-1]
+    assert np.array_equal(sum(rows.values()), everything)
+    assert total.startswith("0 of 12") and len(list((tmp_path / "kept" / "random").iterdir())) == 6
 
 
-def test_fitted_tables_have_the_form_of_those_that_ship(tmp_path):
-    in_a_process("fit_chances", "--pictures", 12, "--out", tmp_path / "chances.json")
-    fitted, shipped = (json.loads(path.read_text()) for path in (tmp_path / "chances.json", chances.TABLES))
-    assert fitted
-    for kind, tables in fitted.items():
-        assert np.shape(tables) == np.shape(shipped[kind])
-        sums = np.exp(-np.array(tables) / chances.PER_NAT).reshape(2, chances.SHAPE[0], -1).sum(axis=2)
-        assert sums == pytest.approx(1, abs=0.1)
+def test_the_table_of_real_files_counts_verdicts_and_scores_masks(tmp_path):
+    for name in ("forged", "ordinary", "masks"):
+        (tmp_path / name).mkdir()
+    for folder, edit in (("forged", "copy-move"), ("ordinary", "none")):
+        forgery = forge(photo("chelsea"), edit, Recipe(qf1=80))
+        (tmp_path / folder / "cat.png").write_bytes(forgery.file_bytes())
+        Image.fromarray(forgery.mask).save(
+            tmp_path / "masks" / f"{'cat' if forgery.mask.any() else 'other'}.png"
+        )
+    output = in_a_process(
+        "measure_real_files", tmp_path / "forged", tmp_path / "ordinary", "--masks", tmp_path / "masks"
+    )
+    table, f1 = output.split("\n\n")
+    assert [list(row) for row in markdown_rows(table)] == [["forged", *"110000"], ["ordinary", *"100001"]]
+    assert float(f1.split()[-1].strip("%.")) > 80

@@ -1,23 +1,13 @@
-"""Untouched pictures of the false alarm study that fail in whole areas, each for an innocent reason."""
+"""Untouched pictures that fail in whole areas, each for an innocent reason."""
 
 import numpy as np
 import pytest
-from false_alarms import untouched
-from PIL import Image
+from PIL import Image, ImageFilter
 from support.histories import jpeg, photo, round_trip, saturated, scan
 
-from gpucompat import Options
-from gpucompat.verdict.analysis import analyse
-
-
-@pytest.mark.parametrize(
-    ("number", "change"),
-    [(1312, "tone curve"), (1958, "made grey"), (2502, "turned"), (3119, "cropped")],
-)
-def test_a_picture_of_the_study_is_not_accused(number, change):
-    past = untouched(None, 20, number)
-    assert past.change == change
-    assert analyse(past.observation, Options()).verdict != "tampered"
+from gpucompat.history.colour_spaces import CONVERSIONS, convert
+from gpucompat.lab.simulation.lettering import page_of_text, painted
+from gpucompat.lab.simulation.steps import blurred, filtered, to_bytes
 
 
 @pytest.mark.parametrize("qualities", [(70,), (85,), (71, 82), (88, 90), (75, 95)])
@@ -36,6 +26,22 @@ def test_repeated_saves_of_a_saturated_picture(name, qualities):
     assert scan(jpeg(pixels, qualities[1])).verdict != "tampered"
 
 
+CHANGES = {
+    "faint blur": lambda pixels: blurred(pixels, 0.3),
+    "unsharp mask": lambda pixels: filtered(pixels, ImageFilter.UnsharpMask(2, 60, 3)),
+    "colour profile": lambda pixels: convert(pixels, CONVERSIONS["Display P3 to sRGB"]),
+    "levels": lambda pixels: to_bytes(1.1 * pixels - 12),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("name", ["coffee", "astronaut", "chelsea"])
+def test_a_change_to_the_whole_picture(name, change):
+    pixels = CHANGES[change](round_trip(photo(name), 82))
+    assert "tampered" not in (scan(pixels).verdict, scan(jpeg(pixels, 94)).verdict)
+
+
 def test_a_page_with_too_little_colour_to_tell_its_subsampling():
-    finding = analyse(untouched(None, 12, 1131).observation, Options())
-    assert finding.verdict == "consistent" and "is a guess" in finding.history.notes[0]
+    rng = np.random.default_rng(0)
+    page = painted(np.full((256, 384, 3), 250, np.uint8), page_of_text((256, 384), rng), (20, 20, 26))
+    assert scan(round_trip(blurred(page, 0.6), 85, "4:2:2")).verdict == "consistent"

@@ -1,4 +1,8 @@
-"""The size that a resized picture once had, from its seams, and the filter, from its lattice."""
+"""The size that a resized picture once had, and the filter that resized it.
+
+The period of its blocking artefacts suggests sizes. Each is undone on a sample, and the one that shows the
+clearest lattice is refined by hill climbing.
+"""
 
 import numpy as np
 
@@ -42,10 +46,10 @@ def find_resizing(
     # A crop afterwards leaves part of a sample at the far edges.
     for step in (1, 0.5, 0.25):
         while True:
-            rival = max(_neighbours(best, step), key=candidates.trace)
-            if candidates.trace(rival) <= _GAIN * candidates.trace(best):
+            alternative = max(_neighbours(best, step), key=candidates.trace)
+            if candidates.trace(alternative) <= _GAIN * candidates.trace(best):
                 break
-            best = rival
+            best = alternative
     best = max((best._replace(smoothness=each) for each in _SMOOTHNESSES), key=candidates.trace)
     best = max((best._replace(misfit=misfit) for misfit in _MISFITS), key=candidates.trace)
     histograms, blocks = candidates.histograms(best, _LARGE_SIDE)
@@ -93,15 +97,22 @@ def _holds_at_every_edge(weights: Floats, places: Floats) -> bool:
     return bool(np.all(weights @ quarters >= 0.5 * weights.mean() * quarters.sum(axis=0)))
 
 
-def likely_sizes(observation: Observation, seams: BlockingArtefacts) -> list[tuple[int, int]]:
-    """Heights and widths, of the same proportions, whose blocks would meet where the picture has seams."""
+def likely_sizes(observation: Observation, blocking: BlockingArtefacts) -> list[tuple[int, int]]:
+    """Former (height, width) pairs, of the same proportions, whose blocks would leave these artefacts.
+
+    The profiles of the artefacts along both axes are searched for peaks at the first three harmonics of each
+    candidate's block period, in their Fourier transforms.
+    """
     height, width = observation.height, observation.width
-    (longer, long_seams), (shorter, short_seams) = sorted(
-        ((height, seams.rows), (width, seams.columns)), key=lambda side: -side[0]
+    (longer, long_profile), (shorter, short_profile) = sorted(
+        ((height, blocking.rows), (width, blocking.columns)), key=lambda side: -side[0]
     )
     sizes = np.arange(int(longer / _MOST_SCALE), int(longer / _LEAST_SCALE))
     others = np.rint(sizes * shorter / longer).astype(np.intp) + np.arange(-1, 2)[:, None]
-    along, across = _support(long_seams, longer)[:, None, sizes], _support(short_seams, shorter)[:, others]
+    along, across = (
+        _support(long_profile, longer)[:, None, sizes],
+        _support(short_profile, shorter)[:, others],
+    )
     usable = (np.minimum(along[0] + along[1], across[0] + across[1]) > _SHOWS * np.sqrt(2)) & (
         sizes != longer
     )
@@ -117,7 +128,7 @@ def likely_sizes(observation: Observation, seams: BlockingArtefacts) -> list[tup
 
 
 def _support(profile: Floats, size: int) -> Floats:
-    """(3 harmonics, former size from 0), in standard deviations: how much the seams peak on its grid."""
+    """(3 harmonics, former size from 0), in standard deviations: how much the artefacts peak on its grid."""
     # The file's own grid and slow changes of content are taken out, and one sharp edge is no grid.
     profile = np.convolve(profile, (-1 / 4, -1 / 4, 1, -1 / 4, -1 / 4), "same").reshape(-1, 8)
     profile = (profile - median(profile, axis=0)).ravel()

@@ -1,4 +1,4 @@
-"""A whole picture that was enlarged or slightly reduced after its compression, and the way back."""
+"""Undoes a resizing, one axis at a time, by Tikhonov-regularised least squares."""
 
 import math
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _PASSED = 0.85
 
 
 def _cubic(sharpness: float, distance: Floats) -> Floats:
-    """Keys's."""
+    """The cubic convolution kernel, whose usual parameter `a` is minus `sharpness`."""
     near = ((2 - sharpness) * distance + sharpness - 3) * distance**2 + 1
     return np.where(distance < 1, near, -sharpness * (distance - 1) * np.minimum(distance - 2, 0) ** 2)
 

@@ -1,4 +1,7 @@
-"""A compression on another grid than the later ones, as after a crop. Those are then only noise."""
+"""Non-aligned double JPEG: a compression on another grid than the later ones, as after a crop.
+
+Off their own grid, the later compressions act as additive noise with a known variance at each frequency.
+"""
 
 from functools import cache
 
@@ -49,7 +52,12 @@ def carried_noise(errors: Floats | None, offset: Pair) -> Floats:
 
 
 def likely_offsets(observation: Observation, corners: Ints, errors: Floats | None) -> list[Pair]:
-    """The offsets, if any, at which the coefficients of the blocks after these stand out as small."""
+    """Up to two (row, column) offsets from the sampled blocks at which an earlier grid may lie.
+
+    On the grid of a compression, coefficients are sparse. So the sum of their logs is taken at all 64 offsets
+    in a 16 by 16 window at each of the (n, 2) `corners`, and an offset must stand out by a t-test over the
+    windows. `errors` are the (8, 8) variances that the later compressions leave, or None if there are none.
+    """
     corners = _with_room(observation, corners)[:_WINDOWS_RANKED]
     if not len(corners):
         return []

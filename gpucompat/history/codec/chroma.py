@@ -1,4 +1,8 @@
-"""The subsampling, upsampling and chroma tables of one compression, once its luma is known."""
+"""The subsampling, upsampling and chroma tables of one compression, once its luma table is known.
+
+Each layout's upsampling is a linear map, which is inverted by least squares around the most colourful MCUs.
+The right layout is the one under which the recovered coefficients lie on the lattice of the chroma tables.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -34,7 +38,7 @@ _CONVINCING = 40.0
 _CLEAR = 0.6
 _FAINT = 0.3
 _LEAD = 0.1
-_FINE_STEP = 4
+_FINE_CHROMA_STEP = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +104,18 @@ class ChromaProbe:
         usual = [each for each in candidates if each.subsampling in ("4:4:4", "4:2:2", "4:2:0")]
         # After a crop the units may start at any block.
         cropped = any(start % 8 for start in layout.origin)
-        rivals = {
+        alternatives = {
             (each.factors, cropped and each.origin): each
             for each in reversed(usual)
             if each.factors != layout.factors
         }
-        if self._last or not rivals or (tables <= _FINE_STEP).mean() > 0.5:
+        if self._last or not alternatives or (tables <= _FINE_CHROMA_STEP).mean() > 0.5:
             return False
         least = self._share(layout, tables) - _LEAD
-        # A rival whose larger units all clip has not been ruled out, and a few units may fit by chance.
-        if self._units(layout) < _LEAST_UNITS and not all(map(self._units, rivals.values())):
+        # An alternative whose larger units all clip has not been ruled out, and a few units may fit by chance.
+        if self._units(layout) < _LEAST_UNITS and not all(map(self._units, alternatives.values())):
             return True
-        return any(self._share(each, tables) > least for each in rivals.values())
+        return any(self._share(each, tables) > least for each in alternatives.values())
 
     def _units(self, layout: Layout) -> int:
         """How many of the compared ones are unclipped."""
@@ -126,7 +130,7 @@ class ChromaProbe:
             return self._smoothest(candidates) if candidates else None
         if self._last:
             return self._best_before_last(candidates, tables)
-        fine = (tables <= _FINE_STEP).mean() > 0.5
+        fine = (tables <= _FINE_CHROMA_STEP).mean() > 0.5
         if fine:
             # Steps so fine fit any full-size chroma, so that explanation comes last.
             candidates = sorted(candidates, key=lambda layout: layout.subsampling == "4:4:4")
@@ -159,7 +163,7 @@ class ChromaProbe:
         return usual if shares[usual] >= _FAINT else None
 
     def _sharper(self, layout: Layout, share: float, candidates: list[Layout], tables: Ints) -> Layout:
-        """The plain twin of a fancy layout, if it fits nearly everywhere and clearly better."""
+        """The plain counterpart of a fancy layout, if it fits nearly everywhere and clearly better."""
         plain, least = replace(layout, upsampling="plain"), max(share + _LEAD, 1 - _LEAD / 2)
         return plain if least <= 1 and plain in candidates and self._share(plain, tables) >= least else layout
 

@@ -10,7 +10,7 @@ from gpucompat.history.codec.chroma import ChromaFit, ChromaProbe
 from gpucompat.history.codec.drift import match_drifting, needs_chroma
 from gpucompat.history.codec.lattice import Lattice, Variant, encoder_of
 from gpucompat.history.codec.layouts import Layout, possible_layouts
-from gpucompat.history.codec.variants import hidden_colour, match_dcts, match_decoder, shows_trellis
+from gpucompat.history.codec.variants import earlier_colour, match_dcts, match_decoder, shows_trellis
 from gpucompat.history.sample import Sample, pixel_windows
 from gpucompat.history.tables.estimation import TableFit
 from gpucompat.history.tables.luma import LumaHistory
@@ -106,7 +106,7 @@ def earlier_stage(
         compression,
         fdct=options.dct_of("fdct", 1) or "islow",
         idct=idct,
-        colour=options.colour or hidden_colour(idct, compression.subsampling, last.compression.colour),
+        colour=options.colour or earlier_colour(idct, compression.subsampling, last.compression.colour),
     )
     doubtful = not exact or needs_chroma(compression)
     if doubtful and chroma and chroma.confirmed and isinstance(observation, JpegObservation):

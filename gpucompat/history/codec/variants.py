@@ -1,4 +1,8 @@
-"""Which DCTs and colour constants made the blocks, and whether any modelled codec did."""
+"""Which DCTs and colour constants made the blocks, and whether any modelled codec did.
+
+Each variant is run on the lattice point nearest to each sampled block. libjpeg's usual one wins unless a sign
+test shows that another reproduces more blocks bit for bit.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -14,9 +18,9 @@ from gpucompat.jpeg.tables import is_turned
 from gpucompat.names import Colour, Dct, Idct, Subsampling
 
 _FAILURES_TRIED = 32
-# No rival can win clearly by mending so few.
+# No alternative can win clearly by mending so few.
 _FEW_FAILURES = 4
-_RIVALS = 4
+_ALTERNATIVES = 4
 # "Exact" needs this many reproduced blocks, and about the share that a simulation reproduces.
 _LEAST_REPRODUCED = 6
 _SHORTFALL = 0.02
@@ -61,7 +65,7 @@ def match_decoder(
     return idct, name, exact and decodable
 
 
-def hidden_colour(idct: Idct, subsampling: Subsampling, later: Colour) -> Colour:
+def earlier_colour(idct: Idct, subsampling: Subsampling, later: Colour) -> Colour:
     """The colours of a decoder whose pixels were compressed again, and then decoded with `later`."""
     if idct in DECODERS:
         return DECODERS[idct].colour_for(subsampling)
@@ -109,7 +113,11 @@ def is_exact(
     best: Variant,
     reproduced: Flags,
 ) -> bool:
-    """Whether a variant reproduces as many blocks as it would if it had made them."""
+    """Whether a variant reproduces as many blocks as it would if it had made them.
+
+    The nearest lattice point is not always the antecedent, so even the right variant misses some blocks. The
+    share to expect comes from a parametric bootstrap.
+    """
     if reproduced.sum() < _LEAST_REPRODUCED or reproduced.all():
         return bool(reproduced.sum() >= _LEAST_REPRODUCED)
     seen, count = _without_worst_third(reproduced, corners)
@@ -139,9 +147,9 @@ def _best_colour(pixels: Ints, names: Sequence[Colour]) -> tuple[Colour, Flags]:
 
 def _best_variant(lattice: Lattice, blocks: Ints, variants: list[Variant]) -> tuple[Variant, Flags]:
     """The first variant wins unless another reproduces clearly more blocks."""
-    best, *rivals = variants
+    best, *alternatives = variants
     reproduced = usual = lattice.reproduces(blocks, best)
-    for variant in _promising(lattice, blocks[~usual][:_FAILURES_TRIED], rivals, usual):
+    for variant in _promising(lattice, blocks[~usual][:_FAILURES_TRIED], alternatives, usual):
         same = lattice.reproduces(blocks, variant)
         if clearly_more(same, usual) and same.sum() > reproduced.sum():
             best, reproduced = variant, same
@@ -166,17 +174,19 @@ def _best_decoder(
     return best, reproduced
 
 
-def _promising(lattice: Lattice, failures: Ints, rivals: list[Variant], usual: Flags) -> list[Variant]:
-    """The few rivals that mend enough of the usual variant's failures to have a chance."""
+def _promising(lattice: Lattice, failures: Ints, alternatives: list[Variant], usual: Flags) -> list[Variant]:
+    """The few alternatives that mend enough of the usual variant's failures to have a chance."""
     if len(failures) <= _FEW_FAILURES:
         return []
-    if len(rivals) <= _RIVALS:
-        return rivals
+    if len(alternatives) <= _ALTERNATIVES:
+        return alternatives
     # The ideal DCT differs from float only in ties, which a sample this small does not show.
-    rivals = [variant for variant in rivals if "exact" not in variant or len(set(variant)) == 1]
-    mended = {variant: lattice.reproduces(failures, variant).mean() for variant in rivals}
-    leading = sorted(rivals, key=lambda variant: -mended[variant])[:_RIVALS]
-    return [variant for variant in rivals if variant in leading and mended[variant] > 0.7 * usual.mean()]
+    alternatives = [variant for variant in alternatives if "exact" not in variant or len(set(variant)) == 1]
+    mended = {variant: lattice.reproduces(failures, variant).mean() for variant in alternatives}
+    leading = sorted(alternatives, key=lambda variant: -mended[variant])[:_ALTERNATIVES]
+    return [
+        variant for variant in alternatives if variant in leading and mended[variant] > 0.7 * usual.mean()
+    ]
 
 
 def _simulate(lattice: Lattice, blocks: Ints, variant: Variant) -> Flags:

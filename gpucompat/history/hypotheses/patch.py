@@ -56,7 +56,10 @@ class Patch(Hypothesis):
 
 
 def likeliest_patch(observation: Observation, blocking: BlockingArtefacts) -> Ints | None:
-    """The corners of the file's own blocks where some grid stands out most, if any does."""
+    """(n, 2) corners of the file's own blocks where some block grid stands out most, or None.
+
+    The blocking artefacts of each tile become robust z-scores, which are summed over a sliding window.
+    """
     steps = blocking.tiles - blocking.tiles.mean(axis=-1, keepdims=True)
     steps -= median(steps.reshape(2, -1, 8), axis=1)[:, None]
     # The median deviation of a normal variable is 0.675 of its standard one.

@@ -1,4 +1,4 @@
-"""A tone curve over a decoded picture: it skips levels where it stretches, and piles them where not."""
+"""A tone curve over a decoded picture. It skips levels where it stretches, and merges them elsewhere."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

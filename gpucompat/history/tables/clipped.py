@@ -23,7 +23,7 @@ _SIDES = [
 # It must leave no more than this share of their residual, and of a finer ghost's no more than the inverse.
 _DEPTH = 0.8
 # In grey levels: the most that the right table leaves of decoded pixels, if they clip only slightly.
-_WITHIN_ROUNDING = 4
+_LARGEST_RESIDUAL = 4
 
 
 def quality_behind_clipping(sample: Sample, later: Ints | None) -> int | None:
@@ -38,7 +38,7 @@ def quality_behind_clipping(sample: Sample, later: Ints | None) -> int | None:
     if later is not None:
         depths[(tables > 1.2 * later).mean(axis=1) < 0.5] = 1
     else:
-        depths[residuals > _WITHIN_ROUNDING * np.sqrt(1 + 63 * sample.clipped[:_BLOCKS].mean() ** 2)] = 1
+        depths[residuals > _LARGEST_RESIDUAL * np.sqrt(1 + 63 * sample.clipped[:_BLOCKS].mean() ** 2)] = 1
     around = np.pad(depths, 1)
     ghosts = np.flatnonzero((depths < _DEPTH) & (depths <= np.minimum(around[:-2], around[2:])))
     if not len(ghosts):

@@ -1,4 +1,8 @@
-"""The luma table that a histograms shows: a standard quality if one fits, otherwise entry by entry."""
+"""Quantisation-table estimation: the luma table that the DCT histograms of a sample show.
+
+The 100 standard qualities are tried first, upright and transposed. If the histograms contradict the best of
+them, each step is estimated by maximum likelihood.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -111,10 +115,10 @@ def confirm_table(histograms: DctHistograms, table: Ints) -> Fit | None:
     fit = histograms.fit(table)
     if not _convincing(histograms, fit, _CONVINCING_GIVEN):
         return None
-    rival = find_table(histograms)
-    if rival is None or rival.fit.evidence <= fit.evidence + 2 * TIE:
+    alternative = find_table(histograms)
+    if alternative is None or alternative.fit.evidence <= fit.evidence + 2 * TIE:
         return fit
-    return fit if rival.quality is None and blurred_by_ifast(histograms, fit) else None
+    return fit if alternative.quality is None and blurred_by_ifast(histograms, fit) else None
 
 
 def blurred_by_ifast(histograms: DctHistograms, fit: Fit) -> bool:
@@ -139,6 +143,7 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
 
 
 def _convincing(histograms: DctHistograms, fit: Fit, least: float) -> bool:
+    """Whether a table has `least` nats of evidence, and is followed by a large share or by clear blocks."""
     needed = _LEAST_CLEAR_SHARE * len(histograms)
     if histograms.is_of_decoded_pixels:
         needed = min(needed, max(_LEAST_CLEAR_SHARE_OF_PIXELS * len(histograms), _LEAST_CLEAR_BLOCKS))
@@ -157,7 +162,7 @@ def _contradicted(histograms: DctHistograms, fit: Fit) -> bool:
     beaten = evidence.max(axis=1) > own + _CONTRADICTION
     if not beaten.any():
         return False
-    # Where the step is not missed, a better one at some high frequencies is the trace of a still older past.
+    # Where the step is not missed, a better one at some high frequencies is the trace of a still older compression.
     missed = (own < 0) | histograms.leaks(fit.table, fit.weights)
     return bool((beaten & missed).any() or beaten[list(LOWEST)].sum() >= _LEAST_CONFIRMED_STEPS)
 
@@ -171,7 +176,11 @@ def _worth_its_freedom(histograms: DctHistograms, custom: TableFit, standard: Ta
 
 
 def _find_custom(histograms: DctHistograms, weights: Floats | None) -> TableFit | None:
-    """Alternate between choosing the steps and weighing the blocks, which sets edited ones aside."""
+    """A table that is not standard, by expectation-maximisation.
+
+    Each round chooses every step from the weighted histograms, and then weighs each block by how well it
+    follows those steps. Edited blocks so lose their say. `weights` are those to start from.
+    """
     evidence = histograms.lenient_evidence if weights is None else histograms.step_evidence(weights)
     chosen = None
     for remaining in (2, 1, 0):

@@ -1,4 +1,8 @@
-"""The binned coefficients of sampled blocks, and what they say for a quantisation table."""
+"""Histograms of the DCT coefficients of sampled blocks, and the evidence in them for a quantisation table.
+
+Evidence is a log likelihood ratio in nats, of "quantised with this step" against "never quantised".
+Coefficients are in the units of the orthonormal DCT, in which rounding the pixels adds noise of about 0.3.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -90,7 +94,11 @@ class DctHistograms:
         return self.step_evidence(outliers=LENIENT)
 
     def fit(self, table: Ints) -> Fit:
-        """Weigh a table, taking each block to follow it wholly or not at all."""
+        """The evidence for a table of 64 steps, under a two-component mixture over blocks.
+
+        Each block follows the table wholly or not at all, so an edit does not spoil the fit. The share that
+        follows it is found by maximum likelihood over a grid of shares.
+        """
         blocks = self._cells.weigh_blocks(self._strict_tables, table) / PER_NAT
         levels = np.rint(_LEVELS_PER_NAT * blocks.clip(-_SURE, _SURE)).astype(np.intp) + len(_RATIOS) // 2
         totals = _MIXTURES @ np.bincount(levels, minlength=len(_RATIOS))
@@ -99,7 +107,10 @@ class DctHistograms:
         return Fit(table, evidence, blocks, share, share * ratios / (1 - share + share * ratios))
 
     def quick_evidence(self, share: float) -> Floats:
-        """Per quality from 1: as `fit` at this share, but from the first blocks' lowest frequencies."""
+        """(100,): the evidence for each standard quality, if this `share` of the blocks follows it.
+
+        It approximates `fit` from the lowest frequencies of the first few hundred blocks.
+        """
         magnitudes = np.abs(self.coefficients[:_QUICK_BLOCKS, LOWEST].T)
         all_bins = (magnitudes / self._widths[LOWEST, None] + 0.51).astype(np.intp)
         evidence = np.zeros((all_bins.shape[1], 100), np.int16)

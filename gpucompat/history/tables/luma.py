@@ -1,4 +1,8 @@
-"""The luma tables of an image's compressions, and the grid that they lie on."""
+"""The luma tables of a picture's compressions, and the grid that they lie on.
+
+A JPEG file states its last table, so only the one before is sought. A lossless file states nothing: its grid
+comes first, then the last table, and then the table that may lie behind that one.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -50,7 +54,7 @@ class LumaHistory:
 
 
 class GridSample:
-    """The telling blocks of one sample on one grid."""
+    """A seeded sample of up to `count` blocks on one grid, less those that cannot confirm a history."""
 
     def __init__(self, observation: Observation, grid: tuple[int, int], count: int) -> None:
         self.observation, self.grid = observation, grid
@@ -64,6 +68,7 @@ class GridSample:
         return DctHistograms(self.sample.coefficients)
 
     def before(self, last: Ints) -> DctHistograms:
+        """The histograms of what a JPEG with the table `last` held before it was decoded to these pixels."""
         coefficients = self.sample.coefficients
         if self.decoded_by_ifast(last):
             lattice = Lattice(last.reshape(8, 8))
@@ -231,7 +236,11 @@ def _finer_table(sampled: GridSample, direct: TableFit) -> TableFit | None:
 
 
 def _unblended(sampled: GridSample, blend: TableFit) -> LumaHistory | None:
-    """Two compressions whose tables account for a table that was found entry by entry."""
+    """Two compressions that explain a table which was estimated step by step, if there are such.
+
+    Pixels that went through two compressions follow the first table at some frequencies and the second at
+    others, which looks like one table that is not standard.
+    """
     near = sampled.near(blend.table)
     standard = find_standard(sampled.histograms)
     if standard and not _covers(sampled, standard.table, near):

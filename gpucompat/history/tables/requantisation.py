@@ -8,13 +8,17 @@ from gpucompat.jpeg.tables import standard_luma
 _BLOCKS = 256
 _LEAST_BLOCKS = 16
 # After one rounding, by any decoder, fewer coefficients than this lie nearly a whole step of 1 away.
-_STRAYS = 0.012
+_OUTLIER_SHARE = 0.012
 # Mean cosine of the error in turns: 0.19 after one rounding, less for wider noise, 0.3 after quality 100.
 _WHOLE_NUMBERS = 0.25
 
 
 def requantised_at(coefficients: Floats, table: Ints) -> int | None:
-    """The quality that moved (n, 64) `coefficients` from the lattice of `table` to where they are."""
+    """The standard quality of a later compression, or None if there was none.
+
+    `coefficients` (n, 64) lie near the lattice of `table`. A later compression would have moved each to its
+    own nearest multiple, so the quality is the one whose predicted moves match theirs best, by least squares.
+    """
     points = (np.rint(coefficients / table) * table).astype(np.int32)
     # Rounding errors are independent only in blocks that vary along both axes.
     varied = np.flatnonzero(np.count_nonzero(points.reshape(-1, 8, 8)[:, 1:, 1:], axis=(1, 2)) >= 3)[:_BLOCKS]
@@ -22,7 +26,7 @@ def requantised_at(coefficients: Floats, table: Ints) -> int | None:
     errors = np.abs(coefficients[varied] - points)
     blocks, frequencies = np.nonzero(points)
     moved = errors[blocks, frequencies]
-    if len(varied) < _LEAST_BLOCKS or (errors > 0.9).mean() < _STRAYS:
+    if len(varied) < _LEAST_BLOCKS or (errors > 0.9).mean() < _OUTLIER_SHARE:
         return None
     steps = standard_luma()[:100, frequencies]
     remainders = points[blocks, frequencies] % steps

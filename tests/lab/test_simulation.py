@@ -1,0 +1,69 @@
+"""Each step of the simulation keeps its mask exact."""
+
+import numpy as np
+import pytest
+from support.histories import photo
+
+from gpucompat.lab.simulation.hosts import HOSTS
+from gpucompat.lab.simulation.local_edits import CONTENTS, OUTLINES
+from gpucompat.lab.simulation.pictures import Life
+from gpucompat.lab.simulation.processing import PROCESSING, Canvas
+
+SHAPE = (136, 200)
+
+
+def photos():
+    return [photo(), photo("chelsea")]
+
+
+@pytest.mark.parametrize("name", HOSTS)
+def test_a_host_has_the_shape_that_was_asked_for(name):
+    for seed in range(4):
+        pixels = HOSTS[name](photos(), SHAPE, np.random.default_rng(seed))
+        assert (pixels.shape, pixels.dtype) == ((*SHAPE, 3), np.uint8) and pixels.std() > 0
+
+
+@pytest.mark.parametrize("name", OUTLINES)
+def test_an_outline_covers_part_of_the_picture(name):
+    for seed in range(6):
+        assert (
+            0 < np.count_nonzero(OUTLINES[name](SHAPE, np.random.default_rng(seed))) < 0.95 * np.prod(SHAPE)
+        )
+
+
+@pytest.mark.parametrize("name", CONTENTS)
+def test_a_content_differs_from_the_host(name):
+    host = photo()[: SHAPE[0], : SHAPE[1]]
+    content = CONTENTS[name](host, photos(), np.random.default_rng(0))
+    assert (content.shape, content.dtype) == (host.shape, np.uint8) and (content != host).mean() > 0.05
+
+
+@pytest.mark.parametrize("name", PROCESSING)
+def test_processing_moves_the_mask_with_the_picture(name):
+    changed = np.zeros(SHAPE, bool)
+    changed[40:70, 50:120] = True
+    plain = np.full((*SHAPE, 3), 60, np.uint8)
+    for seed in range(4):
+        before, after = (
+            PROCESSING[name](Canvas(pixels, changed), np.random.default_rng(seed))
+            for pixels in (plain, plain + 140 * changed[..., None].astype(np.uint8))
+        )
+        differs = np.abs(after.pixels.astype(int) - before.pixels).max(axis=2) > 50
+        assert (differs ^ after.changed).sum() < 0.1 * after.changed.sum()
+
+
+def test_a_picture_and_its_edited_copy_differ_exactly_at_the_mask():
+    lives = (Life(photos(), (0, number)) for number in range(40))
+    lossless = [
+        life for life in lives if (life.steps["saves"], life.steps["processing"]) == ("lossless", "none")
+    ]
+    assert len(lossless) > 2
+    for life in lossless:
+        untouched, edited = life.picture(), life.picture("random")
+        assert not untouched.changed.any() and edited.changed.any()
+        assert np.array_equal((untouched.content != edited.content).any(axis=2), edited.changed)
+
+
+def test_a_seed_gives_the_same_picture_again():
+    first, again, other = (Life(photos(), (0, number)).picture("random") for number in (3, 3, 4))
+    assert np.array_equal(first.content, again.content) and not np.array_equal(first.changed, other.changed)

@@ -1,0 +1,78 @@
+"""A tiny training, from photographs to weights that a scan can use."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from support.histories import photo
+
+torch = pytest.importorskip("torch", reason='PyTorch is not installed: pip install ".[train]"')
+
+from gpucompat.lab.training.calibration import platt_scaling, tail_quantile  # noqa: E402
+from gpucompat.lab.training.examples import simulate, split_photos  # noqa: E402
+from gpucompat.lab.training.export import write_model  # noqa: E402
+from gpucompat.lab.training.run import Plan, train  # noqa: E402
+from gpucompat.lab.training.tensors import Network, batch_of  # noqa: E402
+from gpucompat.verdict.inference import Model  # noqa: E402
+
+PLAN = Plan(seed=1, pictures=24, calibration=16, epochs=6, jobs=1)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """The photographs, the work folder, and the examples of the training."""
+    folder = tmp_path_factory.mktemp("training")
+    photos = [folder / f"{name}.png" for name in ("coffee", "chelsea", "astronaut")]
+    for path in photos:
+        Image.fromarray(photo(path.stem)).save(path)
+    train(photos, PLAN, folder / "work", folder / "model.npz")
+    cases = simulate(split_photos(photos)[0], "training", PLAN.seed, PLAN.pictures, folder / "work", 1)
+    return photos, folder, [example for case in cases for example in case.examples]
+
+
+def test_the_trained_weights_rank_edited_blocks_above_the_others(run):
+    _, folder, examples = run
+    model = Model.load(folder / "model.npz")
+    gaps = [
+        (mask := model.run(each.features).mask)[each.truth].mean() - mask[~each.truth].mean()
+        for each in examples
+        if each.truth.any() and each.precedes_the_edit
+    ]
+    assert np.mean(gaps) > 0.5 and model.finding >= model.review
+
+
+def test_a_run_that_is_started_again_makes_nothing_anew_and_gives_the_same_weights(run):
+    photos, folder, _ = run
+    made = {path: path.stat().st_mtime_ns for path in (folder / "work").iterdir() if path.suffix != ".npz"}
+    train(photos, PLAN, folder / "work", folder / "again.npz")
+    assert made == {path: path.stat().st_mtime_ns for path in made}
+    first, again = (np.load(folder / name) for name in ("model.npz", "again.npz"))
+    assert all(np.array_equal(first[name], again[name]) for name in first)
+
+
+def test_whole_numbers_give_what_pytorch_gives(run, tmp_path):
+    example = next(each for each in run[2] if len(each.truth) <= each.truth.shape[1])
+    torch.manual_seed(0)
+    network = Network(run[2])
+    with torch.no_grad():
+        for weights in network.parameters():
+            weights *= 1.4
+        expected = network(batch_of([example], network.traits))
+    write_model(network, (1, 0, 0, 0), tmp_path / "model.npz")
+    outputs, (rows, columns) = Model.load(tmp_path / "model.npz").run(example.features), example.truth.shape
+    assert outputs.draft.std() > 0.2
+    for name in ("draft", "mask", "finding"):
+        assert (
+            np.median(np.abs(getattr(outputs, name) - getattr(expected, name)[0, 0, :rows, :columns].numpy()))
+            < 0.05
+        )
+
+
+def test_calibration_recovers_known_log_odds_and_a_known_tail():
+    rng = np.random.default_rng(0)
+    # The log likelihood ratio of these two normal variables is 2x - 2.
+    assert platt_scaling(rng.normal(0, 1, 40_000), rng.normal(2, 1, 10_000)) == pytest.approx(
+        (2, -2), abs=0.1
+    )
+    assert tail_quantile(np.sort(rng.exponential(1, 100_000))[::-1], 1e-5) == pytest.approx(
+        np.log(1e5), abs=0.8
+    )

@@ -1,0 +1,30 @@
+"""Imports point one way, in the order of the table in docs/architecture.md."""
+
+import ast
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def imported_folders(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from re.findall(
+                r"^gpucompat\.(\w+)", "\n".join(prefix + each.name for each in node.names), re.M
+            )
+
+
+def test_each_folder_imports_only_from_those_before_it():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    order = re.findall(r"^\| `gpucompat/(\w+)/`", page, re.M)
+    assert sorted(order) == sorted(each.parent.name for each in ROOT.glob("gpucompat/*/__init__.py"))
+    upwards = [
+        f"{path.relative_to(ROOT)} imports {target}"
+        for number, folder in enumerate(order)
+        for path in (ROOT / "gpucompat" / folder).rglob("*.py")
+        for target in imported_folders(path)
+        if target in order[number + 1 :]
+    ]
+    assert not upwards
