@@ -48,9 +48,7 @@ def main() -> None:
             counts = Counter(map(group_of, load_records(Path(name, kind))))
             print_row(kind, counts.total(), *(counts[group] for group in GROUPS))
         if args.masks and (figures := evaluate_results(Path(name, "forged"), args.masks).to_json())["mean"]:
-            print(
-                f"\nMean pixel F1 over {figures['scored']} masks, a miss counting 0: {figures['mean']['f1']:.1f}%."
-            )
+            print(f"\nMean pixel F1 over {figures['scored']} masks: {figures['mean']['f1']:.1f}%.")
 
 
 if __name__ == "__main__":

@@ -46,8 +46,8 @@ def compiled(instruction_set: str) -> Host:
 def in_numpy(kernel: str, count: int, *arguments: Any) -> None:
     from gpucompat.backends.reference import cells, convolve, ratios, samples
 
-    twin = (vars(cells) | vars(convolve) | vars(samples) | vars(ratios))[kernel]
-    twin(*(each.arrays if type(each) is Tables else each for each in arguments))
+    reference = (vars(cells) | vars(convolve) | vars(samples) | vars(ratios))[kernel]
+    reference(*(each.arrays if type(each) is Tables else each for each in arguments))
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The mathematical DCT in float64, in a fixed order of sums and products that a twin must not fuse.
+"""The mathematical DCT in float64, in a fixed order of sums and products that a kernel must not fuse.
 
 Each pass gains sqrt(8), which leaves frequencies 0 and 4 free of irrational factors: flat blocks decode
 with no error. Halves round to even.

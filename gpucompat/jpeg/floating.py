@@ -1,6 +1,6 @@
 """libjpeg's float DCT, as its C code runs it since version 8a: the AAN factorisation in float32.
 
-Every sum and product is rounded on its own, so a twin must not fuse them.
+Every sum and product is rounded on its own, so a kernel must not fuse them.
 """
 
 from functools import partial

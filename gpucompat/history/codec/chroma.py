@@ -112,7 +112,7 @@ class ChromaProbe:
         if self._last or not alternatives or (tables <= _FINE_CHROMA_STEP).mean() > 0.5:
             return False
         least = self._share(layout, tables) - _LEAD
-        # An alternative whose larger units all clip has not been ruled out, and a few units may fit by chance.
+        # An alternative whose larger MCUs all clip is not ruled out, and a few MCUs may fit by chance.
         if self._units(layout) < _LEAST_UNITS and not all(map(self._units, alternatives.values())):
             return True
         return any(self._share(each, tables) > least for each in alternatives.values())

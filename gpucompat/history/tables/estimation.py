@@ -162,7 +162,7 @@ def _contradicted(histograms: DctHistograms, fit: Fit) -> bool:
     beaten = evidence.max(axis=1) > own + _CONTRADICTION
     if not beaten.any():
         return False
-    # Where the step is not missed, a better one at some high frequencies is the trace of a still older compression.
+    # Where the step is not missed, a better one at some high frequencies comes from an older compression.
     missed = (own < 0) | histograms.leaks(fit.table, fit.weights)
     return bool((beaten & missed).any() or beaten[list(LOWEST)].sum() >= _LEAST_CONFIRMED_STEPS)
 
