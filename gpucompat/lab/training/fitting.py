@@ -10,13 +10,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from gpucompat.arrays import Ints
 from gpucompat.lab.training.examples import Example
 from gpucompat.lab.training.tensors import Batch, Network, batch_of, padded_shape
 from gpucompat.neighbourhood import dilate
 from gpucompat.verdict.network import Outputs
 
 _BLOCKS_PER_BATCH = 40_000
-_LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
+_LEARNING_RATE, _WEIGHT_DECAY, _LARGEST_GRADIENT = 3e-3, 0.05, 10.0
+# An example with this loss is in every epoch. The easiest are in this share of them.
+_HARD, _LEAST_RATE = 0.4, 0.25
 # Accusing an untouched picture is worse than missing an edit.
 _WEIGHT_OF_UNTOUCHED = 6.0
 # The share of edits that leave no trace at all. Without it they would teach the network to guess.
@@ -29,7 +32,7 @@ _MASK_WEIGHT = 10.0
 
 
 class Task(NamedTuple):
-    """What is fitted: the layers whose names pass `trains`, on examples with a number each, by a loss."""
+    """Which layers are fitted, by name, and the loss of each example given its label."""
 
     name: str
     trains: Callable[[str], bool]
@@ -67,14 +70,14 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
         )
         for each in (outputs.draft, outputs.mask)
     )
-    return (findings + _MASK_WEIGHT * torch.where(edited, 1, 0.5) * (mask + draft / 3)).sum()
+    return findings + _MASK_WEIGHT * torch.where(edited, 1, 0.5) * (mask + draft / 3)
 
 
 def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
     """The pictures are untouched. `truth` marks where an edit was planted in a copy, and `shown` its fate."""
     squares = functional.avg_pool2d(batch.truth.float(), 2)
     chances = (outputs.sight.sigmoid() * squares).sum(dim=(1, 2, 3)) / squares.sum(dim=(1, 2, 3))
-    return functional.binary_cross_entropy(chances.clamp(1e-4, 1 - 1e-4), shown, reduction="sum")
+    return functional.binary_cross_entropy(chances.clamp(1e-4, 1 - 1e-4), shown, reduction="none")
 
 
 DETECTION = Task("detection", lambda name: not name.startswith("sight"), detection_loss)
@@ -90,46 +93,49 @@ def fit(
     seed: int,
     folder: Path,
 ) -> None:
-    """Continues from the checkpoint in `folder`, if there is one."""
+    """Continues from the checkpoint in `folder`, if there is one.
+
+    By importance sampling, an example that had a small loss is often left out, and else counts for more.
+    """
     for name, layer in network.layers.items():
         layer.requires_grad_(task.trains(name))
     parameters = [each for each in network.parameters() if each.requires_grad]
     optimiser = torch.optim.AdamW(parameters, betas=(0.9, 0.99), weight_decay=_WEIGHT_DECAY, fused=True)
     checkpoint, done = folder / f"{task.name}-{seed}-{len(examples)}-{epochs}.pt", 0
+    losses, targets = torch.full((len(examples),), torch.inf), torch.tensor(labels, dtype=torch.float32)
     if checkpoint.exists():
-        done, weights, state = torch.load(checkpoint)
+        done, losses, weights, state = torch.load(checkpoint)
         network.load_state_dict(weights)
         optimiser.load_state_dict(state)
     for epoch in range(done, epochs):
-        rng, total = np.random.default_rng([seed, epoch]), 0.0
-        groups = batches(examples, rng)
+        rng, rates = np.random.default_rng([seed, epoch]), (losses / _HARD).clamp(_LEAST_RATE, 1)
+        groups = _batches(examples, np.flatnonzero(rng.random(len(examples)) < rates.numpy()), rng)
         for step, numbers in enumerate(groups):
             progress = (epoch + (step + 0.5) / len(groups)) / epochs
             optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(
                 progress / 0.03, 1, 0.01 + (1 - progress) / 0.7
             )
             batch = batch_of([examples[each] for each in numbers], network.traits, rng)
-            outputs = network(batch)
-            loss = task.loss(
-                outputs, batch, torch.tensor([labels[each] for each in numbers], dtype=torch.float32)
-            )
+            loss = task.loss(network(batch), batch, targets[numbers])
             optimiser.zero_grad()
-            (loss * len(groups) / len(examples)).backward()
-            torch.nn.utils.clip_grad_norm_(parameters, 3.0)
+            ((loss / rates[numbers]).sum() * len(groups) / len(examples)).backward()
+            torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
             optimiser.step()
-            total += loss.item()
-        torch.save((epoch + 1, network.state_dict(), optimiser.state_dict()), checkpoint.with_suffix(".part"))
+            losses[numbers] = loss.detach()
+        torch.save(
+            (epoch + 1, losses, network.state_dict(), optimiser.state_dict()), checkpoint.with_suffix(".part")
+        )
         checkpoint.with_suffix(".part").replace(checkpoint)
-        print(f"{task.name}: epoch {epoch + 1} of {epochs}, loss {total / len(examples):.4f}", flush=True)
+        print(f"{task.name}: epoch {epoch + 1} of {epochs}, loss {losses.mean():.4f}", flush=True)
 
 
-def batches(examples: Sequence[Example], rng: np.random.Generator) -> list[list[int]]:
-    """The examples' numbers in random batches of one shape."""
+def _batches(examples: Sequence[Example], numbers: Ints, rng: np.random.Generator) -> list[list[int]]:
+    """These numbers of examples, in random batches of one shape."""
     by_shape = defaultdict(list)
-    for number in rng.permutation(len(examples)).tolist():
+    for number in rng.permutation(numbers).tolist():
         by_shape[padded_shape(examples[number])].append(number)
     groups = []
-    for (rows, columns), numbers in by_shape.items():
+    for (rows, columns), alike in by_shape.items():
         size = max(_BLOCKS_PER_BATCH // (rows * columns), 1)
-        groups += [numbers[start : start + size] for start in range(0, len(numbers), size)]
+        groups += [alike[start : start + size] for start in range(0, len(alike), size)]
     return [groups[index] for index in rng.permutation(len(groups))]

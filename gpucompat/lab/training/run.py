@@ -21,9 +21,9 @@ class Plan:
     """`pictures` are each simulated untouched and edited. Those for `calibration` are mostly untouched."""
 
     seed: int = 0
-    pictures: int = 30_000
+    pictures: int = 20_000
     calibration: int = 12_000
-    epochs: int = 12
+    epochs: int = 18
     jobs: int = 2
 
 
@@ -44,13 +44,14 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     ):
         raise UsageError("Too few of the simulated pictures show a history. Ask for more of them.")
     torch.manual_seed(plan.seed)
-    torch.set_num_threads(plan.jobs)
+    # The layers are too small to gain from more, and the weights then do not depend on the number of cores.
+    torch.set_num_threads(1)
     network = Network(examples)
     fit(network, DETECTION, examples, [0] * len(examples), plan.epochs, plan.seed, work)
     write_model(network, (1, 0, 0, 0), draft := work / "draft.npz")
     write_model(network, decision := calibrate(Model.load(draft), unseen), draft)
     places, shown = planted_edits(Model.load(draft), [*cases, *unseen])
-    fit(network, SIGHT, places, shown, (plan.epochs + 1) // 2, plan.seed, work)
+    fit(network, SIGHT, places, shown, plan.epochs // 4 + 1, plan.seed, work)
     write_model(network, decision, out)
     return Model.load(out)
 
