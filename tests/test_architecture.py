@@ -1,4 +1,4 @@
-"""Imports point one way, in the order of the table in docs/architecture.md."""
+"""The architecture and the glossary are as their pages say."""
 
 import ast
 import re
@@ -28,3 +28,12 @@ def test_each_folder_imports_only_from_those_before_it():
         if target in order[number + 1 :]
     ]
     assert not upwards
+
+
+def test_an_export_explains_its_terms_as_the_glossary_does():
+    page = (ROOT / "gpucompat" / "report" / "export.html").read_text(encoding="utf-8")
+    glossary, terms = (
+        (ROOT / "docs" / "glossary.md").read_text(encoding="utf-8"),
+        re.findall(r"<dt>(.*?)</dt><dd>(.*?)</dd>", page),
+    )
+    assert terms and all(f"| {term} | {meaning} |" in glossary for term, meaning in terms)

@@ -106,7 +106,7 @@ def test_a_pixel_is_placed_on_a_shifted_grid(tmp_path):
 
 
 def test_a_finding_gives_the_record_of_a_scan(case):
-    stored = dict.fromkeys(("mask", "status", "score", "sight", "certificate", "scan"))
+    stored = dict.fromkeys(("mask", "status", "score", "sight", "suspicion", "certificate", "scan"))
     for path, name in (("plain.jpg",) * 2, ("pages.tif/page-2",) * 2, ("a.pdf", "a.pdf/page-1/image-10")):
         finding = scan_image(case / "in" / path, Options(certificates=True))
         assert json.loads(json.dumps(finding.to_record())) == records(case)[name] | stored

@@ -10,6 +10,8 @@ from gpucompat.verdict.finding import Finding
 # By status value: blue, vermilion and yellow of Okabe and Ito's colour-blind-safe set, then grey.
 _STATUS_PALETTE = bytes.fromhex("0072b2 d55e00 f0e442 999999")
 _LEVELS_PER_UNIT = 8
+# The grey level of log-odds 0.
+_EVEN_ODDS = 128
 
 
 def encode_attachments(finding: Finding, options: Options, sha256: str) -> dict[str, bytes]:
@@ -20,6 +22,8 @@ def encode_attachments(finding: Finding, options: Options, sha256: str) -> dict[
     attachments = {"status": encode_indexed(maps.status, _STATUS_PALETTE), "score": _grey(maps.score)}
     if maps.sight is not None:
         attachments["sight"] = _grey(maps.sight)
+    if maps.suspicion is not None:
+        attachments["suspicion"] = _grey(np.maximum(maps.suspicion + _EVEN_ODDS / _LEVELS_PER_UNIT, 0))
     if mask is not None:
         attachments["mask"] = encode_bilevel(mask)
     if options.certificates and maps.antecedents is not None:

@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-from gpucompat.batch.masking import without_hidden_blocks
 from gpucompat.batch.steps import Steps
 from gpucompat.errors import UntestableError
 from gpucompat.io.header import Doubt
 from gpucompat.io.readers import Reading, picture_of
 from gpucompat.names import Status
-from gpucompat.observation import JpegObservation
 from gpucompat.options import Options
 from gpucompat.results.advice import with_advice
 from gpucompat.verdict.finding import Finding
@@ -26,8 +24,6 @@ def examine_reading(reading: Reading, options: Options, steps: Steps) -> Finding
         if header.wholly_masked:
             raise UntestableError("masked", header.wholly_masked)
         finding = steps.analyse(picture, options)
-        if isinstance(picture, JpegObservation) and picture.transparent is not None:
-            finding = without_hidden_blocks(finding, picture.transparent)
     except UntestableError as error:
         finding = Finding("inconclusive", error.reason, error.message, header.height, header.width)
     if header.has_doubtful_end and _fails_only_at_its_end(finding):

@@ -57,7 +57,9 @@ def stored_file(folder: Path, record: Record, key: str) -> Path:
     return folder / name
 
 
-def read_map(folder: Path, record: Record, key: Literal["status", "score", "sight", "mask"]) -> Bytes:
+def read_map(
+    folder: Path, record: Record, key: Literal["status", "score", "sight", "suspicion", "mask"]
+) -> Bytes:
     """The palette indices of the status map, or the grey levels of the others."""
     try:
         # Image.open would refuse the mask of a very large picture.

@@ -79,7 +79,12 @@ def _verify(folder: Path, record: Record, sources: Sources) -> tuple[Outcome, st
         )
     return (
         "verified",
-        f"libjpeg reproduces {'the luma of ' * luma_only}all {compatible.sum():,} compatible blocks.",
+        f"libjpeg reproduces {'the luma of ' * luma_only}"
+        + (
+            f"all {compatible.sum():,} compatible blocks."
+            if compatible.sum() != 1
+            else "its one compatible block."
+        ),
     )
 
 

@@ -60,15 +60,14 @@ def mirrored(compression: Compression) -> Compression | None:
 
 
 def middle_band(observation: Observation) -> Observation:
-    """Whole rows of coding units."""
+    """A band across the middle of the picture, in whole rows of MCUs."""
     height = 16 * max(4, 4 * _BAND_BLOCKS // observation.width)
     top = max(observation.height - height, 0) // 32 * 16
     rows = slice(top, min(top + height, observation.height))
+    if observation.transparent is not None:
+        observation = replace(observation, transparent=observation.transparent[rows])
     if not isinstance(observation, JpegObservation):
-        hidden = observation.transparent
-        return replace(
-            observation, pixels=observation.pixels[rows], transparent=None if hidden is None else hidden[rows]
-        )
+        return replace(observation, pixels=observation.pixels[rows])
     sizes = 8, *[8 * observation.compression.factors[0]] * 2
     planes = (
         plane[top // size : -(-rows.stop // size)]

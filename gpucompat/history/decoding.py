@@ -41,7 +41,7 @@ def as_pixels(observation: Observation) -> PixelObservation:
             planes.append(samples.repeat(across, axis=1).repeat(down, axis=0)[: len(strip), :width])
         mixing = colour.IDEAL_TO_RGB[: len(planes), : len(planes)].astype(np.float32)
         strip[...] = np.moveaxis(np.clip(np.tensordot(mixing, planes, 1) + 128.5, 0, 255), 0, -1)
-    return PixelObservation(pixels)
+    return PixelObservation(pixels, observation.transparent)
 
 
 def _samples(blocks: Ints, table: Ints) -> Floats:

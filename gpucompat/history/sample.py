@@ -88,10 +88,10 @@ def draw(observation: Observation, grid: tuple[int, int], count: int) -> Sample:
 
 def blocks_at(observation: Observation, corners: Ints) -> Sample:
     """Whole blocks, which for a JPEG lie on its grid. Those with a transparent pixel are left out."""
-    if isinstance(observation, JpegObservation):
-        return Sample(corners, *inspect_stored(observation, corners // 8))
     if observation.transparent is not None:
         corners = corners[~_windows(observation.transparent, corners, 8).any(axis=(1, 2))]
+    if isinstance(observation, JpegObservation):
+        return Sample(corners, *inspect_stored(observation, corners // 8))
     pixels = pixel_windows(observation, corners, 8)
     ycc = to_ycc(pixels)
     room = np.minimum(pixels, 255 - pixels).astype(np.float32)

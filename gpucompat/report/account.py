@@ -15,6 +15,7 @@ from gpucompat.report.words import (
 from gpucompat.results.journal import Line
 from gpucompat.results.ranking import group_of
 from gpucompat.results.record import Record
+from gpucompat.results.signs import sign_in_words
 
 Facts = list[tuple[str, str]]
 
@@ -53,6 +54,7 @@ _DOCUMENT_DOUBTS = {
     "unread_page": "Nothing about the page that shows this picture: it could not be followed.",
 }
 _OVERLAY_WORDS = {"picture": "another picture", "annotation": "annotation or form field"}
+_REGIONS_DESCRIBED = 3
 _CHANNELS = {"Y": "brightness", "Cb": "colour", "Cr": "colour"}
 
 
@@ -157,6 +159,11 @@ def _edits(record: Record) -> Iterator[str]:
             f"Proved: {counted(proved, 'flagged block')} cannot have come from that history, "
             "as gpucompat models it."
         )
+    for number, region in enumerate((record.get("regions") or [])[:_REGIONS_DESCRIBED], 1):
+        if signs := [
+            sign_in_words(sign["kind"], sign["inside"], sign["outside"]) for sign in region.get("signs") or ()
+        ]:
+            yield f"Region {number}: {' '.join(signs[:2])}"
 
 
 def _not_shown(record: Record) -> Iterator[str]:

@@ -15,7 +15,7 @@ from gpucompat.results.record import Record
 Colour = tuple[int, int, int]
 # Okabe and Ito's, as in the report's viewer.
 _VERMILION, _YELLOW, _PURPLE, _ORANGE = (213, 94, 0), (240, 228, 66), (204, 121, 167), (230, 159, 0)
-# Of a sight map's levels: under 1.5 nats an edit would not show.
+# Of a sight map's levels: under this an edit would more likely be missed than found.
 _LEAST_SIGHT = 12
 # Pixels along the longer side: 300 per inch at half a page's width, or a little over.
 _SIDE = 1400

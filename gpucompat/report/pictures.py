@@ -25,7 +25,7 @@ from gpucompat.observation import JpegObservation, Observation
 from gpucompat.results.record import Record
 
 LONGEST_SIDE = 2048
-_GREY_MAPS: tuple[Literal["score", "sight"], ...] = ("score", "sight")
+_GREY_MAPS: tuple[Literal["score", "sight", "suspicion"], ...] = ("score", "sight", "suspicion")
 
 # Gives the picture, at no less than about this many pixels along its longer side if it has them.
 LoadPicture = Callable[[int], Image.Image]

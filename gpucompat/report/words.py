@@ -79,6 +79,13 @@ def reason_words(reason: str) -> str:
 
 
 def evidence_words(record: Record) -> str:
+    """A finding is called exact only if it holds a proof."""
+    if (
+        record["verdict"] == "tampered"
+        and record.get("evidence")
+        and not (record.get("flagged") or {}).get("proved")
+    ):
+        return EVIDENCE_WORDS["tolerant"]
     return EVIDENCE_WORDS.get(record.get("evidence") or "", "")
 
 
@@ -88,7 +95,7 @@ def coverage_words(record: Record) -> str:
 
 
 def strength_words(strength: float | None) -> str:
-    return "" if strength is None else f"{round(strength):,}"
+    return "" if strength is None else f"{strength:,.1f}"
 
 
 def counted(count: int, noun: str) -> str:

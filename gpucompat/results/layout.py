@@ -18,6 +18,7 @@ ATTACHMENTS = {
     "status": ("status", ".png"),
     "score": ("scores", ".png"),
     "sight": ("sight", ".png"),
+    "suspicion": ("suspicion", ".png"),
     "certificate": ("certificates", ".npz"),
 }
 RECORD_START = b'{"schema": '

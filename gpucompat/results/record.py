@@ -62,6 +62,7 @@ def new_record(
         "status": None,
         "score": None,
         "sight": None,
+        "suspicion": None,
         "certificate": None,
         "evidence": None,
         "channels": [],

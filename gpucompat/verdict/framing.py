@@ -88,8 +88,8 @@ def frame(observation: Observation, history: History) -> Frame:
         blocks, chroma = _coefficients(observation, joint)
     else:
         blocks = _pixels(observation, top, left)
-        if observation.transparent is not None:
-            testable &= ~split(np.pad(observation.transparent, ((top, 0), (left, 0)))).any(axis=(2, 3))
+    if observation.transparent is not None:
+        testable &= ~split(np.pad(observation.transparent, ((top, 0), (left, 0)))).any(axis=(2, 3))
     unknown = None if history.undetermined is None else history.undetermined.reshape(-1, 64)
     picture = Picture(
         blocks,

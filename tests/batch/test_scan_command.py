@@ -152,7 +152,7 @@ def test_at_80_columns_names_and_messages_stay_whole(run, monkeypatch):
     name = "in/seized on the second of March/phone/DCIM/Camera/IMG_20240302_101500.png"
     write(name, "tolerant", 4)
     rows = run("in")[1].splitlines()
-    assert rows[:3] == [name, "    tampered, statistical evidence, strength 40", "    A stand-in says so."]
+    assert rows[:3] == [name, "    tampered, statistical evidence, strength 40.0", "    A stand-in says so."]
     assert max(map(len, rows)) <= 80
 
 

@@ -9,7 +9,9 @@ from support.results_folder import run_command
 from gpucompat import Options, Status
 from gpucompat.evidence import libjpeg
 from gpucompat.evidence.explanation import explain_block
+from gpucompat.evidence.region_explanation import explain_region
 from gpucompat.verdict.analysis import analyse
+from gpucompat.verdict.finding import Box
 
 
 def edited(quality):
@@ -60,3 +62,14 @@ def test_a_block_outside_the_image_is_named(tmp_path, block):
     Image.fromarray(edited(80)).save(tmp_path / "a.png")
     status, output = run_command("explain", tmp_path / "a.png", "--block", *block)
     assert status == 2 and "rows 0 to 15 and columns 0 to 23" in output
+
+
+def test_a_region_comes_with_its_signs_and_the_models_map():
+    text = explain_region(observed(edited(85)), Options(), 1)
+    assert re.search(r"\d\d% of its blocks are proved to have no antecedent, against 0% elsewhere", text)
+    assert "\n########\n" in text and "is incompatible, and in the mask" in text
+
+
+def test_no_block_is_offered_as_telling_where_none_speaks_for_an_edit():
+    text = explain_region(observed(edited(85)), Options(), Box(144, 96, 40, 24))
+    assert text.endswith(".....\n\nNo block in it speaks for an edit.")

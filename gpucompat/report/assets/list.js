@@ -102,7 +102,7 @@ class FileTable {
       element("td", "", file.history),
       element("td", "", file.flagged > 0 && number(file.flagged)),
       element("td", "", file.coverage),
-      element("td", "", file.strength !== null && number(Math.round(file.strength) || 0)));
+      element("td", "", file.strength !== null && file.strength.toFixed(1)));
     row.dataset.index = file.index;
     row.ariaCurrent = file.index === this.current;
     row.onclick = () => {

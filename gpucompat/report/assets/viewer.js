@@ -12,8 +12,12 @@ const SCORE_STEPS = [
   [4, [148, 142, 119, 255]], [8, [200, 184, 102, 255]], [16, [254, 232, 56, 255]],
 ];
 const SCORE_SCALE = 8;
-// In the sight map's levels, 8 to a nat: under the first an edit would not show, and under the second only a large one.
+// In the sight map's levels: an edit would show half of the time at the first, and four times in five at the second.
 const LEAST_SIGHT = 12, FAIR_SIGHT = 24;
+// [lowest level of the model's map, colour, label]. Level 128 is even odds, and 8 levels are one unit of log-odds.
+const SUSPICION_STEPS = [
+  [0, CLEAR, "untouched"], [112, PALE_PURPLE, "probably untouched"], [128, YELLOW, "probably edited"], [144, VERMILION, "edited"],
+];
 const LARGEST_BLOCK = 256; // on screen, in CSS pixels
 
 // From stored to upright coordinates, for each value of the EXIF orientation tag.
@@ -32,7 +36,7 @@ async function inflate(base64) {
 
 async function loadMaps(index) {
   const maps = await load(`maps/${index}`);
-  for (const name of ["status", "score", "sight", "flagged"]) maps[name] &&= await inflate(maps[name]);
+  for (const name of ["status", "score", "sight", "suspicion", "flagged"]) maps[name] &&= await inflate(maps[name]);
   return maps;
 }
 
@@ -69,10 +73,16 @@ function layersOf(record, maps) {
       legend: SCORE_STEPS.map(([low, colour], step) => [colour, stepLabel(low, SCORE_STEPS[step + 1])]),
     };
   }
+  if (maps.suspicion) {
+    layers.suspicion = {
+      colour: (block) => SUSPICION_STEPS.findLast(([low]) => maps.suspicion[block] >= low)[1],
+      legend: SUSPICION_STEPS.map(([, colour, label]) => [colour, `the model says ${label}`]),
+    };
+  }
   if (maps.sight) {
     layers.sight = {
       colour: (block) => (maps.sight[block] < LEAST_SIGHT ? PURPLE : maps.sight[block] < FAIR_SIGHT ? PALE_PURPLE : CLEAR),
-      legend: [[PURPLE, "an edit would not show"], [PALE_PURPLE, "it would show faintly"], [CLEAR, "it would show"]],
+      legend: [[PURPLE, "an edit would not show"], [PALE_PURPLE, "it would often show"], [CLEAR, "it would show"]],
     };
   }
   return layers;
