@@ -1,4 +1,4 @@
-// The Arai-Agui-Nakajima factorisation behind libjpeg's ifast and float DCTs. Twin of jpeg/aan.py.
+// The Arai-Agui-Nakajima factorisation behind libjpeg's ifast and float DCTs. NumPy reference: jpeg/aan.py.
 //
 // The order of operations is part of the float result, and the build must not fuse them.
 #pragma once

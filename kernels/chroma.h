@@ -1,4 +1,4 @@
-// Subsampled chroma between its coefficients and full resolution. Twin of backends/reference/chroma.py.
+// Subsampled chroma between its coefficients and full resolution. NumPy reference: backends/reference/chroma.py.
 #pragma once
 #include "target.h"
 
@@ -20,23 +20,23 @@ constexpr int PLANE_MARGIN = 8;
 
 enum Source { RGB_PIXELS, FULL_CHROMA, REREAD };
 
-INLINE int units_across(const Layout& layout) { return (layout.plane_columns - 2 * PLANE_MARGIN) / 8; }
+INLINE int mcus_across(const Layout& layout) { return (layout.plane_columns - 2 * PLANE_MARGIN) / 8; }
 
-// Decodes one channel of a unit into its plane.
-OUTLINE void paint(const Plan& plan, const Layout& layout, int unit, int c, const Block& coefficients, Byte* planes) {
-    const int across = units_across(layout);
-    const Index row = Index(c) * layout.plane_rows + unit / across * 8;
+// Decodes one channel of an MCU into its plane.
+OUTLINE void paint(const Plan& plan, const Layout& layout, int mcu, int c, const Block& coefficients, Byte* planes) {
+    const int across = mcus_across(layout);
+    const Index row = Index(c) * layout.plane_rows + mcu / across * 8;
     Block decoded;
     decode(plan, c + 1, coefficients, decoded);
-    store_columns(planes + row * layout.plane_columns + PLANE_MARGIN + unit % across * 8, layout.plane_columns, decoded);
+    store_columns(planes + row * layout.plane_columns + PLANE_MARGIN + mcu % across * 8, layout.plane_columns, decoded);
 }
 
-INLINE void decode_chroma(Index item, const Plan* plan, const Layout* layout, const int* units, Rows<const short> coefficients,
+INLINE void decode_chroma(Index item, const Plan* plan, const Layout* layout, const int* mcus, Rows<const short> coefficients,
                           Rows<Byte> planes) {
     ROLLED for (int c = 0; c < 2; ++c) {
         Block block;
         load_rows(block, coefficients.at(item, 128) + 64 * c);
-        paint(*plan, *layout, units[item], c, block, planes.array);
+        paint(*plan, *layout, mcus[item], c, block, planes.array);
     }
 }
 
@@ -145,16 +145,16 @@ INLINE void sums_to_means(int vertical, int horizontal, Block& sums) {
     FOR8(i) sums[i] = (sums[i] + bias) >> (cell >> 1);
 }
 
-// The encoder's downsampled chroma of one coding unit, whose luma `blocks` are consecutive in that list.
+// The encoder's downsampled chroma of one MCU, whose luma `blocks` are consecutive in that list.
 // `given` holds their pixels (RGB_PIXELS) or luma coefficients (REREAD). `layout` is that of the planes.
-INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int horizontal, const Layout* layout,
+INLINE void shrink(Index mcu, const Plan* plan, int source, int vertical, int horizontal, const Layout* layout,
                    Rows<const Byte> planes, const int* blocks, Rows<const Byte> given, Rows<Byte> samples, Byte* clipped) {
     const int cell = vertical * horizontal;
     Block sums[2], chroma[2];
     bool clips = false;
     FOR8(i) sums[0][i] = sums[1][i] = splat(0);
     ROLLED for (int b = 0; b < cell; ++b) {
-        const Index item = unit * cell + b;
+        const Index item = mcu * cell + b;
         if (source == RGB_PIXELS) clips |= read_chroma(*plan, given.at(item, 192), chroma);
         else enlarge(*layout, planes.array, blocks[item], chroma);
         if (source == REREAD) clips |= reread_chroma(*plan, reinterpret_cast<const short*>(given.at(item, 128)), chroma);
@@ -162,9 +162,9 @@ INLINE void shrink(Index unit, const Plan* plan, int source, int vertical, int h
     }
     ROLLED for (int c = 0; c < 2; ++c) {
         sums_to_means(vertical, horizontal, sums[c]);
-        store_rows(samples.at(unit, 128) + 64 * c, sums[c]);
+        store_rows(samples.at(mcu, 128) + 64 * c, sums[c]);
     }
-    if (leads_tile()) clipped[unit] = clips;
+    if (leads_tile()) clipped[mcu] = clips;
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// One channel between coefficients and samples, with the plan's DCTs, in place if need be. Twin of jpeg/dct.py.
+// One channel between coefficients and samples, with the plan's DCTs, in place if need be. NumPy reference: jpeg/dct.py.
 #pragma once
 #include "aan.h"
 #include "decoders.h"
@@ -54,7 +54,7 @@ template <Dct IDCT> OUTLINE void decode_other(const int* step, const Block& coef
     FOR8(i) samples[i] = x[i] + LEVEL_SHIFT;
 }
 
-// Twin of jpeg/oriented.py.
+// NumPy reference: jpeg/oriented.py.
 OUTLINE void decode_oriented(const int* step, int idct, const Block& coefficients, Block& samples) {
     const bool turned = idct != MIRRORED, mirrored = idct != TURNED;
     Line x[8];

@@ -1,4 +1,4 @@
-// Colour conversion in 16-bit fixed point. Twin of jpeg/colour.py.
+// Colour conversion in 16-bit fixed point. NumPy reference: jpeg/colour.py.
 #pragma once
 #include "plan.h"
 

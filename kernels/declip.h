@@ -1,4 +1,4 @@
-// Lattice decoding through the clipping. Twin of backends/reference/declip.py, which explains it.
+// Lattice decoding through the clipping. NumPy reference: backends/reference/declip.py, which explains it.
 //
 // A thread block takes one JPEG block. Its tiles share the linear algebra, and each tries one of the next draws.
 #pragma once
@@ -222,21 +222,21 @@ OUTLINE bool draw_move(const Plan& plan, Model model, int draw, bool plain, Bloc
     return moved;
 }
 
-INLINE void move_base(const Plan& plan, const Trial& trial, Base& base) {
-    copy_channels(plan, base.coefficients, trial.coefficients);
-    copy_channels(plan, base.spectrum, trial.spectrum);
+INLINE void move_base(const Plan& plan, const Evaluation& tried, Base& base) {
+    copy_channels(plan, base.coefficients, tried.coefficients);
+    copy_channels(plan, base.spectrum, tried.spectrum);
 }
 
 // One tile chooses the round's base and evaluates it. Gives the cost.
-INLINE int start_round(const Plan& plan, const Target& target, int round, const short* candidate, Base& base, Trial& trial) {
+INLINE int start_round(const Plan& plan, const Target& target, int round, const short* candidate, Base& base, Evaluation& tried) {
     if (round && round % ROUNDS_PER_RESTART == 0)
-        ROLLED for (int c = 0; c < plan.channels; ++c) nearest_point(plan, target, c, trial.coefficients[c]);
-    else if (round % ROUNDS_PER_RETURN == 0) load_candidate(plan, candidate, trial.coefficients);
-    else copy_channels(plan, trial.coefficients, base.coefficients);
-    const int cost = evaluate(plan, target, trial);
+        ROLLED for (int c = 0; c < plan.channels; ++c) nearest_point(plan, target, c, tried.coefficients[c]);
+    else if (round % ROUNDS_PER_RETURN == 0) load_candidate(plan, candidate, tried.coefficients);
+    else copy_channels(plan, tried.coefficients, base.coefficients);
+    const int cost = evaluate(plan, target, tried);
     if (cost == 0) return 0;
-    move_base(plan, trial, base);
-    find_slopes(plan, target, trial.decoded, base);
+    move_base(plan, tried, base);
+    find_slopes(plan, target, tried.decoded, base);
     return cost;
 }
 
@@ -249,7 +249,7 @@ INLINE void declip(Index item, Loan loan, Problem problem, int active, int first
     const Plan& plan = *problem.plan;
     short* candidate = candidates.at(item, 64 * plan.channels);
     Model model(loan, active, plan.channels);
-    Trial trial;
+    Evaluation tried;
     int best = costs[item];
     if (tile() == 0) load_target(problem, item, target);
     DEALT(n, 0, active >> 3)
@@ -259,8 +259,8 @@ INLINE void declip(Index item, Loan loan, Problem problem, int active, int first
         sync_block();
         int cost = 0;
         if (tile() == 0) {
-            cost = start_round(plan, target, round, candidate, base, trial);
-            if (cost < best) store_candidate(plan, candidate, trial.coefficients);
+            cost = start_round(plan, target, round, candidate, base, tried);
+            if (cost < best) store_candidate(plan, candidate, tried.coefficients);
         }
         sync_block();
         best = smaller(best, from_tile(cost, 0));
@@ -271,10 +271,10 @@ INLINE void declip(Index item, Loan loan, Problem problem, int active, int first
         for (int draw = 0; draw < draws && best > 0;) {
             if (taken >= 0) find_means(plan, target, base, model);
             const int own = draw + tile();
-            copy_channels(plan, trial.coefficients, base.coefficients);
-            const bool moved = own < draws && draw_move(plan, model, seed + round * draws + own, own == 0, trial.coefficients);
+            copy_channels(plan, tried.coefficients, base.coefficients);
+            const bool moved = own < draws && draw_move(plan, model, seed + round * draws + own, own == 0, tried.coefficients);
             sync_block();
-            cost = moved ? evaluate(plan, target, trial) : -1;
+            cost = moved ? evaluate(plan, target, tried) : -1;
             // The draws count in order. Those after one that is taken had the wrong base, and are made again.
             int improved = taken = -1;
             for (int source = 0; source < TILES && taken < 0 && best > 0; ++source, ++draw) {
@@ -282,8 +282,8 @@ INLINE void declip(Index item, Loan loan, Problem problem, int active, int first
                 if (found >= 0 && found < best) best = found, improved = source;
                 if (found > 0 && found / 2 <= current) current = found, taken = source;
             }
-            if (tile() == improved) store_candidate(plan, candidate, trial.coefficients);
-            if (tile() == taken) move_base(plan, trial, base);
+            if (tile() == improved) store_candidate(plan, candidate, tried.coefficients);
+            if (tile() == taken) move_base(plan, tried, base);
             sync_block();
         }
     }

@@ -1,24 +1,24 @@
 // The device's half of the best-first search: build and cost every neighbour, return the best few.
-// Twin of backends/reference/expand.py.
+// NumPy reference: backends/reference/expand.py.
 #pragma once
 #include "target.h"
 
 namespace {
 
 // The paper's cost: the L1 distance between the pipeline's output and the observation.
-OUTLINE int paper_cost(const Plan& plan, const Target& target, Trial& trial) {
-    render(plan, target, trial.decoded, trial.spectrum);
+OUTLINE int paper_cost(const Plan& plan, const Target& target, Evaluation& tried) {
+    render(plan, target, tried.decoded, tried.spectrum);
     Line sum = splat(0);
     if (plan.sees_pixels && plan.link == JOINT) {
         ROLLED for (int i = 0; i < 8; ++i) {
-            const Triple rgb = to_byte(to_rgb(plan, to_byte(line_of(trial.decoded, i))));
+            const Triple rgb = to_byte(to_rgb(plan, to_byte(line_of(tried.decoded, i))));
             sum = sum + magnitude(rgb.a - target.rgb[0][i]) + magnitude(rgb.b - target.rgb[1][i]) +
                   magnitude(rgb.c - target.rgb[2][i]);
         }
         return total(sum);
     }
     ROLLED for (int c = 0; c < plan.channels; ++c) {
-        Block& output = trial.spectrum[c];
+        Block& output = tried.spectrum[c];
         if (!plan.sees_pixels) encode(plan, c, output, output);
         ROLLED for (int i = 0; i < 8; ++i) sum = sum + magnitude(output[i] - target.seen[c][i]);
     }
@@ -54,32 +54,32 @@ INLINE void cost_moves(Index item, Problem problem, const short* nodes, const in
     const Plan& plan = *problem.plan;
     const int node = int(item) / plan.channels, c = int(item) % plan.channels;
     int* costs = table.at(node, 128 * plan.channels) + 128 * c;
-    Trial trial;
-    load_candidate(plan, nodes + Index(node) * 64 * plan.channels, trial.coefficients);
+    Evaluation tried;
+    load_candidate(plan, nodes + Index(node) * 64 * plan.channels, tried.coefficients);
     int distance = 0;
     if (tile() == 0) {
         load_target(problem, node, target);
-        distance = find_growth(plan, target, c, trial.coefficients[c], as_paper, growth);
+        distance = find_growth(plan, target, c, tried.coefficients[c], as_paper, growth);
     }
     DEALT(i, 0, 16) store(costs + 8 * i, splat(OUTSIDE));
     sync_block();
     const int room = radii[item] - from_tile(distance, 0);
     ROLLED for (int other = 0; other < plan.channels; ++other)
-        if (other != c) decode(plan, other, trial.coefficients[other], trial.decoded[other]);
+        if (other != c) decode(plan, other, tried.coefficients[other], tried.decoded[other]);
 
     const bool is_fused = !as_paper && plan.link == GREY && is_islow_twice(plan);
     ROLLED for (int down = 0; down < 2; ++down) {
         for (Bits left = without_lowest(at_most(growth[down], room), tile()); left; left = without_lowest(left, TILES)) {
             const int k = highest_bit(left & (0 - left));
-            trial.coefficients[c].add(k, 1 - 2 * down);
+            tried.coefficients[c].add(k, 1 - 2 * down);
             int cost;
             if (is_fused) {
-                cost = islow_cost(plan, target, c, trial.coefficients[c]);
+                cost = islow_cost(plan, target, c, tried.coefficients[c]);
             } else {
-                decode(plan, c, trial.coefficients[c], trial.decoded[c]);
-                cost = as_paper ? paper_cost(plan, target, trial) : judge(plan, target, trial);
+                decode(plan, c, tried.coefficients[c], tried.decoded[c]);
+                cost = as_paper ? paper_cost(plan, target, tried) : cost_of_decoded(plan, target, tried);
             }
-            trial.coefficients[c].add(k, 2 * down - 1);
+            tried.coefficients[c].add(k, 2 * down - 1);
             if (leads_tile()) costs[2 * k + down] = cost;
         }
     }

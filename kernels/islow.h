@@ -1,4 +1,4 @@
-// libjpeg's accurate integer DCT (Loeffler, Ligtenberg and Moschytz). Twin of jpeg/islow.py.
+// libjpeg's accurate integer DCT (Loeffler, Ligtenberg and Moschytz). NumPy reference: jpeg/islow.py.
 //
 // Each pass gains sqrt(8). Constants have 13 fractional bits, and 2 are kept between the passes.
 #pragma once

@@ -26,12 +26,12 @@ struct ChromaFit {
 
 // How far each coefficient of Cb (c = 0) or Cr should move, in steps, given the estimate's spectrum and the
 // pulls that are left from `earlier`, if any. Gives the channel's cost.
-OUTLINE int find_pulls(const ChromaFit& fit, int unit, int c, const Block& spectrum, const float* earlier, Floats* pulls) {
+OUTLINE int find_pulls(const ChromaFit& fit, int mcu, int c, const Block& spectrum, const float* earlier, Floats* pulls) {
     const Plan& plan = *fit.plan;
     const bool sees_pixels = plan.sees_pixels;
     Block seen;
-    if (sees_pixels) measure(load_columns(fit.observed.at(unit, 128) + 64 * c), seen);
-    else load_rows(seen, reinterpret_cast<const short*>(fit.observed.at(unit, 256)) + 64 * c);
+    if (sees_pixels) measure(load_columns(fit.observed.at(mcu, 128) + 64 * c), seen);
+    else load_rows(seen, reinterpret_cast<const short*>(fit.observed.at(mcu, 256)) + 64 * c);
     const float* steps_per_error = fit.steps_per_error + 64 * c;
     Line squares = splat(0);
     ROLLED for (int i = 0; i < 8; ++i) {
@@ -48,23 +48,23 @@ OUTLINE int find_pulls(const ChromaFit& fit, int unit, int c, const Block& spect
 INLINE Line whole_steps(Floats pull) { return clamp(nearest(pull), -32768, 32767); }
 
 // The first estimate of every MCU: one move from neutral chroma.
-INLINE void guess_chroma(Index unit, ChromaFit fit, const Layout* layout, Rows<Byte> planes) {
+INLINE void guess_chroma(Index mcu, ChromaFit fit, const Layout* layout, Rows<Byte> planes) {
     Block neutral, guess;
     FOR8(i) neutral[i] = splat(0);
     ROLLED for (int c = 0; c < 2; ++c) {
         Floats pulls[8];
-        find_pulls(fit, int(unit), c, neutral, nullptr, pulls);
+        find_pulls(fit, int(mcu), c, neutral, nullptr, pulls);
         FOR8(i) guess[i] = whole_steps(pulls[i]);
-        store_rows(fit.coefficients.at(unit, 128) + 64 * c, guess);
-        paint(*fit.plan, *layout, int(unit), c, guess, planes.array);
+        store_rows(fit.coefficients.at(mcu, 128) + 64 * c, guess);
+        paint(*fit.plan, *layout, int(mcu), c, guess, planes.array);
     }
 }
 
 // The spectra of the chroma that the next encoder stores for one MCU. Tells whether a pixel clips.
-OUTLINE bool predict_chroma(const Plan& reader, const Layout& layout, const Byte* planes, Rows<const short> luma, int unit,
+OUTLINE bool predict_chroma(const Plan& reader, const Layout& layout, const Byte* planes, Rows<const short> luma, int mcu,
                             Block* spectra) {
-    const int across = units_across(layout), last_row = (layout.height - 1) >> 3;
-    const int top = unit / across * layout.vertical, left = unit % across * layout.horizontal;
+    const int across = mcus_across(layout), last_row = (layout.height - 1) >> 3;
+    const int top = mcu / across * layout.vertical, left = mcu % across * layout.horizontal;
     Block chroma[2];
     bool clips = false;
     FOR8(i) spectra[0][i] = spectra[1][i] = splat(0);
@@ -100,20 +100,20 @@ INLINE void copy_coefficients(short* to, const short* from) {
 
 // One round for one MCU: cost it, then move its coefficients or settle on the best. It reads its neighbours in the
 // planes, so `repaint_chroma` brings those up to date in a launch of its own. `kept` is its start, then its best.
-INLINE void refine_chroma(Index item, ChromaFit fit, const Plan* reader, const Layout* layout, const int* units,
+INLINE void refine_chroma(Index item, ChromaFit fit, const Plan* reader, const Layout* layout, const int* mcus,
                           Rows<const short> luma, Rows<const Byte> planes, int round, int last_round,
                           Rows<Refinement> states, Rows<short> kept, Rows<float> left_over) {
     Refinement state = *states.at(item, 1);
     if (!(state.flags & ACTIVE)) return;
-    const int unit = units[item];
+    const int mcu = mcus[item];
     Block spectra[2];
     Floats pulls[2][8];
-    if (predict_chroma(*reader, *layout, planes.array, luma, unit, spectra)) state.flags |= CLIPPED;
+    if (predict_chroma(*reader, *layout, planes.array, luma, mcu, spectra)) state.flags |= CLIPPED;
     float* earlier = left_over.at(item, 128);
     Line changes = splat(0), pulled = splat(0);
     int cost = 0;
     ROLLED for (int c = 0; c < 2; ++c) {
-        cost += find_pulls(fit, unit, c, spectra[c], round ? earlier + 64 * c : nullptr, pulls[c]);
+        cost += find_pulls(fit, mcu, c, spectra[c], round ? earlier + 64 * c : nullptr, pulls[c]);
         FOR8(i) changes = changes | nearest(pulls[c][i]);
         pulled = pulled | (splat(STALLED_PULL) < pulls[c][0]) | (pulls[c][0] < -STALLED_PULL);
     }
@@ -121,7 +121,7 @@ INLINE void refine_chroma(Index item, ChromaFit fit, const Plan* reader, const L
     const int felt = state.flags & CLIPPED ? cost : would_move ? cost / 3 : 0;
     const bool goes_on = round < last_round && (sees_pixels ? felt > 0 : felt > HARMLESS_COST || stalled);
 
-    short *current = fit.coefficients.at(unit, 128), *start = kept.at(item, 256), *best = start + 128;
+    short *current = fit.coefficients.at(mcu, 128), *start = kept.at(item, 256), *best = start + 128;
     const bool is_best = round == 0 || cost <= state.cost;
     if (is_best) state.cost = cost;
     state.flags &= CLIPPED;
@@ -151,14 +151,14 @@ INLINE void refine_chroma(Index item, ChromaFit fit, const Plan* reader, const L
 }
 
 // Decodes into the planes the channels that have the `flag`: MOVED or RESTORED.
-INLINE void repaint_chroma(Index item, const Plan* plan, const Layout* layout, const int* units, Rows<const short> coefficients,
+INLINE void repaint_chroma(Index item, const Plan* plan, const Layout* layout, const int* mcus, Rows<const short> coefficients,
                            Rows<const Refinement> states, int flag, Rows<Byte> planes) {
     const int flags = states.at(item, 1)->flags;
     ROLLED for (int c = 0; c < 2; ++c) {
         if (!(flags & flag << c)) continue;
         Block block;
-        load_rows(block, coefficients.at(units[item], 128) + 64 * c);
-        paint(*plan, *layout, units[item], c, block, planes.array);
+        load_rows(block, coefficients.at(mcus[item], 128) + 64 * c);
+        paint(*plan, *layout, mcus[item], c, block, planes.array);
     }
 }
 

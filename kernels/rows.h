@@ -1,4 +1,4 @@
-// Chosen rows of an array that stays in the back end. Twin of backends/reference/rows.py.
+// Chosen rows of an array that stays in the back end. NumPy reference: backends/reference/rows.py.
 #pragma once
 #include "block.h"
 

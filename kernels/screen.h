@@ -1,5 +1,5 @@
 // The first stage: the nearest lattice point, its exact check, and the bounds.
-// Twin of backends/reference/screen.py; backends/bounds.py explains the margin.
+// NumPy reference: backends/reference/screen.py; backends/bounds.py explains the margin.
 #pragma once
 #include "target.h"
 
@@ -104,8 +104,8 @@ INLINE int span(const SharedBlock<Byte>& samples) {
     return highest(high) - lowest(low);
 }
 
-// Overwrites the trial's spectrum with the samples of the observed coefficients.
-OUTLINE bool keeps_margin(const Plan& plan, const Target& target, Trial& start) {
+// Overwrites the evaluation's spectrum with the samples of the observed coefficients.
+OUTLINE bool keeps_margin(const Plan& plan, const Target& target, Evaluation& start) {
     int depths[4] = {255, 255, 255, 255}, noise[3] = {0, 0, 0};
     lower_depths(plan, target, start.decoded, depths);
     ROLLED for (int c = 0; c < plan.channels; ++c) {
@@ -158,7 +158,7 @@ INLINE void screen(Index item, Problem problem, Rows<short> candidates, Byte* st
     SHARED Target targets[TILES];
     const Plan& plan = *problem.plan;
     Target& target = targets[tile()];
-    Trial start;
+    Evaluation start;
     load_target(problem, item, target);
     ROLLED for (int c = 0; c < plan.channels; ++c) nearest_point(plan, target, c, start.coefficients[c]);
     store_candidate(plan, candidates.at(item, 64 * plan.channels), start.coefficients);

@@ -1,5 +1,5 @@
 // Tries the lattice points around each channel's box, nearest first, as if nothing clipped.
-// Twin of backends/reference/sweep.py.
+// NumPy reference: backends/reference/sweep.py.
 #pragma once
 #include "screen.h"
 
@@ -99,9 +99,9 @@ INLINE bool advance(const Plan& plan, const Target& target, int c, Progress& pro
     return false;
 }
 
-// Goes on to a point that no earlier shell held. `allowance` counts down this launch's visits.
-INLINE Outcome next_point(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk, int& allowance) {
-    while (allowance-- > 0) {
+// Goes on to a point that no earlier shell held. `per_launch` counts down this launch's visits.
+INLINE Outcome next_point(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk, int& per_launch) {
+    while (per_launch-- > 0) {
         while (!advance(plan, target, c, progress, walk)) {
             if (walk.reach >= progress.slack) return EXHAUSTED;
             walk.covered = walk.reach;
@@ -148,12 +148,12 @@ template <class Shared> INLINE const Block& own_or_only(const Block& own, const 
 }
 
 // Each tile tries one of the next points, and the earliest match counts.
-INLINE Outcome walk_channel(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk, int& allowance) {
+INLINE Outcome walk_channel(const Plan& plan, const Target& target, int c, Progress& progress, Walk& walk, int& per_launch) {
     Outcome outcome = GOING;
     while (outcome == GOING) {
         Block own;
         int ready = 0;
-        ROLLED for (; ready < TILES && (outcome = next_point(plan, target, c, progress, walk, allowance)) == GOING; ++ready) {
+        ROLLED for (; ready < TILES && (outcome = next_point(plan, target, c, progress, walk, per_launch)) == GOING; ++ready) {
             sync_block();
             if (TILES > 1 && tile() == ready) own = progress.point;
             sync_block();
@@ -166,9 +166,9 @@ INLINE Outcome walk_channel(const Plan& plan, const Target& target, int c, Progr
     return outcome;
 }
 
-// `budget` counts visits. After `allowance` of them the sweep is kept in `paused`, for a launch that `resumes`.
+// `budget` counts visits. After `per_launch` of them the sweep is kept in `paused`, for a launch that `resumes`.
 // Status INCOMPATIBLE means that a channel's ball holds no match: the caller knows if that is a proof.
-INLINE void sweep(Index item, Problem problem, int budget, int allowance, int resumes, Rows<int> paused,
+INLINE void sweep(Index item, Problem problem, int budget, int per_launch, int resumes, Rows<int> paused,
                   Rows<short> candidates, Byte* status) {
     SHARED Target target;
     SHARED Progress progress;
@@ -191,7 +191,7 @@ INLINE void sweep(Index item, Problem problem, int budget, int allowance, int re
     int outcome = resumes ? progress.outcome : FOUND;
     ROLLED for (int c = resumes ? progress.channel : plan.channels - 1; c >= 0 && outcome != EXHAUSTED; --c, resumes = false) {
         Outcome here = resumes ? GOING : start_channel(plan, target, c, c ? CHROMA_BUDGETS * budget : budget, progress, walk);
-        if (here == GOING) here = walk_channel(plan, target, c, progress, walk, allowance);
+        if (here == GOING) here = walk_channel(plan, target, c, progress, walk, per_launch);
         sync_block();
         if (here == PAUSED) {
             if (leads_block()) progress.walk = walk, progress.channel = c, progress.outcome = outcome, status[item] = PAUSED_STATUS;
@@ -205,9 +205,9 @@ INLINE void sweep(Index item, Problem problem, int budget, int allowance, int re
     if (tile() != 0) return;
     Status result = outcome == EXHAUSTED ? INCOMPATIBLE : UNSOLVED;
     if (outcome == FOUND) {
-        Trial trial;
-        copy_channels(plan, trial.coefficients, progress.coefficients);
-        if (evaluate(plan, target, trial) == 0) result = COMPATIBLE;
+        Evaluation tried;
+        copy_channels(plan, tried.coefficients, progress.coefficients);
+        if (evaluate(plan, target, tried) == 0) result = COMPATIBLE;
     }
     if (leads_tile()) status[item] = result;
 }

@@ -1,5 +1,5 @@
 // One observed block, and the exact forward pipeline that candidates are held against.
-// Twin of backends/target.py.
+// NumPy reference: backends/target.py.
 #pragma once
 #include "codec.h"
 #include "colour.h"
@@ -21,7 +21,7 @@ struct Target {
 };
 
 // A candidate and what the pipeline makes of it.
-struct Trial {
+struct Evaluation {
     Block coefficients[3];
     Block decoded[3];  // before clipping
     Block spectrum[3];  // of the samples that the next encoder reads; on the way, those samples
@@ -161,24 +161,24 @@ INLINE bool encodes_to_seen(const Plan& plan, const Target& target, int c, const
     return equal(coefficients, target.seen[c]);
 }
 
-// The cost of a trial whose channels are decoded: 0 exactly when it is an antecedent.
-OUTLINE int judge(const Plan& plan, const Target& target, Trial& trial) {
-    if (render(plan, target, trial.decoded, trial.spectrum)) return 0;
+// The cost of an evaluation whose channels are decoded: 0 exactly when it is an antecedent.
+OUTLINE int cost_of_decoded(const Plan& plan, const Target& target, Evaluation& tried) {
+    if (render(plan, target, tried.decoded, tried.spectrum)) return 0;
     // islow's box is its quantiser, so its cost alone decides.
     const bool needs_encoding = plan.fdct != ISLOW;
     bool misses = plan.sees_pixels;
     int cost = 0;
     ROLLED for (int c = 0; c < plan.channels; ++c) {
-        if (needs_encoding && !misses) misses = !encodes_to_seen(plan, target, c, trial.spectrum[c]);
-        measure(trial.spectrum[c], trial.spectrum[c]);
-        cost += box_cost(target, c, trial.spectrum[c]);
+        if (needs_encoding && !misses) misses = !encodes_to_seen(plan, target, c, tried.spectrum[c]);
+        measure(tried.spectrum[c], tried.spectrum[c]);
+        cost += box_cost(target, c, tried.spectrum[c]);
     }
     return misses ? cost + 1 : needs_encoding ? 0 : cost;
 }
 
-OUTLINE int evaluate(const Plan& plan, const Target& target, Trial& trial) {
-    ROLLED for (int c = 0; c < plan.channels; ++c) decode(plan, c, trial.coefficients[c], trial.decoded[c]);
-    return judge(plan, target, trial);
+OUTLINE int evaluate(const Plan& plan, const Target& target, Evaluation& tried) {
+    ROLLED for (int c = 0; c < plan.channels; ++c) decode(plan, c, tried.coefficients[c], tried.decoded[c]);
+    return cost_of_decoded(plan, target, tried);
 }
 
 }  // namespace

@@ -17,9 +17,14 @@ from gpucompat.batch.process import WorkerProcess
 from gpucompat.lab.benchmark import forged_case
 from gpucompat.options import Options
 
-SEARCHES = {"default": Options(), "thorough": Options(thorough=True), "paper": Options(search="paper")}
-# Megapixels by search. On one core, the long searches would take hours over a large picture.
-SIZES = {"default": (0.4, 12), "thorough": (0.4,), "paper": (0.05,)}
+# To take minutes and not hours, the long searches get a small picture, and the paper's a tenth of its pops.
+SEARCHES = {
+    "default": Options(),
+    "thorough": Options(thorough=True),
+    "paper": Options(search="paper", max_iter=500),
+}
+# In megapixels.
+SIZES = {"default": (0.4, 12), "thorough": (0.4,), "paper": (0.4,)}
 
 
 def made_up_scans(searches: list[str], folder: Path) -> Iterator[tuple[Path, str]]:

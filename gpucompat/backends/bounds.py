@@ -25,11 +25,15 @@ _COLOUR_MAGNITUDES = np.array([[256, 0, 359], [256, 89, 183], [256, 454, 0]])
 
 
 def nearest_point(target: Target) -> Ints:
+    """(n, channels, 64): the box's centre, rounded to whole steps. No lattice point is nearer."""
     return nearest(target.centre.astype(np.float32) * target.plan.inverse_pitch)
 
 
 def radii_squared(target: Target) -> Ints:
-    """(n, channels): the bound. The error of the DCT's constants grows with the block's contrast."""
+    """(n, channels), in squared UNITs: how far from the box rounding can put an unclipped antecedent.
+
+    The error of the DCT's constants, and so the radius, grows with the block's contrast.
+    """
     levels = np.clip(target.centre[..., 1:] >> 4, -1024, 1024)
     contrast = np.minimum(np.sqrt((levels**2).sum(axis=-1).astype(np.float32)), 1020)
     radius = target.plan.radius + target.plan.radius_slope * contrast
@@ -37,7 +41,7 @@ def radii_squared(target: Target) -> Ints:
 
 
 def shows_no_clipping(target: Target) -> Flags:
-    """For observed pixels."""
+    """For observed pixels: the blocks in which no R, G, B or YCbCr sample is 0 or 255."""
     return _depth(np.concatenate([target.rgb, target.seen], axis=1)).min(axis=(1, 2)) > 0
 
 

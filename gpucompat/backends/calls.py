@@ -96,20 +96,20 @@ def screen(backend: Backend, problem: Problem, candidates: Rows | None = None) -
 
 
 def sweep(
-    backend: Backend, problem: Problem, budget: int, allowance: int = VISITS_PER_LAUNCH
+    backend: Backend, problem: Problem, budget: int, per_launch: int = VISITS_PER_LAUNCH
 ) -> tuple[Rows, Bytes]:
     """Visit up to `budget` lattice points per channel. INCOMPATIBLE here means only: no match in the ball."""
     candidates, status = _new_candidates(problem), np.empty(len(problem), np.uint8)
     longest = (budget + 1) * (1 + CHROMA_BUDGETS * (problem.plan.channels - 1))
-    most = _FULL_BLOCKS_PER_LAUNCH * VISITS_PER_LAUNCH // min(longest, allowance)
+    most = _FULL_BLOCKS_PER_LAUNCH * VISITS_PER_LAUNCH // min(longest, per_launch)
     for blocks in _parts(len(problem), most):
-        progress = Rows.empty((len(blocks), PROGRESS_WORDS), np.int32) if longest > allowance else None
+        progress = Rows.empty((len(blocks), PROGRESS_WORDS), np.int32) if longest > per_launch else None
         resumes = False
         while len(blocks):
             found = np.empty(len(blocks), np.uint8)
             kept = None if progress is None else Written(progress)
             backend.launch(
-                "sweep", len(blocks), problem.take(blocks), budget, allowance, resumes,
+                "sweep", len(blocks), problem.take(blocks), budget, per_launch, resumes,
                 kept, Written(candidates.take(blocks)), Output(found),
             )  # fmt: skip
             status[blocks] = found
@@ -133,7 +133,7 @@ def declip(
     problem: Problem,
     candidates: Rows,
     effort: Declipping,
-    allowance: int = DRAWS_PER_LAUNCH,
+    per_launch: int = DRAWS_PER_LAUNCH,
 ) -> Ints:
     """As `descend`, by lattice decoding through the clipping."""
     _written(candidates, problem)
@@ -142,7 +142,7 @@ def declip(
         raise ValueError(f"Declipping moves 8 to {MOST_ACTIVE} coefficients, not {effort.active}.")
     workspace = declipping_workspace(problem.plan.channels, active)
     per_round = effort.draws + active
-    rounds = ROUNDS_PER_RETURN * max(1, allowance // (ROUNDS_PER_RETURN * per_round))
+    rounds = ROUNDS_PER_RETURN * max(1, per_launch // (ROUNDS_PER_RETURN * per_round))
     longest = max(min(rounds, effort.rounds), 1) * per_round
     most = min(_FULL_BLOCKS_PER_LAUNCH * DRAWS_PER_LAUNCH // longest, _WORKSPACE_BYTES // workspace.size)
     costs = np.full(len(problem), np.iinfo(np.int32).max, np.int32)

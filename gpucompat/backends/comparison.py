@@ -99,7 +99,7 @@ def made_up_problem(plan: Plan, count: int, seed: int, edited_share: float = 0.2
 
 
 def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
-    """Short allowances cut the searches into several launches."""
+    """Each kernel's name and results. A small `per_launch` cuts the searches into several launches."""
     rng, problem = np.random.default_rng(seed), made_up_problem(plan, count, seed)
     screening = calls.screen(backend, problem)
     yield "screen", screening
@@ -111,13 +111,13 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
         "survey",
         calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), rng.integers(-150, 150, (64, 256, 8))),
     )
-    yield "sweep", calls.sweep(backend, problem, 40, allowance=50)
+    yield "sweep", calls.sweep(backend, problem, 40, per_launch=50)
     moved = starts.copy()
     yield "descend", [calls.descend(backend, problem, moved, 3), moved]
     moved = screening.candidates.copy().take(order)
     yield (
         "declip",
-        [calls.declip(backend, problem, moved, calls.Declipping(24, 5, 6, seed), allowance=1), moved],
+        [calls.declip(backend, problem, moved, calls.Declipping(24, 5, 6, seed), per_launch=1), moved],
     )
     blocks = np.arange(0, count, 6)
     for as_paper, radius in ((False, 1 << 14), (True, 1 << 30)):
@@ -142,11 +142,11 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
 def _chroma_results(
     backend: Backend, layout: Layout, problem: Problem, starts: Ints, rng: np.random.Generator
 ) -> Results:
-    plan, blocks = problem.plan, layout.blocks_of_units.ravel()
-    units = rng.permutation(len(layout.blocks_of_units))
-    shape, count = (len(units), 2, 64), layout.blocks[0] * layout.blocks[1]
+    plan, blocks = problem.plan, layout.blocks_of_mcus.ravel()
+    mcus = rng.permutation(len(layout.blocks_of_mcus))
+    shape, count = (len(mcus), 2, 64), layout.blocks[0] * layout.blocks[1]
     chroma, planes = Rows.of(np.resize(starts[:, 1:], shape), np.int16), Planes.empty(layout)
-    chroma_calls.decode_chroma(backend, plan, chroma, units, planes)
+    chroma_calls.decode_chroma(backend, plan, chroma, mcus, planes)
     yield "decode_chroma", [_visible(planes)]
     noise = Planes(layout, Rows.of(rng.integers(90, 170, layout.plane_shape), np.uint8))
     side = Rows.empty((len(blocks), 2, 64), np.uint8)
@@ -158,16 +158,16 @@ def _chroma_results(
     for picture, decoded in ((pixels, None), (None, noise), (luma, noise)):
         yield (
             "shrink",
-            [chroma_calls.shrink(backend, plan, layout, units, picture, decoded, samples), samples],
+            [chroma_calls.shrink(backend, plan, layout, mcus, picture, decoded, samples), samples],
         )
-    yield from _refinement_results(backend, layout, plan, luma, planes, np.sort(units[1:]))
+    yield from _refinement_results(backend, layout, plan, luma, planes, np.sort(mcus[1:]))
 
 
 def _refinement_results(
-    backend: Backend, layout: Layout, plan: Plan, luma: Rows, truth: Planes, units: Ints
+    backend: Backend, layout: Layout, plan: Plan, luma: Rows, truth: Planes, mcus: Ints
 ) -> Results:
     """The observation is what the `truth` leads to, so that some MCUs settle early and others clip."""
-    every = np.arange(len(layout.blocks_of_units))
+    every = np.arange(len(layout.blocks_of_mcus))
     observed = Rows.empty((len(every), 2, 64), np.uint8)
     chroma_calls.shrink(backend, plan, layout, every, luma, truth, observed)
     if not plan.sees_pixels:
@@ -177,7 +177,7 @@ def _refinement_results(
     fit = ChromaFit(plan, plan, 1.3 * plan.inverse_pitch[1:], observed, *estimate)
     chroma_calls.guess_chroma(backend, fit)
     yield "guess_chroma", [fit.coefficients, _visible(fit.planes)]
-    refined = chroma_calls.refine_chroma(backend, fit, luma, units, units % 5 == 0, 3)
+    refined = chroma_calls.refine_chroma(backend, fit, luma, mcus, mcus % 5 == 0, 3)
     yield "refine_chroma", [*refined, fit.coefficients]
     yield "repaint_chroma", [_visible(fit.planes)]
 

@@ -1,4 +1,4 @@
-"""The geometry of subsampled chroma."""
+"""The geometry of subsampled chroma. An MCU (minimum coded unit) is the luma blocks under a chroma block."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -26,7 +26,7 @@ class Source(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A picture's luma blocks, numbered row by row, and the coding units of one compression."""
+    """A picture's luma blocks, numbered row by row, and the MCUs of one compression."""
 
     compression: Compression
     height: int
@@ -37,13 +37,13 @@ class Layout:
         return -(-self.height // 8), -(-self.width // 8)
 
     @cached_property
-    def units(self) -> tuple[int, int]:
+    def mcus(self) -> tuple[int, int]:
         vertical, horizontal = self.compression.factors
         return -(-self.blocks[0] // vertical), -(-self.blocks[1] // horizontal)
 
     @cached_property
     def plane_shape(self) -> tuple[int, int, int]:
-        return 2, 8 * self.units[0], 8 * self.units[1] + 2 * PLANE_MARGIN
+        return 2, 8 * self.mcus[0], 8 * self.mcus[1] + 2 * PLANE_MARGIN
 
     @property
     def fancy(self) -> tuple[bool, bool]:
@@ -55,45 +55,45 @@ class Layout:
         return used and vertical == 2, used and horizontal == 2
 
     @cached_property
-    def blocks_of_units(self) -> Ints:
-        """(units, blocks per unit). A unit that overhangs the picture repeats its last block."""
+    def blocks_of_mcus(self) -> Ints:
+        """(MCUs, blocks per MCU). An MCU that overhangs the picture repeats its last block."""
         vertical, horizontal = self.compression.factors
-        rows, columns = self.units
+        rows, columns = self.mcus
         row = np.minimum(np.arange(rows * vertical, dtype=np.int32), self.blocks[0] - 1)
         column = np.minimum(np.arange(columns * horizontal, dtype=np.int32), self.blocks[1] - 1)
         numbers = row.reshape(rows, 1, vertical, 1) * self.blocks[1] + column.reshape(columns, 1, horizontal)
         return numbers.reshape(rows * columns, -1)
 
-    def blocks_touched_by(self, units: Ints) -> Ints:
-        """The luma blocks whose upsampled chroma depends on these units."""
-        marked = np.zeros(self.units[0] * self.units[1], np.bool_)
-        marked[units] = True
+    def blocks_touched_by(self, mcus: Ints) -> Ints:
+        """The luma blocks whose upsampled chroma depends on these MCUs."""
+        marked = np.zeros(self.mcus[0] * self.mcus[1], np.bool_)
+        marked[mcus] = True
         return np.flatnonzero(dilate(self.per_block(marked).reshape(self.blocks)))
 
     @cached_property
-    def sampled_units(self) -> Flags:
+    def sampled_mcus(self) -> Flags:
         """An even grid, as a flat array."""
-        sampled = np.zeros(self.units, np.bool_)
+        sampled = np.zeros(self.mcus, np.bool_)
         sampled[1::SAMPLE_STRIDE, 1::SAMPLE_STRIDE] = True
         return sampled.ravel()
 
-    def units_holding(self, blocks: Flags) -> Flags:
-        """The units with any of these luma blocks, as a flat array."""
+    def mcus_holding(self, blocks: Flags) -> Flags:
+        """The MCUs with any of these luma blocks, as a flat array."""
         (vertical, horizontal), marked = self.compression.factors, blocks.reshape(self.blocks)
-        units = np.zeros(self.units, np.bool_)
+        mcus = np.zeros(self.mcus, np.bool_)
         for row, column in np.ndindex(vertical, horizontal):
             part = marked[row::vertical, column::horizontal]
-            units[: len(part), : part.shape[1]] |= part
-        return units.ravel()
+            mcus[: len(part), : part.shape[1]] |= part
+        return mcus.ravel()
 
-    def units_around(self, marked: Flags, reach: int) -> Flags:
-        """The units within `reach` of a marked one. Both are flat."""
-        return dilate(marked.reshape(self.units), reach).ravel()
+    def mcus_around(self, marked: Flags, reach: int) -> Flags:
+        """The MCUs within `reach` of a marked one. Both are flat."""
+        return dilate(marked.reshape(self.mcus), reach).ravel()
 
-    def per_block(self, per_unit: Array) -> Array:
-        """Spread one value per unit over the luma blocks, as a flat array."""
+    def per_block(self, per_mcu: Array) -> Array:
+        """Spread one value per MCU over the luma blocks, as a flat array."""
         vertical, horizontal = self.compression.factors
-        spread = per_unit.reshape(self.units).repeat(vertical, 0).repeat(horizontal, 1)
+        spread = per_mcu.reshape(self.mcus).repeat(vertical, 0).repeat(horizontal, 1)
         return spread[: self.blocks[0], : self.blocks[1]].ravel()
 
     @cached_property

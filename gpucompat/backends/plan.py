@@ -1,4 +1,9 @@
-"""What a kernel launch knows about the pipeline, and the blocks that it works on."""
+"""What a kernel launch knows about the pipeline, and the blocks that it works on.
+
+The *lattice* is the set of spectra that the first compression can store: every coefficient a multiple of its
+step. The *box* is the set of unquantised spectra that give an observed block. An *antecedent* is a lattice
+point that the exact pipeline maps to that block.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum

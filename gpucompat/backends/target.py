@@ -19,6 +19,8 @@ LARGEST_EXCESS = 2047
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """Observed blocks, in the forms that candidates are compared with."""
+
     plan: Plan
     # The observed coefficients, or YCC samples.
     seen: Ints
@@ -34,7 +36,7 @@ class Target:
         return Target(self.plan, *(getattr(self, field.name)[blocks] for field in fields(self)[1:]))
 
 
-class Trial(NamedTuple):
+class Evaluation(NamedTuple):
     """What the pipeline makes of candidates. A cost is 0 exactly for an antecedent."""
 
     decoded: Ints
@@ -77,6 +79,7 @@ def measure(samples: Ints) -> Ints:
 
 
 def excess(gap: Ints, half: Ints) -> Ints:
+    """How far each `gap` from a centre reaches beyond the `half`-width of its box, or 0 inside it."""
     return np.clip(np.abs(gap) - half, 0, LARGEST_EXCESS)
 
 
@@ -118,7 +121,11 @@ def render(target: Target, decoded: Ints) -> tuple[Ints, Flags]:
     return samples, same.all(axis=(1, 2))
 
 
-def evaluate(target: Target, coefficients: Ints) -> Trial:
+def evaluate(target: Target, coefficients: Ints) -> Evaluation:
+    """Run (n, channels, 64) candidates through the exact pipeline, and cost them.
+
+    The cost is the squared distance of the result's spectrum from the box. It is 0 only for an antecedent.
+    """
     plan = target.plan
     decoded = decode(coefficients, plan.step, plan.first.idct)
     samples, matches = render(target, decoded)
@@ -126,9 +133,9 @@ def evaluate(target: Target, coefficients: Ints) -> Trial:
     costs = box_costs(target, spectrum).sum(axis=1)
     if not plan.sees_pixels:
         if plan.fdct == "islow":  # its box is the quantiser
-            return Trial(decoded, spectrum, costs)
+            return Evaluation(decoded, spectrum, costs)
         matches = (encode(samples, plan.last_step, plan.fdct) == target.seen).all(axis=(1, 2))
-    return Trial(decoded, spectrum, np.where(matches, 0, costs + 1))
+    return Evaluation(decoded, spectrum, np.where(matches, 0, costs + 1))
 
 
 def recompress(target: Target, coefficients: Ints) -> Ints:

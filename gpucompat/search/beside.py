@@ -1,4 +1,8 @@
-"""Solves luma beside an estimate of subsampled chroma."""
+"""Solves the luma blocks of a subsampled picture, given an estimate of its chroma.
+
+Where no pixel clips, luma passes through RGB unchanged, whatever the chroma. Where one does, each depends on
+the other, so they are improved alternately (block coordinate descent).
+"""
 
 from dataclasses import replace
 
@@ -18,9 +22,10 @@ from gpucompat.search.chroma import LEAST_MISFIT, ChromaEstimate, ChromaPlanes
 from gpucompat.search.solution import Solution
 from gpucompat.search.sparse import solve_with_unknown_steps
 
+# How often luma and chroma alternate where pixels clip, and the moves that each makes in its turn.
 _TURNS, _CHROMA_PASSES, _LUMA_STEPS = 2, 3, 4
 # In grey levels: a block with no higher score is never suspected.
-_NEAR_MISS = 1.5
+_UNSUSPECTED_SCORE = 1.5
 
 
 def solve_beside(
@@ -32,10 +37,10 @@ def solve_beside(
     unknown: Flags | None,
     whole: bool,
 ) -> Peeled:
-    """Where a pixel clips, luma and chroma each depend on the other, so they are found by turns.
+    """Solve every `observed` block's luma, and refine the chroma `estimate` in place.
 
-    Unless the `whole` is needed, chroma is refined only where luma fails or a sample of it misfits, and near
-    misses get no second search.
+    Unless the `whole` estimate is needed, chroma is refined only where luma fails or a sampled MCU misfits,
+    and near misses get no second search. `unknown` marks the steps that stand for any of their multiples.
     """
     planes, layout = estimate.planes, estimate.planes.layout
     side = planes.side(np.arange(len(observed), dtype=np.int32))
@@ -50,7 +55,7 @@ def solve_beside(
         )
 
     again = (solution.status != Status.COMPATIBLE) | (unknown is not None and unknown[0].any())
-    wanted = layout.units_holding((solution.status == Status.UNSOLVED) & ~solution.unclipped)
+    wanted = layout.mcus_holding((solution.status == Status.UNSOLVED) & ~solution.unclipped)
     blocks = layout.blocks_touched_by(_refine_by_turns(backend, problem, estimate, luma, wanted | whole))
     planes.side(blocks, into=side.take(blocks))
     again[blocks] = True
@@ -59,9 +64,9 @@ def solve_beside(
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
     edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
     if not whole:
-        unsettled &= (solution.score > _NEAR_MISS) | solution.skipped
-    units = np.flatnonzero(layout.units_holding(unsettled & ~edited))
-    blocks = layout.blocks_touched_by(estimate.refine(luma, units, _CHROMA_PASSES))
+        unsettled &= (solution.score > _UNSUSPECTED_SCORE) | solution.skipped
+    mcus = np.flatnonzero(layout.mcus_holding(unsettled & ~edited))
+    blocks = layout.blocks_touched_by(estimate.refine(luma, mcus, _CHROMA_PASSES))
     planes.side(blocks, into=side.take(blocks))
     blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
     fits = calls.descend(backend, problem.take(blocks), luma.take(blocks), 0) == 0
@@ -75,23 +80,23 @@ def solve_beside(
 def _refine_by_turns(
     backend: Backend, problem: Problem, estimate: ChromaEstimate, luma: Rows, wanted: Flags
 ) -> Ints:
-    """Refines the `wanted` units, a sample, and those around a misfit. Gives the units that changed."""
+    """Refines the `wanted` MCUs, a sample, and those around a misfit. Gives the MCUs that changed."""
     layout = estimate.planes.layout
-    wanted = wanted | layout.sampled_units
+    wanted = wanted | layout.sampled_mcus
     changed = [estimate.refine(luma, np.flatnonzero(wanted), _CHROMA_PASSES - 1)]
-    around = layout.units_around(~estimate.clipped & (estimate.score > LEAST_MISFIT), 2 * SAMPLE_STRIDE)
+    around = layout.mcus_around(~estimate.clipped & (estimate.score > LEAST_MISFIT), 2 * SAMPLE_STRIDE)
     changed.append(estimate.refine(luma, np.flatnonzero(around & ~wanted), _CHROMA_PASSES - 1))
     guesses = []
     for _ in range(_TURNS):
-        hidden = estimate.hidden
-        if not hidden.any():
+        misfits = estimate.clipped_misfits
+        if not misfits.any():
             break
-        blocks = np.flatnonzero(layout.per_block(hidden))
+        blocks = np.flatnonzero(layout.per_block(misfits))
         own = luma.take(blocks)
         guesses.append((own, own.copy()))
         part = Problem(problem.plan, problem.rows.take(blocks), estimate.planes.side(blocks))
         calls.descend(backend, part, own, _LUMA_STEPS)
-        changed.append(estimate.refine(luma, np.flatnonzero(hidden), _CHROMA_PASSES))
+        changed.append(estimate.refine(luma, np.flatnonzero(misfits), _CHROMA_PASSES))
     # The caller's statuses belong to the luma that it gave. A copy of it all would cost more.
     for own, guess in reversed(guesses):
         own.assign(guess)
@@ -100,16 +105,17 @@ def _refine_by_turns(
 
 def _in_edits(layout: Layout, solution: Solution, budget: Budget) -> Flags:
     """Blocks that lie beside a proof and far from any antecedent: more search would be wasted on them."""
-    refuted = layout.units_holding(solution.status == Status.INCOMPATIBLE)
+    refuted = layout.mcus_holding(solution.status == Status.INCOMPATIBLE)
     found = np.zeros(len(solution.status), np.bool_)
     found[layout.blocks_touched_by(np.flatnonzero(refuted))] = True
     return found & (solution.score > budget.hopeless_beside_proof)
 
 
 def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> None:
-    """Beside an edit, or under an unknown upsampler, the chroma estimate is wrong for untouched blocks too.
+    """Lower the scores of clipped blocks of pixels to what their luma alone allows.
 
-    Their score is taken from luma alone, with clipped pixels free to overshoot.
+    Beside an edit, or under an unknown upsampler, the chroma estimate is wrong for untouched blocks too. So
+    they are searched again with no chroma, and with every clipped pixel free to overshoot.
     """
     solution = peeled.solution
     enough = near_miss(peeled.problem.plan)
@@ -126,7 +132,11 @@ def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> Non
 
 
 def follow_first_chroma(backend: Backend, chain: list[Peeled], planes: ChromaPlanes) -> None:
-    """An antecedent must hold with the chroma that the first compression leads to, not each link's own."""
+    """Check the antecedents of a chain with the chroma that the first compression leads to.
+
+    Each link was solved beside its own estimate. A block that fails with the true succession becomes
+    unsolved.
+    """
     for inner, outer in zip(chain[::-1], chain[-2::-1], strict=False):
         planes = planes.recompressed(inner.solution.points, outer.problem.plan.first)
         assert outer.problem.side_rows is not None

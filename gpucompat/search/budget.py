@@ -50,6 +50,7 @@ class Budget:
         Pass(Declipping(24, 1, 8), hopeless=float("inf"), share=0.5, spare=0.08),
         Pass(Declipping(32, 2, 24, seed=1 << 10), hopeless=14.0, share=0.06, spare=0.005),
     )
+    # In grey levels: beside a refuted block, one with a higher score is searched no further.
     hopeless_beside_proof: float = 5.0
     # Up to this size, subsampled chroma is refined everywhere, even where nothing depends on it.
     whole_chroma_blocks: int = 1 << 15
@@ -67,7 +68,8 @@ class Budget:
     # Passes to finish off the last few near misses, and how many count as few.
     finishing: tuple[Declipping, ...] = (Declipping(96, 24, 256, seed=1 << 14),)
     finished_blocks: int = 2
-    near_miss: float = 3.5
+    # In grey levels: the highest score that those passes take.
+    finished_score: float = 3.5
     # Nodes that the best-first search pops per block, and the most blocks that it takes.
     iterations: int = 16
     searched_blocks: int = 8
@@ -93,7 +95,7 @@ def budget_for(search: SearchName = "cascade", max_iter: int | None = None, thor
             persistence_beside=Persistence(1 << 17, ((budget.finishing[0], every),)),
             finishing=(*budget.finishing, Declipping(96, 240, 256, seed=1 << 16)),
             finished_blocks=every,
-            near_miss=float("inf"),
+            finished_score=float("inf"),
             iterations=500,
             searched_blocks=every,
         )

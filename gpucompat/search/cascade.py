@@ -1,4 +1,17 @@
-"""The solver for one pair of stages. Each step hands only its leftovers to the next."""
+"""Seeks an antecedent for every block of one compression, by a cascade of ever dearer searches.
+
+Each stage gets only the blocks that the stages before it left unsolved:
+
+1. screen: try the nearest lattice point (Babai rounding), and refute blocks that lie too far from it;
+2. sweep: enumerate the lattice points around the block, nearest first (Schnorr-Euchner enumeration);
+3. descend: feed the residual back a few times (a fixed-point iteration);
+4. declip: randomised Babai rounding of the pipeline, linearised through its clipping;
+5. for pixels, a long sweep and an enclosing ellipsoid, both of which can prove that there is no antecedent.
+
+`solve` runs these on all blocks. `persist` repeats them with long budgets on chosen blocks, and ends with the
+paper's best-first search. A *cost* is a squared distance from the observation, in UNITs (sixteenths of a grey
+level). A *score* is that distance in grey levels. `blocks` are always numbers into the problem.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,9 +32,11 @@ from gpucompat.search.repeats import first_equals
 from gpucompat.search.solution import Solution
 
 _DESCENT_STEPS = 4
-# Blocks near a limit often do not clip at all.
+# Blocks near a limit often do not clip at all, so those that cost no more than this get a short sweep.
 _HOPEFUL_SWEEP, _HOPEFUL_COST = 16, (5 * UNIT) ** 2
+# A table with no more steps of 1 is not crowded.
 _FEW_ONES = 12
+# Of the long budgets, the part that even the smallest picture gets.
 _LEAST_PART = 1 / 8
 # Added to each pass's share of a picture, and to the part of it that near misses may have.
 _ALWAYS_DECLIPPED, _ALWAYS_SPARE = 512, 32
@@ -34,9 +49,11 @@ Step = Callable[[Problem, Solution], None]
 def solve(
     backend: Backend, problem: Problem, budget: Budget, total: int = 0, points: Rows | None = None
 ) -> Solution:
-    """The part of the search that every block gets; `persist` is the rest.
+    """Run the stages that every block gets.
 
-    The picture has `total` blocks. The solution keeps its points in `points`, if they are given.
+    If the problem is only a part of a picture, `total` is the picture's number of blocks, which sets the
+    share that the dearer stages take. The solution keeps its (n, channels, 64) candidates in `points`, if
+    they are given.
     """
     solution = Solution.screened(backend, problem, points)
     if budget.as_paper:
@@ -60,7 +77,10 @@ def persist(backend: Backend, problem: Problem, solution: Solution, blocks: Ints
 def declip_from_candidates(
     backend: Backend, problem: Problem, solution: Solution, budget: Budget, seed: int, enough: float = 0
 ) -> None:
-    """Search on from candidates that the caller has chosen, until their score is low `enough`."""
+    """Descend and declip from the solution's own points, until a block's score is `enough` or lower.
+
+    Another `seed` gives other random draws.
+    """
     blocks = solution.unsolved()
     solution.costs[blocks] = np.iinfo(np.int32).max
     _descend(backend, problem, solution, blocks)
@@ -75,7 +95,10 @@ def declip_from_candidates(
 
 
 def near_miss(plan: Plan) -> float:
-    """In grey levels: the rounding that no later quantisation absorbs, and one level more."""
+    """The highest score, in grey levels, that rounding alone can explain.
+
+    That is the rounding noise in the coefficients which no later quantisation absorbs, and one level more.
+    """
     return 1 + float(np.sqrt(np.sum(plan.last_step <= 1) / 12))
 
 
@@ -97,8 +120,8 @@ def _once_each(backend: Backend, step: Step, problem: Problem, solution: Solutio
 def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budget, total: int) -> None:
     points = budget.crowded_sweep if _is_crowded(problem.plan) else budget.sweep
     _sweep(backend, problem, solution, np.flatnonzero(solution.unclipped), points)
-    _descend(backend, problem, solution, _astray(problem, solution))
-    blocks = _astray(problem, solution)
+    _descend(backend, problem, solution, _maybe_far(problem, solution))
+    blocks = _maybe_far(problem, solution)
     _sweep(backend, problem, solution, blocks[solution.costs[blocks] <= _HOPEFUL_COST], _HOPEFUL_SWEEP)
     for each in budget.declipping:
         _declip_while_it_helps(backend, problem, solution, _taken_by(each, problem, solution, total), each)
@@ -108,8 +131,11 @@ def _settle(backend: Backend, problem: Problem, solution: Solution, budget: Budg
 
 
 def _taken_by(step: Pass, problem: Problem, solution: Solution, total: int) -> Ints:
-    """Near misses come last: they speak for the history already, so their antecedents change no verdict."""
-    blocks = _astray(problem, solution)
+    """The blocks that one pass of declipping takes. Marks those that it has no room for as skipped.
+
+    Near misses come last: they already speak for the history, so their antecedents change no verdict.
+    """
+    blocks = _maybe_far(problem, solution)
     blocks = blocks[(solution.costs[blocks] <= (UNIT * step.hopeless) ** 2) & ~solution.skipped[blocks]]
     near = solution.costs[blocks] <= (UNIT * near_miss(problem.plan)) ** 2
     distant = subsample(blocks[~near], int(step.share * total) + _ALWAYS_DECLIPPED)
@@ -126,7 +152,10 @@ def _taken_by(step: Pass, problem: Problem, solution: Solution, total: int) -> I
 def _declip_while_it_helps(
     backend: Backend, problem: Problem, solution: Solution, blocks: Ints, step: Pass
 ) -> None:
-    """The nearest first. Once it brings next to none nearer, clipping is not why the rest fail."""
+    """Declip in growing batches, the nearest blocks first.
+
+    Once a batch brings next to no block nearer, clipping is not why the rest fail, and they are left.
+    """
     blocks = _cheapest(solution, blocks, len(blocks))
     start, end = 0, int((solution.costs[blocks] <= _HOPEFUL_COST).sum()) + _FIRST_BATCH
     while start < len(blocks):
@@ -145,8 +174,8 @@ def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Bud
 
 
 def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
-    """The fewer pixels clip, the likelier a proof."""
-    blocks = _astray(problem, solution)
+    """Try to refute clipped blocks of pixels. Those with the fewest clipped pixels are tried first."""
+    blocks = _maybe_far(problem, solution)
     if not budget.encloses_near_misses:
         blocks = blocks[solution.score[blocks] > near_miss(problem.plan)]
     if not (len(blocks) and budget.enclosed_blocks):
@@ -166,7 +195,7 @@ def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Bud
     )
     _sweep(backend, problem, solution, blocks, sweep)
     for effort, most in passes:
-        blocks = _cheapest(solution, _astray(problem, solution), math.ceil(part * most))
+        blocks = _cheapest(solution, _maybe_far(problem, solution), math.ceil(part * most))
         _declip(backend, problem, solution, blocks, effort)
         solution.skipped[blocks] = False
     if not beside:
@@ -182,21 +211,27 @@ def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Bud
 
 
 def _finish(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
-    """The more near misses are left, the less a few more antecedents change, so the fewer are tried."""
+    """Give the last few near misses the longest declipping.
+
+    The more of them are left, the less a few more antecedents would change, so the fewer are tried.
+    """
     for effort in budget.finishing:
-        blocks = _astray(problem, solution)
-        blocks = blocks[solution.score[blocks] <= budget.near_miss]
+        blocks = _maybe_far(problem, solution)
+        blocks = blocks[solution.score[blocks] <= budget.finished_score]
         blocks = _cheapest(solution, blocks, budget.finished_blocks**2 // max(len(blocks), 1))
         _declip(backend, problem, solution, blocks, effort)
         solution.skipped[blocks] = False
 
 
 def _is_crowded(plan: Plan) -> bool:
-    """Rounding moves one coefficient in twelve past a step of 1, so such steps multiply the points to try."""
+    """Whether the lattice has so many steps of 1 that a sweep needs the longer budget.
+
+    Rounding moves one coefficient in twelve past a step of 1, so each such step multiplies the points to try.
+    """
     return plan.proves and _FEW_ONES < int((plan.step == 1).sum(axis=1).max()) < 64
 
 
-def _astray(problem: Problem, solution: Solution) -> Ints:
+def _maybe_far(problem: Problem, solution: Solution) -> Ints:
     """Unsolved blocks whose antecedent may lie far from the box: clipped, or under a DCT with no bound."""
     blocks = solution.unsolved()
     return blocks if problem.plan.is_inexact else blocks[~solution.unclipped[blocks]]

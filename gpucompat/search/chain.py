@@ -32,6 +32,8 @@ _BLOCKS_AT_ONCE = 2048
 
 @dataclass(frozen=True, eq=False)
 class Peeled:
+    """One link of a chain: a compression's blocks to solve, and what the search made of them."""
+
     problem: Problem
     solution: Solution
 
@@ -57,7 +59,11 @@ def peel_blocks(
 
 
 def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
-    """One solution for the whole chain, whose candidates are the first compression's coefficients."""
+    """One solution for the whole chain, whose candidates are the first compression's coefficients.
+
+    A block is compatible if every link is. It is refuted if the outermost link is, or in case F by
+    `joint_bound`. Its cost is that of its worst link.
+    """
     outer, inner = chain[0].solution, chain[-1].solution
     if len(chain) == 1:
         return inner
@@ -99,7 +105,11 @@ def solve_chain(
 def _reconcile(
     backend: Backend, links: list[Problem], result: Solution, blocks: Ints, budget: Budget
 ) -> None:
-    """Alternate: run the innermost candidate forward, then peel again starting from what it predicts."""
+    """Seek antecedents for blocks whose outer link may merely have found the wrong one of several.
+
+    It alternates two steps: run the innermost candidate forward through the chain, and peel the chain again
+    starting from what that predicts.
+    """
     innermost = result.points.take(blocks).array()
     for remaining in reversed(range(_RECONCILING_ROUNDS + 1)):
         problems = [link.take(blocks) for link in links]
@@ -139,10 +149,11 @@ def _fails_for_every_antecedent(outer: Problem, inner: Problem) -> Flags:
 
 
 def joint_bound(outer: Problem, inner: Problem) -> tuple[Ints, Ints]:
-    """(n, channels) costs and limits: the box bound for F, over all that could have decoded to these pixels.
+    """The bound for case F, over every second-stage block that could have decoded to these pixels.
 
-    A second-stage block lies within one radius of the pixels and within the other of the first lattice, so
+    Such a block lies within one rounding radius of the pixels, and within another of the first lattice, so
     the sum of its two squared distances is bounded too. The least sum is found coefficient by coefficient.
+    Gives that sum and its limit, each (n, channels) in squared UNITs.
     """
     pixels = load_target(outer.plan, outer.observed, outer.side)
     stored = load_target(inner.plan, inner.observed, inner.side)

@@ -1,7 +1,9 @@
-"""An estimate of one compression's chroma, for pictures whose channels cannot be solved block by block.
+"""An estimate of one compression's subsampled chroma.
 
-Fancy upsampling ties each coding unit to its neighbours, so all units are refined together: run the
-estimate through the exact pipeline, compare, and move the coefficients that miss.
+libjpeg's upsampling filter ties each MCU (minimum coded unit: the luma blocks under one chroma block) to its
+neighbours, so chroma cannot be solved block by block. All MCUs are refined together instead: run the estimate
+through the exact pipeline, compare, and move the coefficients that miss. backends/reference/refine.py has the
+iteration. Coefficients are (MCUs, 2, 64), for Cb and Cr.
 """
 
 from dataclasses import replace
@@ -18,12 +20,12 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
 from gpucompat.jpeg.compression import Compression
 
-# In grey levels: no unit with a lower score is taken to misfit.
+# In grey levels: no MCU with a lower score is taken to misfit.
 LEAST_MISFIT = 2.5
 
 
 class ChromaPlanes:
-    """Coefficients, (units, 2, 64), and the samples that they decode to. Both stay in the back end."""
+    """Coefficients, (MCUs, 2, 64), and the samples that they decode to. Both stay in the back end."""
 
     def __init__(
         self, backend: Backend, layout: Layout, coefficients: Ints | Rows, decoded: Planes | None = None
@@ -42,7 +44,7 @@ class ChromaPlanes:
         if self._decoded is None:
             self._decoded = Planes.empty(self.layout)
             chroma_calls.decode_chroma(
-                self.backend, self._plan, self.rows, _all_units(self.layout), self._decoded
+                self.backend, self._plan, self.rows, _all_mcus(self.layout), self._decoded
             )
         return self._decoded
 
@@ -93,27 +95,25 @@ class ChromaEstimate:
 
     @property
     def score(self) -> Floats:
-        """Per unit, in grey levels: how far the observed chroma is from what the estimate leads to.
+        """Per MCU, in grey levels: how far the observed chroma is from what the estimate leads to.
 
-        NaN for units that were never refined.
+        NaN for MCUs that were never refined.
         """
         return np.sqrt(np.where(self._costs < 0, np.nan, self._costs), dtype=np.float32) / UNIT
 
     @property
-    def hidden(self) -> Flags:
-        """The units that clip, and whose estimate is not yet near the observation."""
+    def clipped_misfits(self) -> Flags:
+        """The MCUs that clip, and whose estimate is not yet near the observation."""
         return self.clipped & (self._costs > self._tolerance)
 
-    def refine(self, luma: Rows, units: Ints, passes: int) -> Ints:
-        """Improve these ascending units, given (blocks, 1, 64) luma. Gives those that changed."""
-        refined = chroma_calls.refine_chroma(
-            self._backend, self._fit, luma, units, self.clipped[units], passes
-        )
-        self._costs[units], self.clipped[units] = refined.costs, refined.clipped
-        return units[refined.changed]
+    def refine(self, luma: Rows, mcus: Ints, passes: int) -> Ints:
+        """Move these ascending MCUs up to `passes` times, beside this luma. Gives those that changed."""
+        refined = chroma_calls.refine_chroma(self._backend, self._fit, luma, mcus, self.clipped[mcus], passes)
+        self._costs[mcus], self.clipped[mcus] = refined.costs, refined.clipped
+        return mcus[refined.changed]
 
     def _observed_samples(self, source: Rows | ChromaPlanes) -> tuple[Rows, Flags]:
-        """The observed chroma at this compression's resolution, and which units are seen to clip."""
+        """The observed chroma at this compression's resolution, and which MCUs are seen to clip."""
         if isinstance(source, Rows):
             return _shrunk(self._backend, self._plan, self._layout, source, None)
         if self.recoverable:
@@ -123,17 +123,17 @@ class ChromaEstimate:
         return _shrunk(self._backend, self._plan, self._layout, None, source.decoded)
 
 
-def _all_units(layout: Layout) -> Ints:
-    return np.arange(layout.units[0] * layout.units[1], dtype=np.int32)
+def _all_mcus(layout: Layout) -> Ints:
+    return np.arange(layout.mcus[0] * layout.mcus[1], dtype=np.int32)
 
 
 def _shrunk(
     backend: Backend, plan: Plan, layout: Layout, picture: Rows | None, planes: Planes | None
 ) -> tuple[Rows, Flags]:
-    """Every unit's downsampled chroma, and which units clip."""
-    units = _all_units(layout)
-    samples = Rows.empty((len(units), 2, 64), np.uint8)
-    return samples, chroma_calls.shrink(backend, plan, layout, units, picture, planes, samples)
+    """Every MCU's downsampled chroma, and which MCUs clip."""
+    mcus = _all_mcus(layout)
+    samples = Rows.empty((len(mcus), 2, 64), np.uint8)
+    return samples, chroma_calls.shrink(backend, plan, layout, mcus, picture, planes, samples)
 
 
 def _resampling_gains(layout: Layout) -> Floats:

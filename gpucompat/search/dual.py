@@ -24,7 +24,7 @@ _POPS = 8
 # Of a node's 128 moves, only those down the steepest slopes are evaluated.
 _MOVES_TRIED = 12
 # One wrong sample shifts a coefficient by about 1/8, so the cost starts that far inside the box.
-_MARGIN = 0.125
+_INSET = 0.125
 # The weight of a pull to the centre, which ranks nodes that the box alone cannot tell apart.
 _PULL = 0.005
 # The real encoder is run on nodes this close to the box: four standard deviations of islow's error.
@@ -45,12 +45,12 @@ def find_pixels(
     require_steps(table)
     if table.size != 64:
         raise UsageError("Give one channel and its (8, 8) table at a time.")
-    distinct, places = np.unique(blocks.reshape(-1, 64), axis=0, return_inverse=True)
+    distinct, positions = np.unique(blocks.reshape(-1, 64), axis=0, return_inverse=True)
     status, samples = np.empty(len(distinct), np.uint8), np.empty(distinct.shape, np.uint8)
     for first in range(0, len(distinct), _BLOCKS_AT_ONCE):
         part = slice(first, first + _BLOCKS_AT_ONCE)
         status[part], samples[part] = _Boxes(distinct[part], table.reshape(8, 8), dct).solve(max_iter)
-    return Antecedents(status[places].reshape(blocks.shape[:-2]), samples[places].reshape(blocks.shape))
+    return Antecedents(status[positions].reshape(blocks.shape[:-2]), samples[positions].reshape(blocks.shape))
 
 
 @cache
@@ -99,7 +99,7 @@ class _Boxes:
         return (encoded.reshape(-1, 64) == self.coefficients[blocks]).all(axis=1)
 
     def _refuted(self, blocks: Ints) -> Flags:
-        """Whether a plane parts the box from the cube by more than the encoder's error."""
+        """Whether a separating hyperplane parts the box from the cube by more than the encoder's error."""
         error = rounding.encode_error(self.dct)
         if error is None:
             return np.zeros(len(blocks), np.bool_)
@@ -114,7 +114,7 @@ class _Boxes:
 
     def _expand(self, blocks: Ints, nodes: Ints, keep: int) -> Expansion:
         residuals = (nodes - LEVEL_SHIFT).astype(np.float32) @ self.basis - self.centres[blocks]
-        walls = self.reaches[blocks] - _MARGIN
+        walls = self.reaches[blocks] - _INSET
         moves = self._steepest(nodes, residuals, walls, keep)
 
         after = residuals[:, None] + self.shifts[moves]
@@ -122,7 +122,7 @@ class _Boxes:
         penalty = np.einsum("nmk,nmk->nm", excess, excess) + (after * after) @ self.pulls
         costs = np.minimum(penalty * _COST_UNIT, NO_COST >> 2).astype(np.int64) + 1
         # ifast strays too far from the ideal DCT for nearness to rule anything out.
-        near = np.nonzero((excess.max(axis=2) < _MARGIN + _NEAR) | (self.dct == "ifast"))
+        near = np.nonzero((excess.max(axis=2) < _INSET + _NEAR) | (self.dct == "ifast"))
         costs[near] *= ~self._encodes(blocks[near[0]], moved(nodes[near[0]], moves[near]))
 
         order = np.lexsort((moves, costs))
@@ -132,7 +132,7 @@ class _Boxes:
 
     def _steepest(self, nodes: Ints, residuals: Floats, walls: Floats, count: int) -> Ints:
         """The moves within 0..255 that lower the cost most, by its gradient over the length of a move."""
-        within = np.maximum(walls - _MARGIN, 0)
+        within = np.maximum(walls - _INSET, 0)
         gradient = residuals - np.clip(residuals, -within, within) + self.pulls * residuals
         slopes = gradient @ self.shifts.T
         slopes[:, 0::2][nodes == 255] = np.inf

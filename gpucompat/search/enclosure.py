@@ -1,9 +1,10 @@
 """Refutes clipped blocks of pixels, by showing that an ellipsoid round all their antecedents is empty.
 
 In one channel, an antecedent's ideal samples are `middle + e + w`. The rounding `e` has a norm of at most r,
-and `w` is what clipping hides: at most h in each of m pixels. For any k > 0, the least value of
-|e|^2 + k |w / h|^2 is then at most r^2 + k m. That value is a sum of one square per coefficient, each given
-the ones before as in a Kalman filter, so the lattice can be walked level by level until no branch is left.
+and `w` is what clipping hides: at most h in each of m pixels. For any k > 0, the least value of |e|^2 + k |w
+/ h|^2 is then at most r^2 + k m. That value is a sum of one square per coefficient, each given the ones
+before as in a Kalman filter. So the lattice can be enumerated breadth first, one coefficient at a time, until
+no branch is left (sphere decoding). Distances are in grey levels.
 
 It runs on the host for every back end, since only the few blocks that nothing else settles come here.
 """
@@ -54,6 +55,10 @@ def refuting_channels(plan: Plan, pixels: Ints, branches: int) -> Ints:
 
 
 def _is_empty(steps: Ints, middles: Floats, halves: Floats, radii: Floats, branches: int) -> Flags:
+    """Whether each block's ellipsoid holds no point of the lattice with these (64,) `steps`.
+
+    `middles` and `halves` are (n, 64): the centre and half-width of each sample's range. `radii` are (n,).
+    """
     count = len(middles)
     widest = np.argsort(-halves, axis=1, kind="stable")
     halves = np.take_along_axis(halves, widest, axis=1)

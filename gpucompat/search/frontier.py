@@ -287,8 +287,8 @@ class _Search:
         parents, moves = self._origins(np.where(present, keys, 0))
         hashes = self.visited.neighbour_hashes(owners[:, None], parents, moves)
         order = np.argsort(np.where(present, hashes, ~np.uint64(0)), kind="stable")
-        rows, places = np.nonzero(np.take_along_axis(present, order, axis=1))
-        columns = order[rows, places]
+        rows, positions = np.nonzero(np.take_along_axis(present, order, axis=1))
+        columns = order[rows, positions]
         blocks, hashes = owners[rows], hashes[rows, columns]
         parents, moves = parents[rows, columns], moves[rows, columns]
 
@@ -301,17 +301,17 @@ class _Search:
         return np.sort(remaining)
 
     def _confirm(self, repeated: Flags, blocks: Ints, parents: Ints, moves: Ints, pops: Ints) -> None:
-        """Compare each repeat with its twin: the pop given, or else the entry before it.
+        """Compare each repeat with its original: the pop given, or else the entry before it.
 
         A mismatch is a hash collision, which loses a node.
         """
         doubtful = np.flatnonzero(repeated & self.complete[blocks])
         for first in range(0, len(doubtful), _COMPARED_AT_ONCE):
             at = doubtful[first : first + _COMPARED_AT_ONCE]
-            twins = self.visited.neighbours(blocks[at - 1], parents[at - 1], moves[at - 1])
+            originals = self.visited.neighbours(blocks[at - 1], parents[at - 1], moves[at - 1])
             popped = pops[at] >= 0
-            twins[popped] = self.visited.offsets[blocks[at[popped]], pops[at[popped]]]
-            differs = (self.visited.neighbours(blocks[at], parents[at], moves[at]) != twins).any(axis=1)
+            originals[popped] = self.visited.offsets[blocks[at[popped]], pops[at[popped]]]
+            differs = (self.visited.neighbours(blocks[at], parents[at], moves[at]) != originals).any(axis=1)
             self.complete[blocks[at[differs]]] = False
 
     def _retire(self) -> None:

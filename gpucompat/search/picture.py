@@ -30,7 +30,7 @@ class Picture:
     """What is observed, block by block in row order, and the compressions that it is tested against.
 
     `blocks` is (n, channels, 64): pixels if `decoded`, else coefficients. If colour is not solved jointly,
-    coefficients have luma alone there and (units, 2, 64) `chroma` beside it.
+    coefficients have luma alone there and (MCUs, 2, 64) `chroma` beside it.
     """
 
     blocks: Ints | Planar
@@ -62,9 +62,9 @@ class PictureSolution:
     links: Sequence[Peeled] = ()
     # The first compression's, if it was estimated beside luma.
     chroma: ChromaPlanes | None = None
-    # Per unit, in grey levels, or NaN if it was not looked at; None if later subsampling has lost the chroma.
+    # Per MCU, in grey levels, or NaN if it was not looked at; None if later subsampling has lost the chroma.
     chroma_score: Floats | None = None
-    # The units where a pixel clips, so that a high score may only mean a stalled estimate.
+    # The MCUs where a pixel clips, so that a high score may only mean a stalled estimate.
     chroma_clipped: Flags | None = None
 
 
@@ -85,6 +85,10 @@ def near_failures(testable: Flags, thorough: bool, peeled: Peeled) -> Ints:
 def solve_picture(
     backend: Backend, picture: Picture, budget: Budget, deserving: Deserving
 ) -> PictureSolution:
+    """Solve each compression of the picture's history, last first, and join the links into one solution.
+
+    After each link, `deserving` chooses the unsolved blocks that get the long budgets.
+    """
     chain: list[Peeled] = []
     estimates: list[ChromaEstimate] = []
     observed = picture.rows()

@@ -1,4 +1,4 @@
-"""Solving under a table with unknown steps."""
+"""Solving under a quantisation table of which some steps could not be estimated."""
 
 from dataclasses import replace
 

@@ -24,7 +24,7 @@ _OWN_ROUNDING = 64 * UNIT * UNIT // 12
 
 
 def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> PictureSolution:
-    """Of a chain, the worst link counts."""
+    """Measure every block's distance from the luma lattice of each compression. The worst one counts."""
     observed: Blocks = picture.blocks
     costs = np.zeros(len(observed), np.int32)
     unclipped, links = np.ones(len(costs), np.bool_), []
@@ -42,21 +42,26 @@ def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> Pict
             unclipped &= (pixels.min(axis=(1, 2)) > 0) & (pixels.max(axis=(1, 2)) < 255)
         else:
             unclipped &= solution.unclipped
-    return PictureSolution(_judged(replace(solution, costs=costs, unclipped=unclipped)), links)
+    return PictureSolution(_thresholded(replace(solution, costs=costs, unclipped=unclipped)), links)
 
 
 def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Solution:
-    solution = _judged(Solution.screened(backend, problem))
+    """Each block's squared distance from the lattice, in UNITs, as its cost.
+
+    For a clipped block that is the lesser of two: the distance from the nearest point, and that from the best
+    point that declipping finds.
+    """
+    solution = _thresholded(Solution.screened(backend, problem))
     blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & ~solution.unclipped)
     part = solution.take(blocks)
     declip_from_candidates(backend, problem.take(blocks), part, budget, 0, ALLOWANCE)
     own = _OWN_ROUNDING if problem.plan.sees_pixels else 0
     part.costs[...] = np.minimum(np.maximum(part.costs - own, 0), solution.costs[blocks])
     solution.put(blocks, part)
-    return _judged(solution)
+    return _thresholded(solution)
 
 
-def _judged(solution: Solution) -> Solution:
+def _thresholded(solution: Solution) -> Solution:
     solution.status[...] = np.where(
         solution.costs <= (UNIT * ALLOWANCE) ** 2, Status.COMPATIBLE, Status.UNSOLVED
     )

@@ -1,4 +1,9 @@
-"""The best-first search: a frontier per block on the host, neighbours evaluated by the back end."""
+"""The best-first search over a block's coefficients, in the paper's form and in a wider one.
+
+A node is a candidate, and its neighbours differ by one step in one coefficient. The host keeps each block's
+frontier and pops its cheapest nodes. The back end runs their neighbours through the exact pipeline, and
+leaves out those beyond a sphere that must hold every antecedent.
+"""
 
 import numpy as np
 
@@ -17,13 +22,18 @@ from gpucompat.search.frontier import Expansion, Outcome, best_first
 from gpucompat.search.solution import Solution
 
 _NO_SPHERE = 1 << 30
+# The nodes that the wide search pops per block and round, and the neighbours that it keeps of each.
 _POPS, _KEEP = 8, 16
 # The paper's bound on the rounding of one stage: 64 errors of a half.
 _ROUNDING_RADIUS = 4.0
 
 
 def search_wide(backend: Backend, problem: Problem, solution: Solution, iterations: int) -> None:
-    """Our own variant: box costs, the box bound as the sphere, several pops a round."""
+    """Search on from the solution's points for `iterations` pops a block, and update it in place.
+
+    Unlike the paper's, it costs a node by its squared distance from the observed box, uses the proved bound
+    as the sphere, and pops several nodes a round.
+    """
     plan = problem.plan
     target = load_target(plan, problem.observed, problem.side)
     bounded = solution.unclipped & (plan.radius > 0)

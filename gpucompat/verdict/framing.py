@@ -63,7 +63,7 @@ class Frame:
             layout = solved.chroma.layout
             top, left = np.floor_divide([each[0] for each in self.places], layout.compression.factors)
             planes += list(
-                np.moveaxis(solved.chroma.coefficients.reshape(*layout.units, 2, 64)[top:, left:], 2, 0)
+                np.moveaxis(solved.chroma.coefficients.reshape(*layout.mcus, 2, 64)[top:, left:], 2, 0)
             )
         return tuple(plane.reshape(*plane.shape[:2], 8, 8) for plane in planes)
 

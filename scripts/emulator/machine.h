@@ -65,7 +65,7 @@ template <class T> T fetch(const void* at, int n) {
     memcpy(&value, static_cast<const u8*>(at) + n * sizeof(T), sizeof(T));
     return value;
 }
-template <class T> void place(void* at, int n, T value) { memcpy(static_cast<u8*>(at) + n * sizeof(T), &value, sizeof(T)); }
+template <class T> void store_at(void* at, int n, T value) { memcpy(static_cast<u8*>(at) + n * sizeof(T), &value, sizeof(T)); }
 
 template <class T> using Unsigned = std::conditional_t<sizeof(T) == 8, u64, u32>;
 template <class T>

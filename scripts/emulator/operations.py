@@ -99,7 +99,9 @@ def _cpp_type(name: str) -> str:
 def _access(name: str, modifiers: list[str], kind: str, count: int) -> str:
     """The address is operand 0."""
     space = next((each for each in modifiers if each in _SPACES), "generic").upper()
-    step = "put(r{0}[lane], fetch<{1}>(at, {2}));" if name == "ld" else "place(at, {2}, as<{1}>(r{0}[lane]));"
+    step = (
+        "put(r{0}[lane], fetch<{1}>(at, {2}));" if name == "ld" else "store_at(at, {2}, as<{1}>(r{0}[lane]));"
+    )
     moves = " ".join(step.format(n + 1, kind, n) for n in range(count))
     return f"access<{space}, {count} * sizeof({kind})>(in, mask, r0, [=](int lane, u8* at) {{ {moves} }});"
 

@@ -61,15 +61,15 @@ def test_the_comparison_covers_every_kernel_and_notices_one_wrong_number():
 def test_long_searches_equal_numpy_however_they_are_cut(link):
     problem = made_up_problem(plan_of(link, 90, 95), 16, seed=3)
 
-    def search(backend, allowance):
+    def search(backend, per_launch):
         points = calls.screen(backend, problem).candidates
-        costs = calls.declip(backend, problem, points, calls.Declipping(96, 10, 32, seed=3 << 20), allowance)
-        found, status = calls.sweep(backend, problem, 3000, allowance)
+        costs = calls.declip(backend, problem, points, calls.Declipping(96, 10, 32, seed=3 << 20), per_launch)
+        found, status = calls.sweep(backend, problem, 3000, per_launch)
         return points.array(), costs, found.array(), status
 
     expected = search(NumpyBackend(), 1 << 20)
-    for name, allowance in itertools.product(instruction_sets(), (37, 1 << 20)):
-        assert all(map(np.array_equal, search(NativeBackend(name), allowance), expected))
+    for name, per_launch in itertools.product(instruction_sets(), (37, 1 << 20)):
+        assert all(map(np.array_equal, search(NativeBackend(name), per_launch), expected))
 
 
 def test_a_row_outside_its_array_never_reaches_a_kernel():

@@ -1,1 +1,1 @@
-"""NumPy twins of the kernels. Tests hold the compiled ones to these, bit for bit."""
+"""The NumPy reference implementation of every kernel, which the compiled ones must equal bit for bit."""

@@ -1,9 +1,9 @@
-"""Lattice decoding through the clipping.
+"""Randomised Babai rounding (nearest-plane decoding) through the clipping.
 
 Near a candidate the pipeline is nearly linear: a clipped sample does not follow its input, and the others
 do. So the best change of the finest ("active") coefficients is a least-squares problem, stiffened where
 clipping hides them. Its L D L' factors let the coefficients be rounded one at a time, each given the ones
-before. Dithered and forced roundings explore the neighbourhood, and the exact pipeline judges each.
+before. Dithered and forced roundings explore the neighbourhood, and the exact pipeline costs each.
 
 Every float32 operation has the same operands and order as in the kernel, so that the results are equal.
 """
@@ -17,8 +17,8 @@ from gpucompat.backends.bounds import nearest_point
 from gpucompat.backends.calls import ROUNDS_PER_RETURN
 from gpucompat.backends.plan import UNIT, Link, Plan
 from gpucompat.backends.target import (
+    Evaluation,
     Target,
-    Trial,
     evaluate,
     load_target,
     measure,
@@ -73,6 +73,11 @@ def declip(
     candidates: Ints,
     costs: Ints,
 ) -> None:
+    """Run these rounds, each of which linearises once and makes `draws` roundings of `active` coefficients.
+
+    Replaces the (n, channels, 64) `candidates` and their (n,) `costs`, in squared UNITs, by the best ones
+    met.
+    """
     for first in range(0, len(observed), _BLOCKS_AT_ONCE):
         part = slice(first, first + _BLOCKS_AT_ONCE)
         target = load_target(plan, observed[part], None if side is None else side[part])
@@ -96,10 +101,10 @@ class _Walk:
             self.base = nearest_point(self.target)
         blocks = np.flatnonzero(self.costs)
         target, base = self.target.take(blocks), self.base[blocks]
-        trial = self._try(blocks, target, base)
+        tried = self._try(blocks, target, base)
         stiffness = target.plan.stiffness * (STIFFENING if number % ROUNDS_PER_RETURN == 1 else 1)
-        model = _linearise(target, trial.decoded, self.active, stiffness)
-        means = _means(model, np.arange(len(blocks)), target, base, trial.spectrum, self.active)
+        model = _linearise(target, tried.decoded, self.active, stiffness)
+        means = _means(model, np.arange(len(blocks)), target, base, tried.spectrum, self.active)
         current = np.full(len(blocks), _NO_COST)
         for draw in draws:
             changes = _draw(target.plan, model, means, self.active, draw, plain=draw == draws[0])
@@ -108,23 +113,23 @@ class _Walk:
                 continue
             points = base[moving]
             points.reshape(len(moving), -1)[:, self.active] += changes[moving]
-            trial = self._try(blocks[moving], target.take(moving), points)
+            tried = self._try(blocks[moving], target.take(moving), points)
             # The walk also takes steps that are up to twice as bad, to get out of local minima.
-            taken = trial.costs // 2 <= current[moving]
+            taken = tried.costs // 2 <= current[moving]
             moving, points = moving[taken], points[taken]
-            current[moving], base[moving] = trial.costs[taken], points
+            current[moving], base[moving] = tried.costs[taken], points
             if len(moving):
                 means[moving] = _means(
-                    model, moving, target.take(moving), points, trial.spectrum[taken], self.active
+                    model, moving, target.take(moving), points, tried.spectrum[taken], self.active
                 )
         self.base[blocks] = base
 
-    def _try(self, blocks: Ints, target: Target, points: Ints) -> Trial:
-        trial = evaluate(target, points)
-        better = trial.costs < self.costs[blocks]
-        self.costs[blocks[better]] = trial.costs[better]
+    def _try(self, blocks: Ints, target: Target, points: Ints) -> Evaluation:
+        tried = evaluate(target, points)
+        better = tried.costs < self.costs[blocks]
+        self.costs[blocks[better]] = tried.costs[better]
         self.best[blocks[better]] = np.clip(points[better], -32768, 32767)
-        return trial
+        return tried
 
 
 def _slope(value: Ints, low: Ints | int = 0, high: Ints | int = 255) -> Ints:
@@ -145,6 +150,7 @@ def _slopes(target: Target, decoded: Ints) -> Ints:
 
 
 def _linearise(target: Target, decoded: Ints, active: Ints, stiffness: np.float32) -> Model:
+    """The responses to the `active` coefficients at the `decoded` samples, and their Gram matrix factored."""
     basis = (_COSINES[active >> 3 & 7, :, None] * _COSINES[active & 7, None, :]).reshape(-1, 1, 64)
     responses = basis * _slopes(target, decoded)[:, active >> 6] + (1 << 17) >> 18
     weighted = (measure(responses + 128) >> 1) * target.plan.weight + 128 >> 8

@@ -22,7 +22,12 @@ def cost_moves(
     as_paper: int,
     costs: Ints,
 ) -> None:
-    """Move 2k adds one to coefficient k and 2k + 1 subtracts one. The paper's sphere ignores the box."""
+    """Fill the (n, 128 * channels) `costs` of every neighbour of the (n, channels, 64) `nodes`.
+
+    Move 2k adds one to coefficient k, and 2k + 1 subtracts one. A move that leaves the sphere of the (n,
+    channels) squared `radii` costs OUTSIDE. The paper's sphere is about the box's centre, and ours about the
+    whole box.
+    """
     target = load_target(plan, observed, side)
     sphere = replace(target, half=np.zeros_like(target.half)) if as_paper else target
     points = nodes * plan.pitch
@@ -41,7 +46,7 @@ def cost_moves(
 
 
 def keep_best(costs: Ints, count: int, keep: int, best_moves: Ints, best_costs: Ints, inside: Ints) -> None:
-    """Ties go to the earlier move, and -1 pads."""
+    """Select each node's `keep` cheapest moves. Ties go to the earlier move, and -1 pads."""
     moves = np.argsort(costs[:, :count], kind="stable")[:, :keep]
     best_costs[...] = np.take_along_axis(costs, moves, axis=1)
     best_moves[...] = np.where(best_costs == OUTSIDE, -1, moves)

@@ -20,16 +20,16 @@ from gpucompat.backends.target import coefficient_box, excess, measure, nearest
 PULL_KEPT = np.float32(0.625)
 # Flat chroma rounds as one, which can leave its mean up to half a step off. A second such pull moves it.
 STALLED_PULL = np.float32(0.32)
-_UNITS_AT_ONCE = 4096
+_MCUS_AT_ONCE = 4096
 
 
 def guess_chroma(
     plan: Plan, steps_per_error: Floats, observed: Ints, coefficients: Ints, layout: Layout, planes: Bytes
 ) -> None:
     """The first estimate of every MCU: one move from neutral chroma."""
-    for units in _in_parts(np.arange(len(observed))):
-        coefficients[units] = _whole_steps(_pulls(plan, steps_per_error, observed[units], 0)[0])
-        decode_chroma(plan, layout, units, coefficients[units], planes)
+    for mcus in _in_parts(np.arange(len(observed))):
+        coefficients[mcus] = _whole_steps(_pulls(plan, steps_per_error, observed[mcus], 0)[0])
+        decode_chroma(plan, layout, mcus, coefficients[mcus], planes)
 
 
 def refine_chroma(
@@ -39,7 +39,7 @@ def refine_chroma(
     coefficients: Ints,
     reader: Plan,
     layout: Layout,
-    units: Ints,
+    mcus: Ints,
     luma: Ints,
     planes: Bytes,
     number: int,
@@ -53,7 +53,7 @@ def refine_chroma(
     `states` is (n, 2): that best cost, and flags. `kept` is (n, 2, 2, 64): the start, and the best.
     """
     for items in _in_parts(np.flatnonzero(states[:, 1] & ACTIVE)):
-        own = units[items]
+        own = mcus[items]
         spectra, clipped = _predicted(reader, layout, planes, luma, own)
         clipped |= states[items, 1] & CLIPPED != 0
         pulls, costs = _pulls(plan, steps_per_error, observed[own], spectra)
@@ -74,17 +74,17 @@ def refine_chroma(
 
 
 def repaint_chroma(
-    plan: Plan, layout: Layout, units: Ints, coefficients: Ints, states: Ints, flag: int, planes: Bytes
+    plan: Plan, layout: Layout, mcus: Ints, coefficients: Ints, states: Ints, flag: int, planes: Bytes
 ) -> None:
     """Decode into the planes the MCUs of which a channel has the `flag`: MOVED or RESTORED."""
-    for own in _in_parts(units[states[:, 1] & 3 * flag != 0]):
+    for own in _in_parts(mcus[states[:, 1] & 3 * flag != 0]):
         decode_chroma(plan, layout, own, coefficients[own], planes)
 
 
-def _predicted(reader: Plan, layout: Layout, planes: Bytes, luma: Ints, units: Ints) -> tuple[Ints, Flags]:
+def _predicted(reader: Plan, layout: Layout, planes: Bytes, luma: Ints, mcus: Ints) -> tuple[Ints, Flags]:
     """The spectra of the chroma that the next encoder stores, and the MCUs in which a pixel clips."""
-    samples, clipped = np.empty((len(units), 2, 64), np.uint8), np.empty(len(units), np.bool_)
-    blocks, factors = layout.blocks_of_units[units].ravel(), layout.compression.factors
+    samples, clipped = np.empty((len(mcus), 2, 64), np.uint8), np.empty(len(mcus), np.bool_)
+    blocks, factors = layout.blocks_of_mcus[mcus].ravel(), layout.compression.factors
     shrink(reader, Source.REREAD, *factors, layout, planes, blocks, luma[blocks], samples, clipped)
     return measure(samples.astype(np.int32)), clipped
 
@@ -119,4 +119,4 @@ def _channel_bits(marked: Flags) -> Ints:
 
 
 def _in_parts(numbers: Ints) -> list[Ints]:
-    return [numbers[first : first + _UNITS_AT_ONCE] for first in range(0, len(numbers), _UNITS_AT_ONCE)]
+    return [numbers[first : first + _MCUS_AT_ONCE] for first in range(0, len(numbers), _MCUS_AT_ONCE)]

@@ -24,17 +24,22 @@ def screen(
     costs: Ints,
     unclipped: Flags,
 ) -> None:
+    """Try each block's nearest lattice point (Babai rounding), and refute the blocks that no point can give.
+
+    Fills the (n, channels, 64) `candidates` and the (n,) others. `costs` are squared distances in UNITs from
+    the nearest point to the box. They and `unclipped` are 0 for compatible blocks.
+    """
     target = load_target(plan, observed, side)
     candidates[...] = point = nearest_point(target)
-    trial = evaluate(target, point)
+    tried = evaluate(target, point)
     status[...], costs[...], unclipped[...] = Status.COMPATIBLE, 0, False
 
-    failed = np.flatnonzero(trial.costs)
+    failed = np.flatnonzero(tried.costs)
     target = target.take(failed)
     distances = box_costs(target, point[failed] * plan.pitch)
     costs[failed] = distances.sum(axis=1)
     unclipped[failed] = (
-        shows_no_clipping(target) if plan.sees_pixels else keeps_margin(target, trial.decoded[failed])
+        shows_no_clipping(target) if plan.sees_pixels else keeps_margin(target, tried.decoded[failed])
     )
     refuted = unclipped[failed] & (plan.radius > 0) & (distances > radii_squared(target)).any(axis=1)
     if plan.checks_colours and plan.link != Link.GREY:

@@ -1,7 +1,8 @@
-"""Tries the lattice points around each channel's box, nearest first, as if nothing clipped.
+"""Lattice enumeration: tries the points around each channel's box, nearest first, as if nothing clipped.
 
-Points come in shells of growing distance, and within a shell in lexicographic order of ranks. A
-coefficient's rank 0 is its nearest value, and further ranks alternate between the two sides.
+Points come in shells of growing distance, and within a shell in lexicographic order of ranks. A coefficient's
+rank 0 is its nearest value, and further ranks alternate between the two sides, as in Schnorr and Euchner's
+enumeration.
 """
 
 from itertools import count
@@ -35,13 +36,17 @@ def sweep(
     observed: Ints,
     side: Ints | None,
     budget: int,
-    allowance: int,
+    per_launch: int,
     resumes: int,
     paused: Ints | None,
     candidates: Ints,
     status: Bytes,
 ) -> None:
-    """Only a device needs short launches, so this never pauses."""
+    """Visit up to `budget` points of luma, and several times as many of each chroma channel.
+
+    Fills the (n, channels, 64) `candidates` and the (n,) `status`, where INCOMPATIBLE means that the bound
+    around some channel holds no match. Only a device needs short launches, so this never pauses.
+    """
     target = load_target(plan, observed, side)
     points = nearest_point(target)
     limits = radii_squared(target) if plan.radius > 0 else UNBOUNDED_REACH
