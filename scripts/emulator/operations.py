@@ -14,6 +14,8 @@ _INTEGER = {
     "abs": "a < 0 ? U(0) - U(a) : U(a)",
     "min": "a < b ? a : b",
     "max": "a < b ? b : a",
+    "min.relu": "std::max<T>(std::min(a, b), 0)",
+    "max.relu": "std::max<T>(std::max(a, b), 0)",
     "mul.lo": "U(a) * U(b)",
     "mul.hi": "Wide(a) * Wide(b) >> 8 * sizeof(T)",
     "mul.wide": "Wide(a) * Wide(b)",
