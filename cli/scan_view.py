@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import threading
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager
 
@@ -27,9 +28,9 @@ def watch_scan(plan: Plan, as_json: bool, fail_on: Collection[str], steps: Steps
             _progress(plan, as_json) as (advance, grow),
             closing(run_scan(plan, steps, Observer(say, grow))) as scan,
         ):
+            # While the first file is scanned, so that neither end of a short scan waits for rich.
+            threading.Thread(target=importlib.import_module, args=(f"{__package__}.scan_summary",)).start()
             for scanned in scan:
-                # While a worker is busy, so that neither end of a short scan waits for rich.
-                importlib.import_module(f"{__package__}.scan_summary")
                 tally.add(scanned)
                 advance()
                 if as_json and scanned.record:
