@@ -47,7 +47,14 @@ INLINE void survey(Index item, Problem problem, int margin, const float* bins_pe
                   least(nearest(place), splat(SURVEY_BINS - 1)) + (lane_numbers() + 8 * i) * SURVEY_BINS);
     }
     short found[SURVEY_SUMS] = {};
+#ifdef X86_VECTOR_BITS
+    // Compilers leave the plain loop scalar.
+    __m128i all = _mm_setzero_si128();
+    UNROLL for (int k = 0; k < 64; ++k) all = _mm_add_epi16(all, _mm_loadu_si128((const __m128i*)ratios + bins[k]));
+    _mm_storeu_si128((__m128i*)found, all);
+#else
     UNROLL for (int k = 0; k < 8 * LANES_PER_THREAD; ++k) FOR8(j) found[j] += ratios[SURVEY_SUMS * bins[k] + j];
+#endif
     FOR8(j) found[j] = short(tile_total(found[j]));
     const Line odd = lane_numbers() * 2 + 40503;
     const int clipped = total(squares), mixed = total(digest * odd * odd * odd);

@@ -130,9 +130,9 @@ def test_the_strongest_come_first_and_totals_keep_review_apart(run):
     assert status == 1 and [
         re.split(" A stand-in| This picture is neither", row)[0] for row in rows[2:6]
     ] == [
-        "in/b.png tampered exact 70",
-        "in/a.png tampered exact 10",
-        "in/d.png inconclusive (needs review) exact 20",
+        "in/b.png tampered exact 70.0",
+        "in/a.png tampered exact 10.0",
+        "in/d.png inconclusive (needs review) exact 20.0",
         "in/c.png inconclusive (not testable) The picture is flat.",
     ]
     assert rows[7:11] == [
