@@ -7,7 +7,7 @@ from support.histories import photo
 
 torch = pytest.importorskip("torch", reason='PyTorch is not installed: pip install ".[train]"')
 
-from gpucompat.lab.training.calibration import platt_scaling, tail_quantile  # noqa: E402
+from gpucompat.lab.training.calibration import platt_scaling  # noqa: E402
 from gpucompat.lab.training.examples import simulate, split_photos  # noqa: E402
 from gpucompat.lab.training.export import write_model  # noqa: E402
 from gpucompat.lab.training.run import Plan, train  # noqa: E402
@@ -67,12 +67,9 @@ def test_whole_numbers_give_what_pytorch_gives(run, tmp_path):
         )
 
 
-def test_calibration_recovers_known_log_odds_and_a_known_tail():
+def test_calibration_recovers_known_log_odds():
     rng = np.random.default_rng(0)
     # The log likelihood ratio of these two normal variables is 2x - 2.
     assert platt_scaling(rng.normal(0, 1, 40_000), rng.normal(2, 1, 10_000)) == pytest.approx(
         (2, -2), abs=0.1
-    )
-    assert tail_quantile(np.sort(rng.exponential(1, 100_000))[::-1], 1e-5) == pytest.approx(
-        np.log(1e5), abs=0.8
     )

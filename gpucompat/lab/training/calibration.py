@@ -9,9 +9,7 @@ from gpucompat.lab.training.examples import Case, Example
 from gpucompat.verdict.inference import Model
 
 # Shares of all untouched pictures: those that may be accused, and those whose strength may ask for review.
-FALSE_ALARM_RATE, REVIEW_RATE = 1e-4, 0.03
-# The tail is fitted to this share of the untouched pictures.
-_TAIL = 0.003
+FALSE_ALARM_RATE, REVIEW_RATE = 1.5e-4, 0.03
 
 
 def strength_of(model: Model, example: Example) -> float:
@@ -30,9 +28,12 @@ def calibrate(model: Model, cases: Sequence[Case]) -> tuple[float, float, float,
         for editing in ("none", "random")
     )
     slope, offset = platt_scaling(untouched[np.isfinite(untouched)], edited[np.isfinite(edited)])
-    strengths = np.sort(np.maximum(slope * untouched + offset, -99))[::-1]
-    review = float(strengths[int(REVIEW_RATE * len(strengths))])
-    return slope, offset, review, max(tail_quantile(strengths, FALSE_ALARM_RATE), review)
+    strengths = np.maximum(slope * untouched + offset, -99)
+    # By order statistics, which assume nothing of the tail: a fresh picture passes them at these rates.
+    review, finding = np.quantile(
+        strengths, [1 - REVIEW_RATE, 1 - FALSE_ALARM_RATE], method="weibull"
+    ).tolist()
+    return slope, offset, review, finding
 
 
 def platt_scaling(untouched: Floats, edited: Floats) -> tuple[float, float]:
@@ -45,10 +46,3 @@ def platt_scaling(untouched: Floats, edited: Floats) -> tuple[float, float]:
         curvature = inputs.T * (weights * chances * (1 - chances)) @ inputs + 1e-4 * np.eye(2)
         fitted += np.linalg.solve(curvature, inputs.T @ (weights * (labels - chances)) - 1e-4 * fitted)
     return float(fitted[0]), float(fitted[1])
-
-
-def tail_quantile(descending: Floats, rate: float) -> float:
-    """The value that this share passes, by peaks over a threshold with an exponential tail."""
-    count = max(int(_TAIL * len(descending)), 1)
-    scale = (descending[:count] - descending[count]).mean()
-    return float(descending[count] + scale * np.log(count / len(descending) / rate))
