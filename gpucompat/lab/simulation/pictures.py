@@ -1,6 +1,7 @@
 """A picture's whole life: a host, its compressions, perhaps an edit, whole-picture processing, and saves."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -79,7 +80,12 @@ class Life:
             "saves": saves,
             "decoder": self._decoder,
         }
-        self._host = self._until_the_edit(HOSTS[host](photos, self._shape(rng), rng), rng)
+        self._rng = rng
+
+    @cached_property
+    def _host(self) -> Bytes:
+        rng = self._rng
+        return self._until_the_edit(HOSTS[self.steps["host"]](self._photos, self._shape(rng), rng), rng)
 
     def picture(self, editing: Editing = "none") -> Picture:
         pixels, kind = self._edited(editing, np.random.default_rng([*self._seed, 1, len(editing)]))

@@ -24,8 +24,11 @@ from gpucompat.verdict.confirmation import block_tests
 from gpucompat.verdict.features import Features, features_of
 
 # Each has random numbers of its own.
-Stream = Literal["training", "calibration", "test"]
+Stream = Literal["training", "rare", "calibration", "test"]
 _LIVES_PER_SHARD = 250
+# The `rare` stream keeps a picture by the chance of its rarest step.
+_RARE_STEPS = {"surrounded": 1, "never compressed": 1, "softened": 0.6, "cropped": 0.5, "coarser": 0.4}
+_COMMON = 0.05
 
 
 class Example(NamedTuple):
@@ -66,7 +69,14 @@ def split_photos(paths: Sequence[Path]) -> tuple[tuple[Path, ...], tuple[Path, .
 
 
 def life_of(paths: tuple[Path, ...], stream: Stream, seed: int, number: int) -> Life:
-    return Life(rgb_photos(paths), (seed, zlib.crc32(stream.encode()), number))
+    """The `rare` stream has more of the kinds that the others have too few of, by rejection sampling."""
+    key = seed, zlib.crc32(stream.encode()), number
+    life, rng = Life(rgb_photos(paths), key), np.random.default_rng([*key, 3])
+    while stream == "rare" and rng.random() > max(
+        _RARE_STEPS.get(step, _COMMON) for step in life.steps.values()
+    ):
+        life = Life(rgb_photos(paths), (*key, int(rng.integers(4, 2**31))))
+    return life
 
 
 def simulate(

@@ -17,7 +17,7 @@ from gpucompat.neighbourhood import dilate
 from gpucompat.verdict.network import Outputs
 
 _BLOCKS_PER_BATCH = 40_000
-_LEARNING_RATE, _WEIGHT_DECAY, _LARGEST_GRADIENT = 3e-3, 0.05, 10.0
+_WEIGHT_DECAY, _LARGEST_GRADIENT = 0.05, 10.0
 # An example with this loss is in every epoch. The easiest are in this share of them.
 _HARD, _LEAST_RATE = 0.4, 0.25
 # Accusing an untouched picture is worse than missing an edit.
@@ -37,6 +37,7 @@ class Task(NamedTuple):
     name: str
     trains: Callable[[str], bool]
     loss: Callable[[Outputs[Tensor], Batch, Tensor], Tensor]
+    learning_rate: float = 3e-3
 
 
 def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
@@ -81,6 +82,7 @@ def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
 
 
 DETECTION = Task("detection", lambda name: not name.startswith("sight"), detection_loss)
+REFINEMENT = DETECTION._replace(name="refinement", learning_rate=1.2e-3)
 SIGHT = Task("sight", lambda name: name.startswith("sight"), sight_loss)
 
 
@@ -112,7 +114,7 @@ def fit(
         groups = _batches(examples, np.flatnonzero(rng.random(len(examples)) < rates.numpy()), rng)
         for step, numbers in enumerate(groups):
             progress = (epoch + (step + 0.5) / len(groups)) / epochs
-            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(
+            optimiser.param_groups[0]["lr"] = task.learning_rate * min(
                 progress / 0.03, 1, 0.01 + (1 - progress) / 0.7
             )
             batch = batch_of([examples[each] for each in numbers], network.traits, rng)

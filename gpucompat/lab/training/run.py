@@ -1,19 +1,24 @@
-"""The whole training: simulate, fit the detection, calibrate, and fit the sight."""
+"""The whole training: simulate, fit the detection, refine it on rare kinds, calibrate, and fit the sight."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from gpucompat.errors import UsageError
 from gpucompat.lab.training.calibration import calibrate, strongest
 from gpucompat.lab.training.examples import Case, Example, simulate, split_photos
 from gpucompat.lab.training.export import write_model
-from gpucompat.lab.training.fitting import DETECTION, SIGHT, fit
+from gpucompat.lab.training.fitting import DETECTION, REFINEMENT, SIGHT, fit
 from gpucompat.lab.training.tensors import Network
+from gpucompat.verdict.features import FEATURE_UNIT
 from gpucompat.verdict.inference import Model
+
+# Shares: of the examples that are augmented, and of the picture that an edit in them may cover.
+_MOVED, _LARGEST_MOVED_EDIT = 0.3, 0.5
 
 
 @dataclass(frozen=True)
@@ -32,13 +37,8 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     seen, held_out = split_photos(photos)
     cases = simulate(seen, "training", plan.seed, plan.pictures, work, plan.jobs)
     unseen = simulate(held_out, "calibration", plan.seed, plan.calibration, work, plan.jobs)
-    # An edit that is older than the history, or touches no tested block, says nothing either way.
-    examples = [
-        each
-        for case in cases
-        for each in case.examples
-        if case.editing == "none" or (each.truth.any() and each.precedes_the_edit)
-    ]
+    rare = simulate(seen, "rare", plan.seed, -(-plan.pictures // 4), work, plan.jobs)
+    examples = [each for case in cases for each in _usable(case)]
     if not examples or not all(
         any(case.examples for case in unseen if case.editing == each) for each in ("none", "random")
     ):
@@ -48,12 +48,34 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     torch.set_num_threads(1)
     network = Network(examples)
     fit(network, DETECTION, examples, [0] * len(examples), plan.epochs, plan.seed, work)
+    rng = np.random.default_rng(plan.seed)
+    examples = [_moved(each, case, rng) for case in (*cases, *rare) for each in _usable(case)]
+    fit(network, REFINEMENT, examples, [0] * len(examples), -(-plan.epochs // 3), plan.seed, work)
     write_model(network, (1, 0, 0, 0), draft := work / "draft.npz")
     write_model(network, decision := calibrate(Model.load(draft), unseen), draft)
-    places, shown = planted_edits(Model.load(draft), [*cases, *unseen])
+    places, shown = planted_edits(Model.load(draft), [*cases, *rare, *unseen])
     fit(network, SIGHT, places, shown, plan.epochs // 4 + 1, plan.seed, work)
     write_model(network, decision, out)
     return Model.load(out)
+
+
+def _usable(case: Case) -> list[Example]:
+    """An edit that is older than the history, or touches no tested block, says nothing either way."""
+    return [
+        each
+        for each in case.examples
+        if case.editing == "none" or (each.truth.any() and each.precedes_the_edit)
+    ]
+
+
+def _moved(example: Example, case: Case, rng: np.random.Generator) -> Example:
+    """Augmentation: as if it had been cropped or put on a page, which only a patch's mask depends on."""
+    if case.steps["origin"] == "never compressed" or example.truth.mean() > _LARGEST_MOVED_EDIT:
+        return example
+    traits = {name: FEATURE_UNIT * (rng.random() < _MOVED) for name in ("grid moved", "inset")}
+    return example._replace(
+        features=example.features._replace(picture={**example.features.picture, **traits})
+    )
 
 
 def planted_edits(model: Model, cases: Sequence[Case]) -> tuple[list[Example], list[bool]]:
