@@ -16,14 +16,14 @@ def photos():
     return [photo(), photo("chelsea")]
 
 
-@pytest.mark.parametrize("name", HOSTS)
+@pytest.mark.parametrize("name", list(HOSTS))
 def test_a_host_has_the_shape_that_was_asked_for(name):
     for seed in range(4):
         pixels = HOSTS[name](photos(), SHAPE, np.random.default_rng(seed))
         assert (pixels.shape, pixels.dtype) == ((*SHAPE, 3), np.uint8) and pixels.std() > 0
 
 
-@pytest.mark.parametrize("name", OUTLINES)
+@pytest.mark.parametrize("name", list(OUTLINES))
 def test_an_outline_covers_part_of_the_picture(name):
     for seed in range(6):
         assert (
@@ -31,14 +31,14 @@ def test_an_outline_covers_part_of_the_picture(name):
         )
 
 
-@pytest.mark.parametrize("name", CONTENTS)
+@pytest.mark.parametrize("name", list(CONTENTS))
 def test_a_content_differs_from_the_host(name):
     host = photo()[: SHAPE[0], : SHAPE[1]]
     content = CONTENTS[name](host, photos(), np.random.default_rng(0))
     assert (content.shape, content.dtype) == (host.shape, np.uint8) and (content != host).mean() > 0.05
 
 
-@pytest.mark.parametrize("name", PROCESSING)
+@pytest.mark.parametrize("name", list(PROCESSING))
 def test_processing_moves_the_mask_with_the_picture(name):
     changed = np.zeros(SHAPE, bool)
     changed[40:70, 50:120] = True

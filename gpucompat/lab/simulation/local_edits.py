@@ -30,6 +30,14 @@ PLANTED_SIDE = 48
 # An edit shows if so many pixels change by more than so many levels.
 _VISIBLE_PIXELS, _VISIBLE_LEVELS = 12, 4
 _ATTEMPTS = 8
+_SUBTLE = (
+    ("blob", "hue"),
+    ("rectangle_or_ellipse", "hue"),
+    ("rectangle_or_ellipse", "hue"),
+    ("all_but_a_band", "hue"),
+    ("strokes", "paint"),
+    ("rectangle_or_ellipse", "paint"),
+)
 
 
 def random_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
@@ -50,6 +58,13 @@ def random_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
         if _shows(edited, host):
             return edited, f"{outline} of {content}"
     return planted_edit(host, photos, rng), "planted"
+
+
+def subtle_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
+    """Of the kinds that leave least in luma: a change of hue, thin strokes, or a flat box."""
+    outline, content = _SUBTLE[rng.integers(len(_SUBTLE))]
+    coverage = OUTLINES[outline]((host.shape[0], host.shape[1]), rng)
+    return painted(host, coverage, CONTENTS[content](host, photos, rng)), f"{outline} of {content}"
 
 
 def planted_edit(host: Bytes, photos: Photos, rng: Rng) -> Bytes:

@@ -28,7 +28,7 @@ def calibrate(model: Model, cases: Sequence[Case]) -> tuple[float, float, float,
         for editing in ("none", "random")
     )
     slope, offset = platt_scaling(untouched[np.isfinite(untouched)], edited[np.isfinite(edited)])
-    strengths = np.maximum(slope * untouched + offset, -99)
+    strengths = np.where(np.isfinite(untouched), slope * untouched + offset, -99)
     # By order statistics, which assume nothing of the tail: a fresh picture passes them at these rates.
     review, finding = np.quantile(
         strengths, [1 - REVIEW_RATE, 1 - FALSE_ALARM_RATE], method="weibull"

@@ -24,7 +24,7 @@ from gpucompat.verdict.confirmation import block_tests
 from gpucompat.verdict.features import Features, features_of
 
 # Each has random numbers of its own.
-Stream = Literal["training", "rare", "calibration", "test"]
+Stream = Literal["training", "rare", "subtle", "calibration", "test"]
 _LIVES_PER_SHARD = 250
 # The `rare` stream keeps a picture by the chance of its rarest step.
 _RARE_STEPS = {"surrounded": 1, "never compressed": 1, "softened": 0.6, "cropped": 0.5, "coarser": 0.4}
@@ -69,14 +69,20 @@ def split_photos(paths: Sequence[Path]) -> tuple[tuple[Path, ...], tuple[Path, .
 
 
 def life_of(paths: tuple[Path, ...], stream: Stream, seed: int, number: int) -> Life:
-    """The `rare` stream has more of the kinds that the others have too few of, by rejection sampling."""
+    """Two streams hold more of the kinds that the others have too few of, by rejection sampling."""
     key = seed, zlib.crc32(stream.encode()), number
     life, rng = Life(rgb_photos(paths), key), np.random.default_rng([*key, 3])
-    while stream == "rare" and rng.random() > max(
-        _RARE_STEPS.get(step, _COMMON) for step in life.steps.values()
-    ):
+    while rng.random() > _chance_to_keep(life.steps, stream):
         life = Life(rgb_photos(paths), (*key, int(rng.integers(4, 2**31))))
     return life
+
+
+def _chance_to_keep(steps: dict[str, str], stream: Stream) -> float:
+    if stream == "subtle":
+        # Chroma is tested only where the codec is reproduced exactly.
+        plain = {"origin": "one JPEG", "processing": "none", "decoder": "libjpeg"}
+        return plain.items() <= steps.items() and steps["saves"] in ("lossless", "finer", "finer, decoded")
+    return max(_RARE_STEPS.get(step, _COMMON) for step in steps.values()) if stream == "rare" else 1
 
 
 def simulate(
@@ -107,7 +113,11 @@ def _shard(paths: tuple[Path, ...], stream: Stream, seed: int, folder: Path, num
 
 
 def _cases(life: Life, number: int, stream: Stream) -> Iterator[Case]:
-    """A picture comes untouched, and then edited, unless it only serves to set the thresholds."""
+    """Most pictures come untouched and then edited. Most of those that set the thresholds need no edit."""
+    if stream == "subtle":
+        subtle = life.picture("subtle")
+        yield Case(number, "subtle", subtle.steps, _examples(subtle, np.zeros_like(subtle.changed)))
+        return
     editing: Editing = "planted" if number % 4 == 0 else "random"
     edited = life.picture(editing) if stream != "calibration" or number % 8 < 2 else None
     untouched = life.picture()

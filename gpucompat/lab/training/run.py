@@ -38,6 +38,7 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     cases = simulate(seen, "training", plan.seed, plan.pictures, work, plan.jobs)
     unseen = simulate(held_out, "calibration", plan.seed, plan.calibration, work, plan.jobs)
     rare = simulate(seen, "rare", plan.seed, -(-plan.pictures // 4), work, plan.jobs)
+    rare += simulate(seen, "subtle", plan.seed, -(-plan.pictures // 8), work, plan.jobs)
     examples = [each for case in cases for each in _usable(case)]
     if not examples or not all(
         any(case.examples for case in unseen if case.editing == each) for each in ("none", "random")
