@@ -181,7 +181,7 @@ def test_after_a_fault_in_mid_scan_every_record_equals_the_cpus(
     for record, expected in zip(ours, theirs, strict=True):
         assert record["verdict"] == "tampered"
         for key in expected.keys() - {"backend", "options", "scanned_at"}:
-            if key in ("mask", "status", "score", "sight"):
+            if key in ("mask", "status", "score", "sight", "suspicion"):
                 assert (tmp_path / "out" / record[key]).read_bytes() == (
                     tmp_path / "cpu" / expected[key]
                 ).read_bytes()

@@ -205,7 +205,7 @@ def test_strength_orders_each_verdict_and_review_stands_apart(add, open_report, 
     page = open_report()
     names = page.locator("#rows a")
     expect(names).to_have_text(["strong", "weak", "unranked", "new doubt", "old doubt", "untested"])
-    expect(page.locator("#rows td:last-child").first).to_have_text("1,500")
+    expect(page.locator("#rows td:last-child").first).to_have_text("1500.0")
     page.click("#filters .review")
     expect(names).to_have_text(["new doubt", "old doubt"])
     page.click("text=Overview")
@@ -232,6 +232,18 @@ def test_blind_spots_the_tested_part_and_the_summary_are_shown(add, open_report)
     expect(page.locator(".legend")).to_contain_text("an edit would not show")
     is_purple = np.abs(drawn(page, (96, 72)) - (204, 121, 167)).max(2) < 12
     assert is_purple[2:-2, 2:25].all() and not is_purple[:, 29:].any()
+
+
+def test_the_models_map_is_a_layer(add, open_report):
+    suspicion = np.full(CONSISTENT.maps.status.shape, -9.0)
+    suspicion[:, :4] = 5
+    add("a.png", replace(CONSISTENT, maps=replace(CONSISTENT.maps, suspicion=suspicion)))
+    page = open_report()
+    page.click("[data-layer=suspicion]")
+    page.fill("[type=range]", "100")
+    expect(page.locator(".legend")).to_contain_text("the model says edited")
+    is_marked = np.abs(drawn(page, (96, 72)) - (213, 94, 0)).max(2) < 12
+    assert is_marked[2:-2, 2:25].all() and not is_marked[:, 29:].any()
 
 
 def test_the_overview_has_the_scans_and_what_they_skipped(add, open_report, tmp_path):
