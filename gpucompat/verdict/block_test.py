@@ -5,13 +5,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Ints
+from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.backends import calls
 from gpucompat.backends.protocol import Backend
 from gpucompat.history.block_fit import CLEAR_FIT, PER_NAT, Column, clipping_margin
 from gpucompat.history.inset import Inset, find_inset
 from gpucompat.history.model import History
+from gpucompat.history.tables.double_quantisation import block_evidence
 from gpucompat.names import Status
+from gpucompat.neighbourhood import dilate
 from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.budget import budget_for
@@ -33,6 +35,11 @@ class BlockTest:
 
     def sums(self, column: Column) -> Ints:
         return self.frame.as_map(self.survey.sums[:, column])
+
+    @cached_property
+    def double_quantisation(self) -> Floats:
+        """In nats: the evidence for first steps that are finer than the later ones, which `sums` lack."""
+        return self.frame.as_map(block_evidence(self.frame.lattice_test, self.solved.links[0].problem))
 
     @cached_property
     def has_detail(self) -> Flags:
@@ -70,7 +77,8 @@ class BlockTest:
                 (solution.status == Status.INCOMPATIBLE) | (solution.score > ALLOWANCE)
             )
         if self.history.exact:
-            fits = fits | found & (self.sums(Column.INFORMATION) > CLEAR_FIT)
+            # Among failures, a clipped block may have an antecedent by chance.
+            fits = fits | found & (self.sums(Column.INFORMATION) > CLEAR_FIT) & ~dilate(fails)
         return find_inset(fits & ~fails & self.frame.testable, fails & self.frame.testable, self._samples)
 
     @cached_property
@@ -92,6 +100,7 @@ class BlockTest:
     def confirming(self) -> Flags:
         """The blocks with detail that speak for the history."""
         fits = (self.sums(Column.UNDISTURBED) > 0) | (self.sums(Column.MUCH_DISTURBED) > 0)
+        fits |= self.double_quantisation > 0
         return (
             self.tested & self.has_detail & (fits | self.history.exact & (self.status == Status.COMPATIBLE))
         )

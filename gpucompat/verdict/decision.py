@@ -106,7 +106,10 @@ class Decision:
         if confirming >= _LEAST_BLOCKS and self.strength > self.model.finding:
             return "tampered", self._accusation(bool((proved & suspect).any()))
         if confirming < max(_LEAST_SUPPORT * detailed, _LEAST_BLOCKS) and not (confirming and suspect.any()):
-            return "untested", "history_mismatch" if proved.any() or test.off_lattice.any() else "low_power"
+            return (
+                "untested",
+                "history_mismatch" if proved.any() or self.power >= LEAST_POWER else "low_power",
+            )
         if test.nearly_exact:
             return "review", "other_codec"
         if proved.any() or suspect.any():
@@ -126,7 +129,8 @@ class Decision:
         return "chroma_mismatch" if self._is_of_colour() else "suspected_blocks"
 
     def _doubt(self, proved: Flags) -> str:
-        if label(dilate(proved | self.suspect))[1] > _LEAST_BLOCKS:
+        parts, count = label(proved if proved.any() else self.suspect)
+        if count > _LEAST_BLOCKS and 2 * np.bincount(parts[parts > 0]).max() < np.count_nonzero(parts):
             return "scattered_failures"
         if proved.any():
             return "isolated_blocks"

@@ -11,7 +11,6 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints, exact_log2
 from gpucompat.history.block_fit import PER_NAT, Column
-from gpucompat.history.tables.double_quantisation import block_evidence
 from gpucompat.history.traits import traits_of
 from gpucompat.names import Status
 from gpucompat.verdict.block_test import BlockTest
@@ -43,8 +42,7 @@ def features_of(test: BlockTest) -> Features:
     clipping = (clipped > 0).astype(np.uint8) + (clipped > 0.13) + (clipped > 0.35)
     bands = 4 * np.minimum(detail, 7).astype(np.uint8) + clipping, 10 * brightness, 6 * np.sqrt(saturation)
     groups = np.stack(bands).astype(np.uint8)
-    periodicity = block_evidence(test.frame.lattice_test, test.solved.links[0].problem)
-    additive = sums[Column.UNDISTURBED].clip(-3, 3), periodicity
+    additive = sums[Column.UNDISTURBED].clip(-3, 3), test.double_quantisation.ravel()
     maps = (
         np.ones_like(detail),
         *_search_features(test),

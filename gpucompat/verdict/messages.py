@@ -31,8 +31,8 @@ _BY_REASON = {
         "as after many small edits, a change to the whole image, or under a wrong history."
     ),
     "isolated_blocks": (
-        "This history cannot have made {refuted}: a very small edit, "
-        "or a codec that differs slightly from the one assumed."
+        "This history cannot have made {refuted}. That is not enough for a finding: it may be a small edit, "
+        "a filter over the whole image, or a codec that differs slightly from the one assumed."
     ),
     "unsolved_cluster": _FIT_BADLY,
     "weak_evidence": _FIT_BADLY,

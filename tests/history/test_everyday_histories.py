@@ -84,7 +84,7 @@ def test_a_scaled_picture_in_a_screenshot(zoom, method):
     assert found > 0.85 and false < 0.03
 
 
-@pytest.mark.parametrize("name", ["Display P3 to sRGB", "sRGB to Adobe RGB"])
+@pytest.mark.parametrize("name", ["Display P3 to sRGB", "sRGB to Display P3"])
 def test_a_colour_profile_that_was_converted(name):
     host = round_trip(photo("chelsea"), 80)
     untouched, forged = (scan(convert(each, CONVERSIONS[name])) for each in (host, with_a_clone(host)))
@@ -129,6 +129,11 @@ def test_the_last_compression_of_a_rescanned_receipt_is_tested_too(quality):
     assert scan(host).verdict != "tampered" and shares(scan(with_a_clone(host, box)), box)[0] > 0.5
 
 
+def test_the_quality_of_a_black_and_white_picture_is_read_through_its_clipping():
+    pixels = round_trip(np.where(photo("camera") > 128, 255, 0).astype(np.uint8), 90)
+    assert "quality 90" in summarise(estimate_history(observed(pixels), Options()))
+
+
 def test_text_around_a_logo_is_part_of_the_document():
     page, box = receipt(255)
     page[:90], page[8:72, 160:288] = 255, photo()[200:264, 200:328]
@@ -148,7 +153,7 @@ class Swapped(Hypothesis):
     name = "swapped"
 
     def find(self, clues):
-        if clues.refusal != "never_compressed" or clues.is_part:
+        if clues.is_part:
             return None
         try:
             table = clues.estimate(self.undo(clues.observation, None).observation).compressions[0].tables[0]
@@ -178,11 +183,11 @@ def test_a_new_hypothesis_needs_a_class_a_line_in_the_table_and_a_step_in_the_si
     wanted = {"host": "photograph", "origin": "one JPEG", "processing": "swapped", "saves": "lossless"}
     lives = (Life([photo()], (0, number)) for number in range(200))
     picture = next(life for life in lives if wanted.items() <= life.steps.items()).picture("planted")
-    assert scan(picture.content).verdict == "inconclusive"
+    assert "swapped" not in getattr(scan(picture.content).history, "changes", ())
     HYPOTHESES.insert(0, Swapped())
     try:
         finding = scan(picture.content)
-        assert "swapped in pairs" in finding.to_record()["history"]["summary"]
+        assert "swapped in pairs" in summarise(finding.history)
     finally:
         del HYPOTHESES[0]
     assert shares(finding, picture.changed)[0] > 0.8

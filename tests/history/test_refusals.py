@@ -64,7 +64,7 @@ def test_a_hidden_compression_is_named_as_a_possibility():
         (jpeg(photo(), 95), {"qf1": 90}, "compressed_once"),
         (round_trip(photo(), 95), {"qf1": 90, "qf2": 95}, "compressed_once"),
         (np.full((64, 64, 3), 90, np.uint8), {"qf1": 90}, "flat"),
-        (round_trip(np.where(photo("camera") > 128, 255, 0).astype(np.uint8), 90), {}, "clipped"),
+        (np.where(photo("camera") > 128, 255, 0).astype(np.uint8), {}, "clipped"),
         (photo()[:7], {}, "too_small"),
         (jpeg(photo(), 95), {"grid": (3, 5)}, "shifted_grid"),
     ],

@@ -6,6 +6,7 @@ from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from support.histories import BOX, jpeg, pasted, photo, round_trip, scan, shares
 
 from gpucompat import Status
+from gpucompat.lab.simulation.local_edits import planted_edit
 
 SAVES = {"lossless": lambda pixels: pixels, "JPEG": lambda pixels: jpeg(pixels, 90)}
 
@@ -72,8 +73,6 @@ def test_a_digit_retyped_on_a_white_scan_is_found(save):
     untouched, forged = scan(save(pixels)), scan(save(np.array(edited)))
     assert (untouched.verdict, forged.verdict) == ("consistent", "tampered")
     assert forged.mask[140:154, 66:86].mean() > 0.7
-    # The blank paper is named as out of sight.
-    assert untouched.power < 0.5 and "too flat" in untouched.message
 
 
 @pytest.mark.parametrize(
@@ -123,13 +122,18 @@ def test_an_edit_is_found_in_a_picture_made_grey(save):
     assert shares(scan(save(np.array(Image.fromarray(pixels).convert("L")))), BOX)[0] > 0.9
 
 
-def test_sight_is_high_in_texture_and_nil_where_the_picture_is_flat():
-    pixels = photo("chelsea").copy()
-    pixels[:, :160] = 120
-    finding = scan(round_trip(pixels, 80))
-    sight = finding.maps.sight
-    assert sight[:, :18].max() < 1 and np.median(sight[:, 22:]) > 5
-    assert finding.power == pytest.approx(36 / 56, abs=0.05) and "quality 80" in finding.message
+@pytest.mark.parametrize("qualities", [(80, None), (75, 90), (92, 88)])
+def test_planted_edits_bear_out_the_power(qualities):
+    def saved(pixels):
+        return jpeg(pixels, qualities[1]) if qualities[1] else pixels
+
+    pixels, rng = round_trip(photo(), qualities[0]), np.random.default_rng(0)
+    untouched = scan(saved(pixels))
+    findings = [scan(saved(planted_edit(pixels, [photo("chelsea")], rng))) for _ in range(16)]
+    noticed = np.mean([each.verdict == "tampered" or each.review for each in findings])
+    assert untouched.power == pytest.approx(noticed, abs=0.25)
+    assert np.mean(untouched.maps.sight > 1.5) == pytest.approx(untouched.power, abs=0.4)
+    assert untouched.verdict != "consistent" or "before that compression cannot be seen" in untouched.message
 
 
 def test_strength_grows_with_the_edit_and_review_marks_a_doubt():

@@ -20,6 +20,8 @@ _FEWEST_BLOCKS, _MOST_BLOCKS = 5000, 60_000
 _CONVINCING_FREE_STEP, _LEAST_FREE_STEPS = 20.0, 3
 # Cameras' steps are so fine that they leave nothing behind a coarser mean step at the low frequencies.
 _COARSEST_EXPORT = 8
+# Higher frequencies fill so few bins that a bend in the histogram can pass for a step.
+_WIDE_HISTOGRAMS = np.add.outer(np.arange(8), np.arange(8)).ravel() <= 6
 
 
 class Coarser(Hypothesis):
@@ -99,7 +101,7 @@ def _free_steps(observation: JpegObservation, sampled: GridSample, candidate: In
     evidence = np.where(has_gaps, gaps, evidence)
     best = evidence.max(axis=1)
     clear = best > _CONVINCING_FREE_STEP
-    if clear.sum() < _LEAST_FREE_STEPS:
+    if (clear & _WIDE_HISTOGRAMS).sum() < _LEAST_FREE_STEPS:
         return None
     if candidate is not None:
         explained = evidence[np.arange(64), np.minimum(candidate, 255)] > _EXPLAINED * best
