@@ -44,10 +44,11 @@ def find_inset(fits: Flags, fails: Flags, samples: Samples) -> Inset | None:
 
     Each side of the picture is the line, outside those that fit, at which a plain background ends.
     """
-    if not fails.any() or not (fits := fits & (neighbours(fits) > 1)).any():
+    if not (fits := fits & (neighbours(fits) > 1)).any():
         return None
     rows, columns = (np.flatnonzero(fits.any(axis=axis)) for axis in (1, 0))
-    if fails[rows[0] + 1 : rows[-1], columns[0] + 1 : columns[-1]].sum() == fails.sum():
+    has_border = 0 < rows[0] <= rows[-1] < len(fits) - 2 and 0 < columns[0] <= columns[-1] < fits.shape[1] - 2
+    if not has_border and fails[rows[0] + 1 : rows[-1], columns[0] + 1 : columns[-1]].sum() == fails.sum():
         return None
     sides = [_side(fits, fails, samples, across, last) for across in (False, True) for last in (False, True)]
     backgrounds = {side.background for side in sides if side.background is not None}

@@ -98,9 +98,8 @@ class BlockTest:
 
     @cached_property
     def confirming(self) -> Flags:
-        """The blocks with detail that speak for the history."""
+        """The blocks with detail that speak for the history by their own fit to its lattice."""
         fits = (self.sums(Column.UNDISTURBED) > 0) | (self.sums(Column.MUCH_DISTURBED) > 0)
-        fits |= self.double_quantisation > 0
         return (
             self.tested & self.has_detail & (fits | self.history.exact & (self.status == Status.COMPATIBLE))
         )

@@ -103,9 +103,11 @@ class Decision:
         proved = test.refuted
         if detailed < _LEAST_BLOCKS:
             return "untested", "flat"
-        if confirming >= _LEAST_BLOCKS and self.strength > self.model.finding:
+        # Double-quantisation artefacts speak only in bulk, which can carry a finding but clears nothing.
+        supporting = int((test.confirming | test.tested & (test.double_quantisation > 0)).sum())
+        if supporting >= _LEAST_BLOCKS and self.strength > self.model.finding:
             return "tampered", self._accusation(bool((proved & suspect).any()))
-        if confirming < max(_LEAST_SUPPORT * detailed, _LEAST_BLOCKS) and not (confirming and suspect.any()):
+        if confirming < max(_LEAST_SUPPORT * detailed, _LEAST_BLOCKS) and not (supporting and suspect.any()):
             return (
                 "untested",
                 "history_mismatch" if proved.any() or self.power >= LEAST_POWER else "low_power",
@@ -139,9 +141,9 @@ class Decision:
         return "chroma_unexplained" if self._is_of_colour() else "unsolved_cluster"
 
     def _is_of_colour(self) -> bool:
-        """Whether more suspect blocks misfit in chroma than fail in luma."""
+        """Whether more suspect blocks miss in chroma alone than fail in luma."""
         failing = self.test.status[self.suspect] != Status.COMPATIBLE
-        return bool((self.colour_misfits[self.suspect] & ~failing).sum() > failing.sum())
+        return bool((~failing & (self.colour_scores[self.suspect] > 0)).sum() > failing.sum())
 
 
 def _sigmoid(log_odds: Floats) -> Floats:

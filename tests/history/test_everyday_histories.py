@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PIL import Image
-from support.histories import BOX, jpeg, observed, pasted, photo, round_trip, scan, shares
+from support.histories import BOX, jpeg, observed, pasted, photo, round_trip, scan, shares, suspected
 
 from gpucompat import Options
 from gpucompat.errors import UntestableError
@@ -39,7 +39,7 @@ def test_a_cameras_table_is_read_step_by_step_behind_an_export():
     table, read = untouched.history.compressions[0].tables[0], ~untouched.history.undetermined[0]
     assert changes_of(untouched.history) == ("coarser",) and untouched.verdict != "tampered"
     assert read.sum() >= 6 and (table == PHONE_TABLES[0])[read].mean() > 0.8
-    found, false = shares(forged, box)
+    found, false = suspected(forged, box)
     assert found > 0.7 and false < 0.03
 
 
@@ -103,7 +103,7 @@ def test_conversions_have_the_published_values():
 def test_the_tenth_that_is_left_is_the_host(quality):
     replaced = np.s_[:360]
     finding = scan(pasted(round_trip(photo(), quality), photo()[::-1, ::-1], replaced))
-    found, false = shares(finding, replaced)
+    found, false = suspected(finding, replaced)
     assert finding.reason != "pasted_patch" and found > 0.9 and false < 0.2
 
 

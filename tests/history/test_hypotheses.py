@@ -75,7 +75,11 @@ def test_a_coarser_second_compression_can_accuse_but_not_clear():
     host, truth = round_trip(np.tile(photo(), (2, 1, 1)), 92), np.s_[48:272, 352:576]
     edited = pasted(host, np.roll(host, (43, 21), (0, 1)), truth)
     untouched, forged = (scan(jpeg(each, 88)) for each in (host, edited))
-    assert (untouched.reason, told(untouched)) == ("low_power", (92, ("coarser",)))
+    assert (untouched.verdict, untouched.review, told(untouched)) == (
+        "inconclusive",
+        False,
+        (92, ("coarser",)),
+    )
     found, false = shares(forged, truth)
     assert found > 0.5 and false < 0.03
 

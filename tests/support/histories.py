@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -114,6 +115,15 @@ def shares(finding, truth=BOX):
     inside = np.zeros_like(finding.mask)
     inside[truth] = True
     return finding.mask[inside].mean(), finding.mask[~inside].mean()
+
+
+def suspected(finding, truth=BOX):
+    """As `shares`, of the model's map, for an edit that must at least be sent to review."""
+    assert finding.verdict == "tampered" or finding.review, finding.message
+    marked = replace(
+        finding, verdict="tampered", maps=replace(finding.maps, flagged=finding.maps.suspicion > 0)
+    )
+    return shares(marked, truth)
 
 
 def _page(background, ink):

@@ -9,7 +9,7 @@ from gpucompat.lab.training.examples import Case, Example
 from gpucompat.verdict.inference import Model
 
 # Shares of all untouched pictures: those that may be accused, and those whose strength may ask for review.
-FALSE_ALARM_RATE, REVIEW_RATE = 1.5e-4, 0.03
+FALSE_ALARM_RATE, REVIEW_RATE = 4e-4, 0.03
 
 
 def strength_of(model: Model, example: Example) -> float:
