@@ -87,7 +87,8 @@ def test_no_untouched_block_is_refuted(name, link, subsampling, qualities):
 @pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:0"])
 def test_the_real_decoder_is_recognised_and_only_an_edit_fails(real, subsampling, saved_as_jpeg):
     name, decode = real
-    host = decode(jpeg(photo(), 70, subsampling))
+    # Behind a second compression, only blocks that stay well clear of clipping can be refuted.
+    host = decode(jpeg(40 + photo() // 4 * 3, 70, subsampling))
     pixels = pasted(host, np.roll(host, (43, 21), (0, 1)), EDIT)
     finding = scan(jpeg(pixels, 92, subsampling) if saved_as_jpeg else pixels)
     first, decoder = finding.history.compressions[0], DECODERS[name]
