@@ -23,14 +23,16 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=Plan.seed, help="of the simulation and of the weights")
     parser.add_argument("--pictures", type=positive, default=Plan.pictures, help="each untouched and edited")
     parser.add_argument("--calibration", type=positive, default=Plan.calibration, help="held-out pictures")
-    parser.add_argument("--epochs", type=positive, default=Plan.epochs, help="passes over the pictures")
+    parser.add_argument("--epochs", type=positive, default=Plan.epochs, help="passes in each round")
+    parser.add_argument("--rounds", type=positive, default=Plan.rounds, help="of simulation and fitting")
+    parser.add_argument("--start", type=Path, help="weights to continue from")
     parser.add_argument("--jobs", type=positive, default=os.cpu_count(), help="cores to use")
     parser.add_argument(
         "--work", type=Path, default=Path("training"), help="kept to resume; delete it after a change"
     )
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="the weights")
     args = parser.parse_args()
-    plan = Plan(args.seed, args.pictures, args.calibration, args.epochs, args.jobs)
+    plan = Plan(args.seed, args.pictures, args.calibration, args.epochs, args.jobs, args.rounds, args.start)
     model = train(find_photos([args.photos]), plan, args.work, args.out)
     print(f"Wrote {args.out}.")
     print(f"Review begins at a strength of {model.review:.2f}, and a finding at {model.finding:.2f}.")

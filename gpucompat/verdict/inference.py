@@ -1,6 +1,6 @@
 """Runs the network on whole numbers, so that every machine and back end gives the same bits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import product
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Floats, Ints, exact_log2
+from gpucompat.arrays import Array, Flags, Floats, Ints, exact_log2
 from gpucompat.backends.convolution import Convolution
 from gpucompat.neighbourhood import subsample
 from gpucompat.verdict.features import FEATURE_UNIT, Features
@@ -39,18 +39,9 @@ class Model:
     def load(cls, path: Path) -> "Model":
         """Reads what lab/training/export.py writes."""
         with np.load(path) as stored:
-            names, shapes, shifts, traits = (stored[each] for each in ("names", "shapes", "shifts", "traits"))
-            weights = np.split(stored["weights"], np.cumsum(shapes.prod(axis=1))[:-1])
-            biases = np.split(stored["biases"], np.cumsum(shapes[:-1, 0]))
+            layers = {name: Convolution(*layer) for name, layer in stored_layers(stored).items()}
             slope, offset, review, finding = stored["decision"].tolist()
-        layers = map(Convolution, map(np.reshape, weights, shapes), biases, shifts.tolist())
-        return cls(
-            dict(zip(names.tolist(), layers, strict=True)),
-            tuple(traits.tolist()),
-            (slope, offset),
-            review,
-            finding,
-        )
+            return cls(layers, tuple(stored["traits"].tolist()), (slope, offset), review, finding)
 
     def run(self, features: Features) -> Outputs[Floats]:
         """Each output as a (rows, columns) map, with `finding` calibrated."""
@@ -83,6 +74,15 @@ class Model:
         net = _WholeNumbers(self.layers, blocks[..., 0] > 0)
         outputs = evaluate(net, Inputs(blocks, evidence, list(padded(groups)), picture * scale))
         return outputs._replace(sight=net.double(outputs.sight))
+
+
+def stored_layers(stored: Mapping[str, Array]) -> dict[str, tuple[Ints, Ints, int]]:
+    """By name: the weights, the biases, and the number of their bits that follow the point."""
+    shapes = stored["shapes"]
+    weights = map(np.reshape, np.split(stored["weights"], np.cumsum(shapes.prod(axis=1))[:-1]), shapes)
+    biases = np.split(stored["biases"], np.cumsum(shapes[:-1, 0]))
+    layers = zip(weights, biases, stored["shifts"].tolist(), strict=True)
+    return dict(zip(stored["names"].tolist(), layers, strict=True))
 
 
 @cache

@@ -6,7 +6,7 @@ from support.histories import photo
 
 from gpucompat.lab.simulation.hosts import HOSTS
 from gpucompat.lab.simulation.local_edits import CONTENTS, OUTLINES
-from gpucompat.lab.simulation.pictures import Life
+from gpucompat.lab.simulation.pictures import Life, Seeds
 from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 
 SHAPE = (136, 200)
@@ -53,7 +53,7 @@ def test_processing_moves_the_mask_with_the_picture(name):
 
 
 def test_a_picture_and_its_edited_copy_differ_exactly_at_the_mask():
-    lives = (Life(photos(), (0, number)) for number in range(40))
+    lives = (Life(photos(), Seeds.draw(np.random.default_rng(number))) for number in range(40))
     lossless = [
         life for life in lives if (life.steps["saves"], life.steps["processing"]) == ("lossless", "none")
     ]
@@ -65,5 +65,7 @@ def test_a_picture_and_its_edited_copy_differ_exactly_at_the_mask():
 
 
 def test_a_seed_gives_the_same_picture_again():
-    first, again, other = (Life(photos(), (0, number)).picture("random") for number in (3, 3, 4))
+    first, again, other = (
+        Life(photos(), Seeds.draw(np.random.default_rng(number))).picture("random") for number in (3, 3, 4)
+    )
     assert np.array_equal(first.content, again.content) and not np.array_equal(first.changed, other.changed)

@@ -1,4 +1,4 @@
-"""Random quantisation tables, encoders and decoders. All but the `unknown` ones are real libjpegs."""
+"""Random quantisation tables, encoders and decoders. All but `unknown` and `dead zone` are real libjpegs."""
 
 import io
 import tempfile
@@ -21,7 +21,7 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 _SUBSAMPLINGS = {"4:2:0": 62, "4:4:4": 26, "4:2:2": 12}
 _DECODERS = {"libjpeg": 72, "9f": 6, "ifast": 2, "unknown": 20}
-_ENCODERS = {"libjpeg": 85, "9f": 4, "ifast": 2, "mozjpeg403": 4, "unknown": 5}
+_ENCODERS = {"libjpeg": 84, "9f": 3, "ifast": 1, "mozjpeg403": 3, "unknown": 6, "dead zone": 3}
 _DIAGONALS = np.add.outer(np.arange(8), np.arange(8))
 
 
@@ -62,6 +62,8 @@ def random_decoder(rng: Rng) -> str:
 
 def encode(pixels: Bytes, save: Save, rng: Rng) -> bytes:
     """A picture whose channels are alike is mostly stored as grey."""
+    if save.encoder == "dead zone":
+        return _with_dead_zone(encode(pixels, save._replace(encoder="libjpeg"), rng), rng)
     if save.encoder == "unknown":
         # Another encoder's rounding moves a few samples by one level.
         pixels = to_bytes(pixels + noise((*pixels.shape[:2], 1), rng.uniform(0.17, 0.3), rng))
@@ -77,6 +79,16 @@ def encode(pixels: Bytes, save: Save, rng: Rng) -> bytes:
         image.write_spatial(
             str(path), qt=save.tables[:2], quant_tbl_no=np.array([0, 1, 1]), dct_method=_dct(save.encoder)
         )
+        return path.read_bytes()
+
+
+def _with_dead_zone(content: bytes, rng: Rng) -> bytes:
+    """An optimiser drops coefficients of 1 at high frequencies, and the gap can pass for an older step."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "image.jpg")).write_bytes(content)
+        image = jpeglib.read_dct(str(path))
+        image.Y[(np.abs(image.Y) == 1) & (rng.integers(4, 10) < _DIAGONALS)] = 0
+        image.write_dct(str(path))
         return path.read_bytes()
 
 

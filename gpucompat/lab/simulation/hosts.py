@@ -37,7 +37,7 @@ def piece(photos: Photos, shape: Shape, rng: Rng) -> Bytes:
     return np.array(image.resize(shape[::-1], Image.Resampling.LANCZOS))
 
 
-@HOSTS.add(52)
+@HOSTS.add(50)
 def photograph(photos: Photos, shape: Shape, rng: Rng) -> Bytes:
     pixels = piece(photos, shape, rng)
     image = Image.fromarray(pixels[..., rng.permutation(3)] if rng.random() < 0.3 else pixels)
@@ -85,7 +85,21 @@ def product(photos: Photos, shape: Shape, rng: Rng) -> Bytes:
     """An object, cut out before a plain background."""
     outside = 255 * (~random_blob(*shape, rng.uniform(0.1, 0.6), rng)).astype(np.uint8)
     background = (255,) * 3 if rng.random() < 0.6 else random_colour(rng)
-    return painted(photograph(photos, shape, rng), blurred(outside, log_uniform(0.5, 5, rng)), background)
+    inside = (fabric if rng.random() < 0.3 else photograph)(photos, shape, rng)
+    return painted(inside, blurred(outside, log_uniform(0.5, 5, rng)), background)
+
+
+@HOSTS.add(2)
+def fabric(photos: Photos, shape: Shape, rng: Rng) -> Bytes:
+    """A weave or a printing screen, which folds bend, in and out of focus."""
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
+    pixels = blurred(piece(photos, shape, rng), rng.uniform(1, 10))
+    folds = blurred(pixels, 12)[..., 0] * np.float32(rng.uniform(0, 0.1))
+    weave = noise(shape, rng.uniform(0.1, 1.5), rng)
+    for down, across in rng.uniform(-2.8, 2.8, (2, 2)):
+        weave += np.sin(down * rows + across * columns + folds, dtype=np.float32)
+    depth = blurred(piece(photos, shape, rng), 6)[..., 1] * np.float32(log_uniform(3, 35, rng) / 128)
+    return to_bytes(pixels + (weave * depth)[..., None])
 
 
 @HOSTS.add(4)

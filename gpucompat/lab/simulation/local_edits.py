@@ -9,7 +9,7 @@ from gpucompat.arrays import Bytes, Flags
 from gpucompat.jpeg import colour
 from gpucompat.lab.edits import random_blob
 from gpucompat.lab.simulation import codecs
-from gpucompat.lab.simulation.hosts import Photos, photograph
+from gpucompat.lab.simulation.hosts import Photos, graphic, photograph
 from gpucompat.lab.simulation.lettering import painted, write
 from gpucompat.lab.simulation.steps import (
     Rng,
@@ -30,24 +30,23 @@ PLANTED_SIDE = 48
 # An edit shows if so many pixels change by more than so many levels.
 _VISIBLE_PIXELS, _VISIBLE_LEVELS = 12, 4
 _ATTEMPTS = 8
-_SUBTLE = (
-    ("blob", "hue"),
-    ("rectangle_or_ellipse", "hue"),
-    ("rectangle_or_ellipse", "hue"),
-    ("all_but_a_band", "hue"),
-    ("strokes", "paint"),
-    ("rectangle_or_ellipse", "paint"),
-)
+# The chance that an outline is simply filled with paint, as in a note or a redaction.
+_PAINTED = {"strokes": 0.8, "text": 0.8, "rectangle_or_ellipse": 0.15}
 
 
-def random_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
-    """The edited picture, and the kind of edit. One that would hardly show is drawn again."""
+def random_edit(host: Bytes, photos: Photos, rng: Rng, from_jpeg: bool = True) -> tuple[Bytes, str]:
+    """The edited picture, and the kind of edit. One that would hardly show is drawn again.
+
+    Without `from_jpeg`, what is added has no compression of its own.
+    """
     for _ in range(_ATTEMPTS):
         outline, content = OUTLINES.draw(rng), CONTENTS.draw(rng)
-        if outline in ("strokes", "text") and rng.random() < 0.8:
+        if rng.random() < _PAINTED.get(outline, 0):
             content = "paint"
         if outline == "all_but_a_band" and content == "paint":
             # That would be the background of a caption, which is no edit.
+            continue
+        if content == "jpeg_piece" and not from_jpeg:
             continue
         coverage = OUTLINES[outline]((host.shape[0], host.shape[1]), rng)
         if rng.random() < 0.2:
@@ -58,13 +57,6 @@ def random_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
         if _shows(edited, host):
             return edited, f"{outline} of {content}"
     return planted_edit(host, photos, rng), "planted"
-
-
-def subtle_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
-    """Of the kinds that leave least in luma: a change of hue, thin strokes, or a flat box."""
-    outline, content = _SUBTLE[rng.integers(len(_SUBTLE))]
-    coverage = OUTLINES[outline]((host.shape[0], host.shape[1]), rng)
-    return painted(host, coverage, CONTENTS[content](host, photos, rng)), f"{outline} of {content}"
 
 
 def planted_edit(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
@@ -100,7 +92,7 @@ def _random_box(shape: Shape, area: float, rng: Rng) -> tuple[int, int, int, int
     return _box(shape, min(side / stretch, 0.8 * shape[0]), min(side * stretch, 0.8 * shape[1]), rng)
 
 
-@OUTLINES.add(30)
+@OUTLINES.add(24)
 def blob(shape: Shape, rng: Rng) -> Bytes:
     area = shape[0] * shape[1]
     left, top, right, bottom = _random_box(shape, log_uniform(max(900, area / 150), area * 0.7, rng), rng)
@@ -129,7 +121,7 @@ def spots(shape: Shape, rng: Rng) -> Bytes:
     return np.array(image)
 
 
-@OUTLINES.add(10)
+@OUTLINES.add(12)
 def strokes(shape: Shape, rng: Rng) -> Bytes:
     """Rings, frames and scribbles."""
     image, width, kind = Image.new("L", shape[::-1]), int(log_uniform(1, 10, rng)), rng.random()
@@ -151,7 +143,35 @@ def text(shape: Shape, rng: Rng) -> Bytes:
     return coverage
 
 
-@OUTLINES.add(9)
+@OUTLINES.add(7)
+def brushwork(shape: Shape, rng: Rng) -> Bytes:
+    """Broad zigzags and boxes, as masks for inpainting are drawn. They may cover most of the picture."""
+    image = Image.new("L", shape[::-1])
+    draw = ImageDraw.Draw(image)
+    for _ in range(int(log_uniform(1, 9, rng))):
+        if rng.random() < 0.3:
+            draw.rectangle(_random_box(shape, rng.uniform(0.02, 0.3) * shape[0] * shape[1], rng), 255)
+        else:
+            moves = rng.normal(0, min(shape) / 4, (rng.integers(2, 10), 2))
+            corners = (rng.uniform(0, shape[::-1]) + moves.cumsum(axis=0) - moves[0]).clip(0, shape[::-1])
+            draw.line(corners.ravel().tolist(), 255, int(min(shape) * rng.uniform(0.03, 0.2)), "curve")
+    return np.array(image)
+
+
+@OUTLINES.add(7)
+def silhouette(shape: Shape, rng: Rng) -> Bytes:
+    """A ragged shape with limbs and holes, such as a figure, a crowd or the ground."""
+    rows, columns = np.ogrid[-1:1:24j, -1:1:24j]
+    down, across = rng.uniform(-1.2, 1.2, 2)
+    field = noise((24, 24), rng.uniform(0.03, 0.3), rng) - np.hypot(
+        (rows - down) * log_uniform(0.4, 2.5, rng), columns - across
+    )
+    field -= np.quantile(field, 1 - log_uniform(0.02, 0.75, rng))
+    smooth = Image.fromarray(field.astype(np.float32)).resize(shape[::-1], Image.Resampling.BICUBIC)
+    return 255 * (np.array(smooth) > 0).astype(np.uint8)
+
+
+@OUTLINES.add(8)
 def background(shape: Shape, rng: Rng) -> Bytes:
     return 255 * (~random_blob(*shape, rng.uniform(0.08, 0.6), rng)).astype(np.uint8)
 
@@ -210,7 +230,7 @@ def retouch(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
     return np.array(enhancer(Image.fromarray(host)).enhance(rng.choice([0.2, 1.6, 2.5])))
 
 
-@CONTENTS.add(4)
+@CONTENTS.add(7)
 def hue(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
     """Hue and saturation change, and luma stays."""
     ycc, turn = colour.rgb_to_ycc(host), np.radians(rng.uniform(-50, 50))
@@ -219,7 +239,12 @@ def hue(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
     return colour.ycc_to_rgb(ycc).astype(np.uint8)
 
 
-@CONTENTS.add(16)
+@CONTENTS.add(5)
+def sticker(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
+    return graphic(photos, (host.shape[0], host.shape[1]), rng)
+
+
+@CONTENTS.add(13)
 def paint(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
     """Any colour, or the picture's usual one, as when text is painted out."""
     usual = np.median(host[::16, ::16], axis=(0, 1))

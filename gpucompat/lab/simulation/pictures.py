@@ -18,19 +18,18 @@ from gpucompat.lab.simulation.local_edits import (
     planted_edit,
     random_edit,
     rectangle_or_ellipse,
-    subtle_edit,
 )
 from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 from gpucompat.lab.simulation.steps import Rng, Shape, noise, to_bytes, weighted_choice
 from gpucompat.observation import Observation
 
-Editing = Literal["none", "random", "planted", "subtle"]
+Editing = Literal["none", "random", "planted"]
 
 # In pixels, each with its weight.
-_SHAPES = {"256 256": 38, "256 384": 42, "384 512": 14, "512 768": 5, "768 1024": 1}
+_SHAPES = {"256 256": 36, "256 384": 40, "384 512": 16, "512 768": 6.5, "768 1024": 1.5}
 _CAMERA_SHAPES = {"512 768": 5, "768 1024": 4, "1024 1536": 1}
 # What came before the edit.
-_ORIGINS = {"one JPEG": 73, "two JPEGs": 8, "processed JPEG": 12, "never compressed": 5.5, "camera": 2}
+_ORIGINS = {"one JPEG": 71, "two JPEGs": 8, "processed JPEG": 11, "never compressed": 8, "camera": 2}
 _SAVES = {
     "lossless": 30,
     "finer": 33,
@@ -38,7 +37,7 @@ _SAVES = {
     "finer, decoded": 10,
     "finer, repeated": 3,
     "twice finer": 6,
-    "coarser": 7,
+    "coarser": 9,
     "same": 1,
 }
 _PROCESSING_STEPS = {"0": 52, "1": 41, "2": 7}
@@ -58,46 +57,71 @@ class Picture(NamedTuple):
         return codecs.observed(self.content)
 
 
-class Life:
-    """All but the edit follows from the seed, so the same picture can be had with and without one."""
+class Seeds(NamedTuple):
+    """Each stage of a life has its own random numbers, so that one can be drawn again while the rest stay."""
 
-    def __init__(self, photos: Photos, seed: tuple[int, ...]) -> None:
-        self._photos, self._seed, rng = photos, seed, np.random.default_rng([*seed, 0])
+    steps: int
+    tables: int
+    host: int
+    paint: int
+    first_codec: int
+    edit: int
+    later: int
+
+    @classmethod
+    def draw(cls, rng: Rng) -> "Seeds":
+        return cls(*rng.integers(2**63, size=len(cls._fields)).tolist())
+
+    def varied(self, rng: Rng) -> "Seeds":
+        """The same steps, with the first table and about half of the other stages drawn again."""
+        kept = (rng.random(len(self)) < 0.5).tolist()
+        mixed = Seeds(
+            *(old if keep else new for old, new, keep in zip(self, self.draw(rng), kept, strict=True))
+        )
+        return mixed._replace(steps=self.steps, tables=int(rng.integers(2**63)))
+
+
+class Life:
+    """All but the edit follows from the seeds, so the same picture can be had with and without one."""
+
+    def __init__(self, photos: Photos, seeds: Seeds) -> None:
+        self._photos, self._seeds, rng = photos, seeds, np.random.default_rng(seeds.steps)
         origin = weighted_choice(_ORIGINS, rng)
         self._decoder = codecs.random_decoder(rng)
         self._processing = [PROCESSING.draw(rng) for _ in range(int(weighted_choice(_PROCESSING_STEPS, rng)))]
         host, saves = HOSTS.draw(rng), weighted_choice(_SAVES, rng)
         if origin == "camera":
             host, saves, self._processing = "photograph", "exported", []
-        self._quality = int(
-            rng.integers(*{"camera": (92, 99)}.get(origin, (40, 99) if rng.random() < 0.3 else (65, 96)))
-        )
-        self._first = codecs.random_save(self._quality, rng, own_tables=0.8 if origin == "camera" else 0.2)
-        processing = ", ".join(self._processing) or "none"
+        lowest, highest = {"camera": (92, 98)}.get(origin, (40, 98) if rng.random() < 0.3 else (65, 96))
+        about, rng = rng.integers(lowest, highest + 1), np.random.default_rng(seeds.tables)
+        self._quality = int(np.clip(about + rng.integers(-3, 4), lowest, highest))
+        self._first = codecs.random_save(self._quality, rng, own_tables=0.8 if origin == "camera" else 0.25)
         self.steps = {
             "host": host,
             "origin": origin,
-            "processing": processing,
+            "processing": ", ".join(self._processing) or "none",
             "saves": saves,
             "decoder": self._decoder,
         }
-        self._rng = rng
 
     @cached_property
     def _host(self) -> Bytes:
-        rng = self._rng
-        return self._until_the_edit(HOSTS[self.steps["host"]](self._photos, self._shape(rng), rng), rng)
+        rng = np.random.default_rng(self._seeds.host)
+        pixels = HOSTS[self.steps["host"]](self._photos, self._shape(rng), rng)
+        pixels = self._before_any_compression(pixels, np.random.default_rng(self._seeds.paint))
+        return self._until_the_edit(pixels, np.random.default_rng(self._seeds.first_codec))
 
     def picture(self, editing: Editing = "none") -> Picture:
-        pixels, kind = self._edited(editing, np.random.default_rng([*self._seed, 1, len(editing)]))
+        pixels, kind = self._edited(editing, np.random.default_rng([self._seeds.edit, len(editing)]))
         canvas, rng = (
             Canvas(pixels, changed_pixels(pixels, self._host)),
-            np.random.default_rng([*self._seed, 2]),
+            np.random.default_rng(self._seeds.later),
         )
+        saves = self._later_saves(rng)
         for name in self._processing:
             canvas = PROCESSING[name](canvas, rng)
         content: bytes | Bytes = np.ascontiguousarray(canvas.pixels)
-        for save in (saves := self._later_saves(rng)):
+        for save in saves:
             content = codecs.encode(self._pixels_of(content, rng), save, rng)
         if self.steps["saves"] == "finer, decoded":
             content = self._pixels_of(content, rng)
@@ -109,15 +133,18 @@ class Life:
         shape -= rng.integers(0, 30, 2) * (rng.random() < 0.5)
         return int(shape[0]), int(shape[1])
 
+    def _before_any_compression(self, pixels: Bytes, rng: Rng) -> Bytes:
+        if self.steps["origin"] == "camera":
+            return to_bytes(pixels + noise((*pixels.shape[:2], 1), rng.uniform(1, 5), rng))
+        if self.steps["origin"] == "never compressed" or rng.random() > 0.25:
+            return pixels
+        # Paint and text that are older than every compression are content, and must not be accused.
+        if rng.random() < 0.8:
+            return random_edit(pixels, self._photos, rng, from_jpeg=False)[0]
+        return self._framed(pixels, rng)
+
     def _until_the_edit(self, pixels: Bytes, rng: Rng) -> Bytes:
         origin = self.steps["origin"]
-        if origin == "camera":
-            pixels = to_bytes(pixels + noise((*pixels.shape[:2], 1), rng.uniform(1, 5), rng))
-        elif origin != "never compressed" and rng.random() < 0.25:
-            # Paint and text that are older than every compression are content, and must not be accused.
-            pixels = (
-                random_edit(pixels, self._photos, rng)[0] if rng.random() < 0.8 else self._framed(pixels, rng)
-            )
         if origin in ("two JPEGs", "processed JPEG"):
             older = codecs.random_save(self._quality - int(rng.integers(-8, 35)), rng)
             pixels = self._pixels_of(codecs.encode(pixels, older, rng), rng)
@@ -140,8 +167,6 @@ class Life:
     def _edited(self, editing: Editing, rng: Rng) -> tuple[Bytes, str]:
         if editing == "none":
             return self._host, "none"
-        if editing == "subtle":
-            return subtle_edit(self._host, self._photos, rng)
         if editing == "planted":
             return planted_edit(self._host, self._photos, rng), "planted"
         if self.steps["origin"] != "never compressed":
@@ -163,7 +188,7 @@ class Life:
             "twice finer": [quality + 3 + rise // 2, quality + 6 + (rise + next_rise) // 2],
         }.get(self.steps["saves"], [min(quality + rise, max(fine, quality + 2))])
         subsampling = self._first.subsampling if rng.random() < 0.75 else None
-        saves = [codecs.random_save(each, rng, subsampling, own_tables=0.15) for each in qualities]
+        saves = [codecs.random_save(each, rng, subsampling, own_tables=0.25) for each in qualities]
         return {"same": [self._first], "finer, repeated": 3 * saves}.get(self.steps["saves"], saves)
 
     def _pixels_of(self, content: bytes | Bytes, rng: Rng) -> Bytes:

@@ -35,10 +35,11 @@ class Canvas(NamedTuple):
 
 
 PROCESSING: Steps[Callable[[Canvas, Rng], Canvas]] = Steps()
-_RESAMPLING = {"BICUBIC": 35, "LANCZOS": 25, "BILINEAR": 25, "HAMMING": 4, "BOX": 5, "NEAREST": 6}
+_INTERPOLATION = {"BICUBIC": 35, "LANCZOS": 25, "BILINEAR": 25, "HAMMING": 4}
+_RESAMPLING = _INTERPOLATION | {"BOX": 5, "NEAREST": 6}
 
 
-@PROCESSING.add(18)
+@PROCESSING.add(20)
 def cropped(canvas: Canvas, rng: Rng) -> Canvas:
     (top, left), (bottom, right) = rng.integers(0, 24, 2), canvas.changed.shape - rng.integers(0, 12, 2)
     return Canvas(canvas.pixels[top:bottom, left:right], canvas.changed[top:bottom, left:right])
@@ -133,11 +134,12 @@ def other_format(canvas: Canvas, rng: Rng) -> Canvas:
 def resized(canvas: Canvas, rng: Rng) -> Canvas:
     shape = np.array(canvas.changed.shape)
     if rng.random() < 0.15:
-        return _scaled(canvas, shape + rng.integers(-3, 4, 2), rng)
-    return _scaled(canvas, np.rint(shape * log_uniform(0.7, 2.2, rng)), rng)
+        # Always interpolated: to repeat or drop a single row would move one part, which is a local edit.
+        return _scaled(canvas, shape + rng.integers(-3, 4, 2), weighted_choice(_INTERPOLATION, rng))
+    return _scaled(canvas, np.rint(shape * log_uniform(0.7, 2.2, rng)), weighted_choice(_RESAMPLING, rng))
 
 
-@PROCESSING.add(9)
+@PROCESSING.add(12)
 def surrounded(canvas: Canvas, rng: Rng) -> Canvas:
     """By a border, a caption or a page."""
     margins = rng.integers(2, 90, 4) * np.maximum(rng.random(4) < 0.7, np.arange(4) == rng.integers(4))
@@ -158,11 +160,12 @@ def surrounded(canvas: Canvas, rng: Rng) -> Canvas:
 @PROCESSING.add(3)
 def screenshot(canvas: Canvas, rng: Rng) -> Canvas:
     zoom = rng.choice([1.1, 1.25, 1.5, 1.75, 2, 2.5, 3, rng.uniform(1.1, 2)])
-    return surrounded(_scaled(canvas, np.rint(zoom * np.array(canvas.changed.shape)), rng), rng)
+    shape = np.rint(zoom * np.array(canvas.changed.shape))
+    return surrounded(_scaled(canvas, shape, weighted_choice(_RESAMPLING, rng)), rng)
 
 
-def _scaled(canvas: Canvas, shape: np.ndarray, rng: Rng) -> Canvas:
-    size, method = (int(shape[1]), int(shape[0])), Image.Resampling[weighted_choice(_RESAMPLING, rng)]
+def _scaled(canvas: Canvas, shape: np.ndarray, resampling: str) -> Canvas:
+    size, method = (int(shape[1]), int(shape[0])), Image.Resampling[resampling]
     return Canvas(
         np.array(Image.fromarray(canvas.pixels).resize(size, method)),
         np.array(Image.fromarray(canvas.changed).resize(size, Image.Resampling.NEAREST)),

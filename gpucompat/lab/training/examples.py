@@ -1,11 +1,13 @@
 """Simulated pictures as the network sees them, with their true masks. They are made in resumable shards."""
 
+import hashlib
 import os
 import pickle
 import zlib
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from multiprocessing import get_context
+from multiprocessing.pool import Pool
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -17,18 +19,22 @@ from gpucompat.batch.process import WORKER_ENVIRONMENT
 from gpucompat.errors import UntestableError, UsageError
 from gpucompat.history.model import History
 from gpucompat.lab.dataset import load_photo
-from gpucompat.lab.simulation.pictures import Editing, Life, Picture
+from gpucompat.lab.simulation.pictures import Editing, Life, Picture, Seeds
 from gpucompat.options import Options
 from gpucompat.verdict.block_test import BlockTest
 from gpucompat.verdict.confirmation import block_tests
 from gpucompat.verdict.features import Features, features_of
 
 # Each has random numbers of its own.
-Stream = Literal["training", "rare", "subtle", "calibration", "test"]
-_LIVES_PER_SHARD = 250
-# The `rare` stream keeps a picture by the chance of its rarest step.
-_RARE_STEPS = {"surrounded": 1, "never compressed": 1, "softened": 0.6, "cropped": 0.5, "coarser": 0.4}
-_COMMON = 0.05
+Stream = Literal["training", "calibration", "test"]
+_LIVES_PER_SHARD = 125
+
+
+class Order(NamedTuple):
+    """A life to simulate: untouched, and then with this editing."""
+
+    seeds: Seeds
+    editing: Editing
 
 
 class Example(NamedTuple):
@@ -48,7 +54,7 @@ class Example(NamedTuple):
 class Case(NamedTuple):
     """One picture, with an example for each history that shows. An untestable picture has none."""
 
-    number: int
+    seeds: Seeds
     editing: Editing
     steps: dict[str, str]
     examples: list[Example]
@@ -68,64 +74,45 @@ def split_photos(paths: Sequence[Path]) -> tuple[tuple[Path, ...], tuple[Path, .
     return tuple(path for index, path in enumerate(paths) if index % 8), tuple(paths[::8])
 
 
+def seeds_of(stream: Stream, seed: int, number: int) -> Seeds:
+    return Seeds.draw(np.random.default_rng([seed, zlib.crc32(stream.encode()), number]))
+
+
 def life_of(paths: tuple[Path, ...], stream: Stream, seed: int, number: int) -> Life:
-    """Two streams hold more of the kinds that the others have too few of, by rejection sampling."""
-    key = seed, zlib.crc32(stream.encode()), number
-    life, rng = Life(rgb_photos(paths), key), np.random.default_rng([*key, 3])
-    while rng.random() > _chance_to_keep(life.steps, stream):
-        life = Life(rgb_photos(paths), (*key, int(rng.integers(4, 2**31))))
-    return life
+    return Life(rgb_photos(paths), seeds_of(stream, seed, number))
 
 
-def _chance_to_keep(steps: dict[str, str], stream: Stream) -> float:
-    if stream == "subtle":
-        # Chroma is tested only where the codec is reproduced exactly.
-        plain = {"origin": "one JPEG", "processing": "none", "decoder": "libjpeg"}
-        return plain.items() <= steps.items() and steps["saves"] in ("lossless", "finer", "finer, decoded")
-    return max(_RARE_STEPS.get(step, _COMMON) for step in steps.values()) if stream == "rare" else 1
-
-
-def simulate(
-    paths: tuple[Path, ...], stream: Stream, seed: int, lives: int, folder: Path, jobs: int
-) -> list[Case]:
-    """Shards that `folder` already holds are read, not made again."""
-    folder.mkdir(parents=True, exist_ok=True)
-    parts = [
-        range(start, min(start + _LIVES_PER_SHARD, lives)) for start in range(0, lives, _LIVES_PER_SHARD)
-    ]
+def worker_pool(jobs: int) -> Pool:
     os.environ.update(WORKER_ENVIRONMENT | dict(os.environ))
-    with get_context("spawn").Pool(jobs) as pool:
-        shards = pool.imap(partial(_shard, paths, stream, seed, folder), parts)
-        return [case for shard in shards for case in pickle.loads(zlib.decompress(shard.read_bytes()))]
+    return get_context("spawn").Pool(jobs)
 
 
-def _shard(paths: tuple[Path, ...], stream: Stream, seed: int, folder: Path, numbers: range) -> Path:
-    path = folder / f"{stream}-{seed}-{numbers.start:06}-{numbers.stop:06}.shard"
+def simulate(pool: Pool, paths: tuple[Path, ...], orders: Sequence[Order], folder: Path) -> Iterator[Case]:
+    """The pool starts at once, and reading the result waits for it. Shards in `folder` are not made again."""
+    folder.mkdir(parents=True, exist_ok=True)
+    parts = [orders[start : start + _LIVES_PER_SHARD] for start in range(0, len(orders), _LIVES_PER_SHARD)]
+    shards = pool.imap(partial(_shard, paths, folder), parts)
+    return (case for shard in shards for case in pickle.loads(zlib.decompress(shard.read_bytes())))
+
+
+def _shard(paths: tuple[Path, ...], folder: Path, orders: Sequence[Order]) -> Path:
+    path = folder / f"{hashlib.sha256(repr(orders).encode()).hexdigest()[:16]}.shard"
     if not path.exists():
-        cases = [
-            case
-            for number in numbers
-            for case in _cases(life_of(paths, stream, seed, number), number, stream)
-        ]
+        cases = [case for order in orders for case in _cases(Life(rgb_photos(paths), order.seeds), order)]
         path.with_suffix(".part").write_bytes(zlib.compress(pickle.dumps(cases), 1))
         path.with_suffix(".part").replace(path)
     return path
 
 
-def _cases(life: Life, number: int, stream: Stream) -> Iterator[Case]:
-    """Most pictures come untouched and then edited. Most of those that set the thresholds need no edit."""
-    if stream == "subtle":
-        subtle = life.picture("subtle")
-        yield Case(number, "subtle", subtle.steps, _examples(subtle, np.zeros_like(subtle.changed)))
-        return
-    editing: Editing = "planted" if number % 4 == 0 else "random"
-    edited = life.picture(editing) if stream != "calibration" or number % 8 < 2 else None
+def _cases(life: Life, order: Order) -> Iterator[Case]:
     untouched = life.picture()
-    planted = edited.changed if edited and editing == "planted" else untouched.changed
-    yield Case(number, "none", untouched.steps, examples := _examples(untouched, planted))
+    edited = life.picture("planted") if order.editing == "planted" else None
+    examples = _examples(untouched, (edited or untouched).changed)
+    yield Case(order.seeds, "none", untouched.steps, examples)
     # Only a patch of a JPEG brings a history of its own.
-    if edited and (examples or life.steps["origin"] == "never compressed"):
-        yield Case(number, editing, edited.steps, _examples(edited, untouched.changed))
+    if order.editing != "none" and (examples or life.steps["origin"] == "never compressed"):
+        edited = edited or life.picture(order.editing)
+        yield Case(order.seeds, order.editing, edited.steps, _examples(edited, untouched.changed))
 
 
 def _examples(picture: Picture, planted: Flags) -> list[Example]:

@@ -1,12 +1,14 @@
 """Rounds the trained weights to whole numbers, and writes them as verdict/inference.py reads them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from gpucompat.arrays import Floats
+from gpucompat.lab.training.examples import Example
 from gpucompat.lab.training.tensors import Network
-from gpucompat.verdict.inference import CAP, UNIT
+from gpucompat.verdict.inference import CAP, UNIT, stored_layers
 
 # float32 holds every whole number up to this, and the NumPy reference adds in float32.
 LARGEST_SUM = 2**24
@@ -32,6 +34,19 @@ def write_model(network: Network, decision: tuple[float, float, float, float], p
             traits=network.traits,
             decision=decision,
         )
+
+
+def read_network(path: Path, examples: Sequence[Example]) -> Network:
+    """To train further. The examples give the sizes of the layers, which must be those of the file."""
+    with np.load(path) as stored:
+        network = Network(examples, stored["traits"].tolist())
+        network.start_from(
+            {
+                name: (weights / 2**shift, biases / UNIT / 2**shift)
+                for name, (weights, biases, shift) in stored_layers(stored).items()
+            }
+        )
+    return network
 
 
 def _shift(weights: Floats) -> int:

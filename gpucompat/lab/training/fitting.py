@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from gpucompat.arrays import Ints
+from gpucompat.arrays import Floats, Ints
 from gpucompat.lab.training.examples import Example
 from gpucompat.lab.training.tensors import Batch, Network, batch_of, padded_shape
 from gpucompat.neighbourhood import dilate
@@ -19,9 +19,9 @@ from gpucompat.verdict.network import Outputs
 _BLOCKS_PER_BATCH = 40_000
 _WEIGHT_DECAY, _LARGEST_GRADIENT = 0.05, 10.0
 # An example with this loss is in every epoch. The easiest are in this share of them.
-_HARD, _LEAST_RATE = 0.4, 0.25
+_HARD, _LEAST_RATE = 1.0, 0.15
 # Accusing an untouched picture is worse than missing an edit.
-_WEIGHT_OF_UNTOUCHED = 6.0
+_WEIGHT_OF_UNTOUCHED = 5.0
 # The share of edits that leave no trace at all. Without it they would teach the network to guess.
 _TRACELESS = 0.03
 # In log-odds: a finding is pushed this much further, since the threshold will lie well above 0.
@@ -34,10 +34,9 @@ _MASK_WEIGHT = 10.0
 class Task(NamedTuple):
     """Which layers are fitted, by name, and the loss of each example given its label."""
 
-    name: str
     trains: Callable[[str], bool]
     loss: Callable[[Outputs[Tensor], Batch, Tensor], Tensor]
-    learning_rate: float = 3e-3
+    learning_rate: float = 2e-3
 
 
 def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
@@ -57,9 +56,8 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
     missed = _TRACELESS * functional.softplus(_MARGIN - inside) - torch.log(
         _TRACELESS + (1 - _TRACELESS) * shown
     )
-    # The square presses on the few worst untouched pictures, which set the threshold.
-    false = functional.softplus(outside) + functional.relu(outside).square() / 4
-    findings = torch.where(edited, missed + functional.softplus(outside) / 2, _WEIGHT_OF_UNTOUCHED * false)
+    false = functional.softplus(outside)
+    findings = torch.where(edited, missed + false / 2, _WEIGHT_OF_UNTOUCHED * false)
     # A mask is read only where there is a finding. Small edits and their surroundings count for more.
     weights = tested * (
         1 + near * (tested.sum(dim=(1, 2, 3)) / (1 + near.sum(dim=(1, 2, 3)))).sqrt()[:, None, None, None]
@@ -81,9 +79,20 @@ def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
     return functional.binary_cross_entropy(chances.clamp(1e-4, 1 - 1e-4), shown, reduction="none")
 
 
-DETECTION = Task("detection", lambda name: not name.startswith("sight"), detection_loss)
-REFINEMENT = DETECTION._replace(name="refinement", learning_rate=1.2e-3)
-SIGHT = Task("sight", lambda name: name.startswith("sight"), sight_loss)
+DETECTION = Task(lambda name: not name.startswith("sight"), detection_loss)
+SIGHT = Task(lambda name: name.startswith("sight"), sight_loss)
+
+
+def assess(network: Network, examples: Sequence[Example]) -> tuple[Tensor, Floats]:
+    """Each example's detection loss, and its highest finding output."""
+    losses, strengths = torch.empty(len(examples)), torch.empty(len(examples))
+    with torch.no_grad():
+        for numbers in _batches(examples, np.arange(len(examples)), np.random.default_rng(0)):
+            batch = batch_of([examples[each] for each in numbers], network.traits)
+            outputs = _run(network, batch)
+            losses[numbers] = detection_loss(outputs, batch, losses)
+            strengths[numbers] = outputs.finding.masked_fill(~batch.tested, -99).amax(dim=(1, 2, 3))
+    return losses, strengths.numpy()
 
 
 def fit(
@@ -91,11 +100,12 @@ def fit(
     task: Task,
     examples: Sequence[Example],
     labels: Sequence[float],
+    losses: Tensor,
     epochs: int,
     seed: int,
-    folder: Path,
-) -> None:
-    """Continues from the checkpoint in `folder`, if there is one.
+    stem: Path,
+) -> Tensor:
+    """Continues from the checkpoint, if there is one. Takes and returns the last loss of each example.
 
     By importance sampling, an example that had a small loss is often left out, and else counts for more.
     """
@@ -103,14 +113,17 @@ def fit(
         layer.requires_grad_(task.trains(name))
     parameters = [each for each in network.parameters() if each.requires_grad]
     optimiser = torch.optim.AdamW(parameters, betas=(0.9, 0.99), weight_decay=_WEIGHT_DECAY, fused=True)
-    checkpoint, done = folder / f"{task.name}-{seed}-{len(examples)}-{epochs}.pt", 0
-    losses, targets = torch.full((len(examples),), torch.inf), torch.tensor(labels, dtype=torch.float32)
+    checkpoint = Path(f"{stem}-{seed}-{len(examples)}-{epochs}.pt")
+    done, targets = 0, torch.tensor(labels, dtype=torch.float32)
     if checkpoint.exists():
         done, losses, weights, state = torch.load(checkpoint)
         network.load_state_dict(weights)
         optimiser.load_state_dict(state)
     for epoch in range(done, epochs):
-        rng, rates = np.random.default_rng([seed, epoch]), (losses / _HARD).clamp(_LEAST_RATE, 1)
+        rng, rates = (
+            np.random.default_rng([seed, len(examples), epoch]),
+            (losses / _HARD).clamp(_LEAST_RATE, 1),
+        )
         groups = _batches(examples, np.flatnonzero(rng.random(len(examples)) < rates.numpy()), rng)
         for step, numbers in enumerate(groups):
             progress = (epoch + (step + 0.5) / len(groups)) / epochs
@@ -118,7 +131,7 @@ def fit(
                 progress / 0.03, 1, 0.01 + (1 - progress) / 0.7
             )
             batch = batch_of([examples[each] for each in numbers], network.traits, rng)
-            loss = task.loss(network(batch), batch, targets[numbers])
+            loss = task.loss(_run(network, batch), batch, targets[numbers])
             optimiser.zero_grad()
             ((loss / rates[numbers]).sum() * len(groups) / len(examples)).backward()
             torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
@@ -128,7 +141,14 @@ def fit(
             (epoch + 1, losses, network.state_dict(), optimiser.state_dict()), checkpoint.with_suffix(".part")
         )
         checkpoint.with_suffix(".part").replace(checkpoint)
-        print(f"{task.name}: epoch {epoch + 1} of {epochs}, loss {losses.mean():.4f}", flush=True)
+        print(f"{stem.name}: epoch {epoch + 1} of {epochs}, loss {losses.mean():.4f}", flush=True)
+    return losses
+
+
+def _run(network: Network, batch: Batch) -> Outputs[Tensor]:
+    """In bfloat16 where the processor has it, which saves a quarter of the time."""
+    with torch.autocast("cpu", torch.bfloat16, enabled=bool(torch.cpu.get_capabilities().get("avx512_bf16"))):
+        return network.forward(batch)
 
 
 def _batches(examples: Sequence[Example], numbers: Ints, rng: np.random.Generator) -> list[list[int]]:

@@ -1,4 +1,4 @@
-"""The whole training: simulate, fit the detection, refine it on rare kinds, calibrate, and fit the sight."""
+"""The whole training: rounds of simulation and fitting, then the calibration, and last the detection map."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,55 +9,115 @@ import numpy as np
 import torch
 
 from gpucompat.errors import UsageError
+from gpucompat.lab.simulation.pictures import Editing
 from gpucompat.lab.training.calibration import calibrate, strongest
-from gpucompat.lab.training.examples import Case, Example, simulate, split_photos
-from gpucompat.lab.training.export import write_model
-from gpucompat.lab.training.fitting import DETECTION, REFINEMENT, SIGHT, fit
+from gpucompat.lab.training.examples import (
+    Case,
+    Example,
+    Order,
+    Stream,
+    seeds_of,
+    simulate,
+    split_photos,
+    worker_pool,
+)
+from gpucompat.lab.training.export import read_network, write_model
+from gpucompat.lab.training.fitting import DETECTION, SIGHT, assess, fit
+from gpucompat.lab.training.mining import variants
 from gpucompat.lab.training.tensors import Network
 from gpucompat.verdict.features import FEATURE_UNIT
 from gpucompat.verdict.inference import Model
 
 # Shares: of the examples that are augmented, and of the picture that an edit in them may cover.
-_MOVED, _LARGEST_MOVED_EDIT = 0.3, 0.5
+_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
+# After the first round, this share of the pictures is still drawn at random. The rest are variants.
+_FRESH = 1 / 3
+# A variant is varied again less often, or a few kinds would crowd out the rest.
+_WEIGHT_OF_A_VARIANT = 0.15
+# The pictures of a stream get these edits in turn. Most of those that set the thresholds need none.
+_EDITINGS: dict[Stream, tuple[Editing, ...]] = {
+    "training": ("planted", "random", "random", "random", "random"),
+    "calibration": ("planted", "random", *("none",) * 14),
+}
+_UNCALIBRATED = (1, 0, 0, 0)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`pictures` are each simulated untouched and edited. Those for `calibration` are mostly untouched."""
+    """`pictures` are shared among the `rounds`. Each has so many `epochs`, and the last twice as many."""
 
     seed: int = 0
-    pictures: int = 20_000
-    calibration: int = 12_000
-    epochs: int = 18
+    pictures: int = 36_000
+    calibration: int = 20_000
+    epochs: int = 7
     jobs: int = 2
+    rounds: int = 5
+    # Weights to continue from. Without them, the network starts at random.
+    start: Path | None = None
 
 
 def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     """`work` keeps the simulated pictures and the checkpoints, so a run that was stopped goes on."""
-    seen, held_out = split_photos(photos)
-    cases = simulate(seen, "training", plan.seed, plan.pictures, work, plan.jobs)
-    unseen = simulate(held_out, "calibration", plan.seed, plan.calibration, work, plan.jobs)
-    rare = simulate(seen, "rare", plan.seed, -(-plan.pictures // 4), work, plan.jobs)
-    rare += simulate(seen, "subtle", plan.seed, -(-plan.pictures // 8), work, plan.jobs)
-    examples = [each for case in cases for each in _usable(case)]
-    if not examples or not all(
-        any(case.examples for case in unseen if case.editing == each) for each in ("none", "random")
-    ):
-        raise UsageError("Too few of the simulated pictures show a history. Ask for more of them.")
     torch.manual_seed(plan.seed)
     # The layers are too small to gain from more, and the weights then do not depend on the number of cores.
     torch.set_num_threads(1)
-    network = Network(examples)
-    fit(network, DETECTION, examples, [0] * len(examples), plan.epochs, plan.seed, work)
-    rng = np.random.default_rng(plan.seed)
-    examples = [_moved(each, case, rng) for case in (*cases, *rare) for each in _usable(case)]
-    fit(network, REFINEMENT, examples, [0] * len(examples), -(-plan.epochs // 3), plan.seed, work)
-    write_model(network, (1, 0, 0, 0), draft := work / "draft.npz")
+    network, cases, unseen = _fit_in_rounds(photos, plan, work)
+    write_model(network, _UNCALIBRATED, draft := work / "draft.npz")
     write_model(network, decision := calibrate(Model.load(draft), unseen), draft)
-    places, shown = planted_edits(Model.load(draft), [*cases, *rare, *unseen])
-    fit(network, SIGHT, places, shown, plan.epochs // 4 + 1, plan.seed, work)
+    places, shown = planted_edits(Model.load(draft), [*cases, *unseen])
+    losses = torch.full((len(places),), torch.inf)
+    fit(network, SIGHT, places, shown, losses, plan.epochs, plan.seed, work / "sight")
     write_model(network, decision, out)
     return Model.load(out)
+
+
+def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Network, list[Case], list[Case]]:
+    """The network, the cases that it saw, and held-out ones. One round is fitted as the next is made."""
+    (seen, held_out), rng = split_photos(photos), np.random.default_rng(plan.seed)
+    size, network = -(-plan.pictures // plan.rounds), None
+    cases: list[Case] = []
+    examples: list[Example] = []
+    losses, strengths, weights = torch.empty(0), list[float](), list[float]()
+    with worker_pool(plan.jobs) as pool:
+        coming = simulate(pool, seen, fresh := _orders("training", plan.seed, range(size)), work)
+        for number in range(1, plan.rounds + 1):
+            new = list(coming)
+            usable = [[_moved(each, case, rng) for each in _usable(case)] for case in new]
+            added = [each for of_case in usable for each in of_case]
+            if network is None:
+                _require(bool(added))
+                network = read_network(plan.start, added) if plan.start else Network(added)
+            new_losses, found = assess(network, added)
+            ends, random = np.cumsum([len(each) for each in usable]), {order.seeds for order in fresh}
+            strengths += [each.max(initial=-99) for each in np.split(found, ends[:-1])]
+            weights += [1 if case.seeds in random else _WEIGHT_OF_A_VARIANT for case in new]
+            cases, examples, losses = cases + new, examples + added, torch.cat([losses, new_losses])
+            if is_last := number == plan.rounds:
+                coming = simulate(
+                    pool, held_out, _orders("calibration", plan.seed, range(plan.calibration)), work
+                )
+            else:
+                fresh = _orders("training", plan.seed, range(number * size, round((number + _FRESH) * size)))
+                varied = variants(cases, np.array(strengths), np.array(weights), size - len(fresh), rng)
+                coming = simulate(pool, seen, fresh + varied, work)
+            epochs, checkpoint = plan.epochs * (1 + is_last), work / f"round-{number}"
+            losses = fit(
+                network, DETECTION, examples, [0] * len(examples), losses, epochs, plan.seed, checkpoint
+            )
+        unseen = list(coming)
+    _require({"none", "random"} <= {case.editing for case in unseen if case.examples})
+    assert network is not None
+    return network, cases, unseen
+
+
+def _orders(stream: Stream, seed: int, numbers: range) -> list[Order]:
+    editings = _EDITINGS[stream]
+    return [Order(seeds_of(stream, seed, number), editings[number % len(editings)]) for number in numbers]
+
+
+def _require(enough: bool) -> None:
+    if not enough:
+        raise UsageError("Too few of the simulated pictures show a history. Ask for more of them.")
 
 
 def _usable(case: Case) -> list[Example]:

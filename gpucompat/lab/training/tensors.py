@@ -1,6 +1,6 @@
 """The network of verdict/network.py on PyTorch's tensors, which are (pictures, channels, rows, columns)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,10 +60,12 @@ def batch_of(
 class Network(nn.Module):
     """Its layers are made in the first pass, when their sizes are known."""
 
-    def __init__(self, examples: Sequence[Example]) -> None:
+    def __init__(self, examples: Sequence[Example], traits: Sequence[str] = ()) -> None:
         super().__init__()
         self.layers = nn.ModuleDict()
-        self.traits = sorted({name for example in examples for name in example.features.picture})
+        self.traits = list(traits) or sorted(
+            {name for example in examples for name in example.features.picture}
+        )
         self(batch_of(examples[:1], self.traits))
         # Nearly all blocks are untouched.
         for name in ("draft", "results"):
@@ -76,8 +78,17 @@ class Network(nn.Module):
             name: (np.moveaxis(found[f"{name}.weight"], 1, -1), found[f"{name}.bias"]) for name in self.layers
         }
 
+    def start_from(self, arrays: Mapping[str, tuple[Floats, Floats]]) -> None:
+        """The inverse of `arrays`."""
+        state = {}
+        for name, (weights, biases) in arrays.items():
+            state[f"{name}.weight"] = torch.tensor(np.moveaxis(weights, -1, 1))
+            state[f"{name}.bias"] = torch.tensor(biases)
+        self.layers.load_state_dict(state)
+
     def forward(self, batch: Batch) -> Outputs[Tensor]:
-        return evaluate(_Tensors(self.layers, batch.tested), batch.inputs)
+        outputs = evaluate(_Tensors(self.layers, batch.tested), batch.inputs)
+        return Outputs(*(each.float() for each in outputs))
 
 
 class _Tensors:

@@ -1,0 +1,42 @@
+"""Hard example mining: the next round simulates variants of the pictures that the network found hardest.
+
+A false alarm is too rare for random pictures to teach much about it. A variant keeps a hard picture's steps
+and part of its random numbers, so it is often hard too, and yet new.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpucompat.arrays import Floats
+from gpucompat.lab.simulation.pictures import Editing
+from gpucompat.lab.training.examples import Case, Order
+
+# The share of variants that are of untouched pictures. The others are of edits that were nearly found.
+_OF_UNTOUCHED = 0.7
+# In log-odds: the network is in doubt between these two.
+_SUSPECTED, _SURE = -1.0, 4.0
+
+
+def variants(
+    cases: Sequence[Case], strengths: Floats, weights: Floats, count: int, rng: np.random.Generator
+) -> list[Order]:
+    """`strengths` are those that the network gave the cases before it was fitted to them."""
+    untouched = np.array([case.editing == "none" for case in cases])
+    hardness = (
+        weights * _sigmoid(strengths - _SUSPECTED) * np.where(untouched, 1, _sigmoid(_SURE - strengths))
+    )
+    chances = sum(
+        share * hardness * kind / (hardness @ kind + 1e-9)
+        for share, kind in ((_OF_UNTOUCHED, untouched), (1 - _OF_UNTOUCHED, ~untouched))
+    ) + np.full(len(cases), 1e-12)
+    orders = []
+    for index in rng.choice(len(cases), count, p=chances / chances.sum()):
+        # Edited copies keep the network from distrusting a whole kind of picture.
+        editing: Editing = "none" if untouched[index] and rng.random() < 0.4 else "random"
+        orders.append(Order(cases[index].seeds.varied(rng), editing))
+    return orders
+
+
+def _sigmoid(values: Floats) -> Floats:
+    return 0.5 + np.tanh(values / 2) / 2
