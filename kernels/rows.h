@@ -28,4 +28,16 @@ INLINE void scale_rows(Index item, int size, const short* factors, Rows<short> r
     for (int i = 0; i < size; i += 8) narrow(row + i, wrapped_to_short(widen(row + i) * widen(factors + i)));
 }
 
+// Of a row of so many blocks of coefficients: those that are not zero, the DC coefficients apart.
+INLINE void count_detail(Index item, int blocks, Rows<const short> rows, Byte* counts) {
+    const short* row = rows.at(item, 64 * blocks);
+    Line zeros = splat(0);
+    ROLLED for (int block = 0; block < blocks; ++block, row += 64) {
+        zeros = zeros - ((widen(row) == 0) | (lane_numbers() == 0));
+        UNROLL for (int i = 1; i < 8; ++i) zeros = zeros - (widen(row + 8 * i) == 0);
+    }
+    const int count = 64 * blocks - total(zeros);
+    if (leads_tile()) counts[item] = Byte(count);
+}
+
 }  // namespace

@@ -9,6 +9,7 @@ from gpucompat.arrays import Array, Ints
 from gpucompat.backends import calls, chroma_calls, row_calls
 from gpucompat.backends.chroma_calls import ChromaFit, Planes
 from gpucompat.backends.layout import PLANE_MARGIN, Layout
+from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.backend import NumpyBackend
@@ -130,13 +131,31 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     )
     row_calls.copy_rows(backend, starts.take(blocks), moved.take(blocks[::-1]))
     yield "copy_rows", [moved]
+    yield "count_detail", [row_calls.count_detail(backend, starts)]
     row_calls.scale_rows(backend, moved.take(blocks), rng.integers(1, 999, (plan.channels, 64)))
     yield "scale_rows", [moved]
+    yield from _network_results(backend, rng)
     if plan.link == Link.JOINT:
         subsamplings: tuple[Subsampling, ...] = ("4:2:0", "4:2:2", "4:4:0", "4:4:4")
         for subsampling in subsamplings:
             layout = Layout(replace(plan.first, subsampling=subsampling), *rng.integers(8, 40, 2).tolist())
             yield from _chroma_results(backend, layout, problem, starts.array(), rng)
+
+
+def _network_results(backend: Backend, rng: np.random.Generator) -> Results:
+    """Two parts and then one, on rows that end within a run of cells."""
+    shape = 2, 2 * int(rng.integers(3, 11))
+    parts = [FeatureMap.of(rng.integers(-999, 1000, (*shape, channels))) for channels in (6, 3)]
+    for outputs, terms in ((8, 1), (20, 3)):
+        weights = rng.integers(-90, 91, (outputs, 3, 3, sum(part.channels for part in parts)))
+        table = FeatureMap.of(rng.integers(-300, 300, (1, 5, outputs)))
+        added = [table.take(rng.integers(5, size=shape)) for _ in range(terms)]
+        parts = [
+            Convolution(weights, rng.integers(-9999, 9999, outputs), 9)(backend, parts, added, -700, 900)
+        ]
+        yield "convolve", [parts[0].array()]
+    yield "halve", [halve(backend, parts[0], 1, 800).array()]
+    yield "interleave", [interleave(backend, rng.integers(-127, 128, (11, 4, 6)), 2).cells]
 
 
 def _chroma_results(

@@ -44,9 +44,9 @@ def compiled(instruction_set: str) -> Host:
 
 
 def in_numpy(kernel: str, count: int, *arguments: Any) -> None:
-    from gpucompat.backends.reference import cells, convolve, ratios, samples
+    from gpucompat.backends.reference import cells, ratios, samples
 
-    reference = (vars(cells) | vars(convolve) | vars(samples) | vars(ratios))[kernel]
+    reference = (vars(cells) | vars(samples) | vars(ratios))[kernel]
     reference(*(each.arrays if type(each) is Tables else each for each in arguments))
 
 

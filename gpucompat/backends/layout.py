@@ -93,7 +93,8 @@ class Layout:
     def per_block(self, per_mcu: Array) -> Array:
         """Spread one value per MCU over the luma blocks, as a flat array."""
         vertical, horizontal = self.compression.factors
-        spread = per_mcu.reshape(self.mcus).repeat(vertical, 0).repeat(horizontal, 1)
+        spread = np.stack([per_mcu.reshape(self.mcus)] * horizontal, -1).reshape(self.mcus[0], -1)
+        spread = spread.repeat(vertical, 0)
         return spread[: self.blocks[0], : self.blocks[1]].ravel()
 
     @cached_property

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpucompat.arrays import Ints
-from gpucompat.backends.protocol import Backend, Written
+from gpucompat.arrays import Bytes, Ints
+from gpucompat.backends.protocol import Backend, Output, Written
 from gpucompat.backends.resident import Rows, require_rows, shaped
 
 
@@ -17,6 +17,14 @@ def scale_rows(backend: Backend, rows: Rows, factors: Ints) -> None:
     factors = shaped(factors, np.int16, (rows.shape[1], 64))
     require_rows(rows, np.int16, (len(rows), *factors.shape))
     backend.launch("scale_rows", len(rows), factors.size, factors, Written(rows))
+
+
+def count_detail(backend: Backend, rows: Rows) -> Bytes:
+    """For each row of (n, channels, 64) coefficients, how many AC coefficients are not zero."""
+    counts, channels = np.empty(len(rows), np.uint8), min(rows.shape[1], 3)
+    require_rows(rows, np.int16, (len(rows), channels, 64))
+    backend.launch("count_detail", len(rows), channels, rows, Output(counts))
+    return counts
 
 
 def _words(rows: Rows) -> int:

@@ -40,7 +40,9 @@ def as_pixels(observation: Observation) -> PixelObservation:
             samples = _samples(blocks, compression.tables[channel])
             planes.append(samples.repeat(across, axis=1).repeat(down, axis=0)[: len(strip), :width])
         mixing = colour.IDEAL_TO_RGB[: len(planes), : len(planes)].astype(np.float32)
-        strip[...] = np.moveaxis(np.clip(np.tensordot(mixing, planes, 1) + 128.5, 0, 255), 0, -1)
+        for channel, mixed in enumerate(np.tensordot(mixing, planes, 1)):
+            mixed += 128.5
+            strip[..., channel] = mixed.clip(0, 255, out=mixed).astype(np.uint8)
     return PixelObservation(pixels, observation.transparent)
 
 

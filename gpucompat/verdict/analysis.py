@@ -53,7 +53,7 @@ def examine(backend: Backend, observation: Observation, options: Options) -> Exa
 
 def decide(backend: Backend, observation: Observation, options: Options, model: Model) -> Decision:
     """Among equal outcomes the oldest compression wins, since it covers the most time."""
-    decision_on = lru_cache(maxsize=1)(partial(Decision, model=model))
+    decision_on = lru_cache(maxsize=1)(partial(Decision, model=model, backend=backend))
     best: Decision | None = None
     for test in block_tests(backend, observation, options, lambda test: decision_on(test).findings):
         best = min(best or decision_on(test), decision_on(test), key=_rank)

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from gpucompat.arrays import Flags, Floats
+from gpucompat.backends.protocol import Backend
 from gpucompat.history.block_fit import Column
 from gpucompat.names import Status
 from gpucompat.neighbourhood import dilate, label
@@ -30,10 +31,11 @@ class Decision:
 
     test: BlockTest
     model: Model
+    backend: Backend
 
     @cached_property
     def outputs(self) -> Outputs[Floats]:
-        return self.model.run(features_of(self.test))
+        return self.model.run(self.backend, features_of(self.test))
 
     @cached_property
     def strength(self) -> float:

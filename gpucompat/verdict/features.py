@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints, exact_log2
+from gpucompat.backends.row_calls import count_detail
 from gpucompat.history.block_fit import PER_NAT, Column
 from gpucompat.history.traits import traits_of
 from gpucompat.names import Status
@@ -93,9 +94,9 @@ def _chroma_features(test: BlockTest) -> list[Array]:
     if scores is None or planes is None or clipped is None:
         return [np.zeros(test.tested.size, np.bool_)] * 4
     known = ~np.isnan(scores)
-    detail = np.count_nonzero(planes.coefficients[:, :, 1:], axis=(1, 2))
+    detail = count_detail(planes.backend, planes.rows)
     per_mcu = known, exact_log2(1 + 2 * np.where(known, scores, 0)) / 2, clipped, exact_log2(1 + detail) / 2
-    return [planes.layout.per_block(each) for each in per_mcu]
+    return [planes.layout.per_block(_quantised(each)) for each in per_mcu]
 
 
 def _equal_neighbours(test: BlockTest) -> Ints:
@@ -111,9 +112,12 @@ def _equal_neighbours(test: BlockTest) -> Ints:
 
 
 def _quantised(values: Array) -> Ints:
+    if values.dtype == np.int8:
+        return values
     if values.dtype == np.bool_:
         return values.view(np.int8) * np.int8(FEATURE_UNIT)
-    return np.rint(FEATURE_UNIT * values).clip(-127, 127).astype(np.int8)
+    scaled = FEATURE_UNIT * values
+    return np.rint(scaled, out=scaled).clip(-127, 127, out=scaled).astype(np.int8)
 
 
 def _centred(values: Ints, groups: Ints, tested: Flags) -> Ints:

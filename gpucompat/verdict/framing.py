@@ -37,6 +37,8 @@ class Frame:
     def as_stored(self, block_map: Array, outside: float = 0) -> Array:
         """A map of these blocks, as the file's own blocks lie."""
         rows, columns = self.places
+        if not self.is_scaled:
+            return block_map[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].copy()
         stored = block_map.take(rows, axis=0).take(columns, axis=1)
         stored[rows < 0] = stored[:, columns < 0] = outside
         return stored

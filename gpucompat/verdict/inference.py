@@ -1,15 +1,16 @@
 """Runs the network on whole numbers, so that every machine and back end gives the same bits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, reduce
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints, exact_log2
-from gpucompat.backends.convolution import Convolution
+from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave
+from gpucompat.backends.protocol import Backend
 from gpucompat.neighbourhood import subsample
 from gpucompat.verdict.features import FEATURE_UNIT, Features
 from gpucompat.verdict.network import LEVELS, Inputs, Outputs, evaluate
@@ -18,10 +19,11 @@ WEIGHTS = Path(__file__).with_name("model.npz")
 # An activation of 1, and the highest after a ReLU. A linear layer may give eight times as much.
 UNIT = 128
 CAP = 8 * UNIT - 1
+_FINER_BITS = (UNIT // FEATURE_UNIT).bit_length() - 1
 # A mean reads a sample of so many blocks.
 SAMPLED = 8192
-# In blocks: a larger map is read in tiles of this side, each with a margin, so memory does not grow with it.
-_TILE, _MARGIN = 512, 3 * 2**LEVELS
+# In blocks: a larger map is read in tiles of this side, which overlap, so memory does not grow with it.
+_TILE, _TILE_OVERLAP = 512, 3 * 2**LEVELS
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,37 +45,31 @@ class Model:
             slope, offset, review, finding = stored["decision"].tolist()
             return cls(layers, tuple(stored["traits"].tolist()), (slope, offset), review, finding)
 
-    def run(self, features: Features) -> Outputs[Floats]:
+    def run(self, backend: Backend, features: Features) -> Outputs[Floats]:
         """Each output as a (rows, columns) map, with `finding` calibrated."""
         rows, columns = features.blocks.shape[1:]
-        picture = np.array([[[features.picture.get(name, 0) for name in self.traits]]], np.int16)
+        traits = [features.picture.get(name, 0) for name in self.traits]
+        picture = FeatureMap.of(np.array([[traits]]) << _FINER_BITS)
         results = np.empty((len(Outputs._fields), rows, columns), np.float32)
         for top, left in product(range(0, rows, _TILE), range(0, columns, _TILE)):
-            down, across = min(top, _MARGIN), min(left, _MARGIN)
-            window = np.s_[:, top - down : top + _TILE + _MARGIN, left - across : left + _TILE + _MARGIN]
-            blocks, evidence, groups = (each[window] for each in features[:3])
+            down, across = min(top, _TILE_OVERLAP), min(left, _TILE_OVERLAP)
+            bottom, right = top + _TILE + _TILE_OVERLAP, left + _TILE + _TILE_OVERLAP
+            blocks, evidence, groups = (
+                _padded(each[:, top - down : bottom, left - across : right]) for each in features[:3]
+            )
+            inputs = Inputs(
+                interleave(backend, blocks, _FINER_BITS),
+                interleave(backend, evidence, _FINER_BITS),
+                list(groups),
+                picture,
+            )
+            outputs = evaluate(_WholeNumbers(backend, self.layers, blocks[0] > 0), inputs)
+            *maps, sight = (each.array()[..., 0] for each in outputs)
             tile = results[:, top : top + _TILE, left : left + _TILE]
-            for target, output in zip(tile, self._on_tile(blocks, evidence, groups, picture), strict=True):
-                target[...] = output[
-                    down : down + len(target), across : across + target.shape[1], 0
-                ] / np.float32(UNIT)
-        outputs = Outputs(*results)
-        return outputs._replace(finding=outputs.finding * self.calibration[0] + self.calibration[1])
-
-    def _on_tile(self, blocks: Ints, evidence: Ints, groups: Ints, picture: Ints) -> Outputs[Ints]:
-        shape, scale = [side + -side % 2**LEVELS for side in blocks.shape[1:]], np.int16(UNIT // FEATURE_UNIT)
-
-        def padded(maps: Ints) -> Ints:
-            result = np.zeros((len(maps), *shape), maps.dtype)
-            result[:, : maps.shape[1], : maps.shape[2]] = maps
-            return result
-
-        blocks, evidence = (
-            np.multiply(np.moveaxis(padded(each), 0, 2), scale, order="C") for each in (blocks, evidence)
-        )
-        net = _WholeNumbers(self.layers, blocks[..., 0] > 0)
-        outputs = evaluate(net, Inputs(blocks, evidence, list(padded(groups)), picture * scale))
-        return outputs._replace(sight=net.double(outputs.sight))
+            for target, output in zip(tile, (*maps, sight.repeat(2, axis=1).repeat(2, axis=0)), strict=True):
+                target[...] = output[down : down + len(target), across : across + target.shape[1]]
+        whole = Outputs(*np.divide(results, UNIT, out=results))
+        return whole._replace(finding=whole.finding * self.calibration[0] + self.calibration[1])
 
 
 def stored_layers(stored: Mapping[str, Array]) -> dict[str, tuple[Ints, Ints, int]]:
@@ -90,45 +86,54 @@ def shipped_model() -> Model:
     return Model.load(WEIGHTS)
 
 
-class _WholeNumbers:
-    """The `Operations` of network.py, on int16 (rows, columns, channels)."""
+def _padded(maps: Ints) -> Ints:
+    result = np.zeros((len(maps), *(side + -side % 2**LEVELS for side in maps.shape[1:])), maps.dtype)
+    result[:, : maps.shape[1], : maps.shape[2]] = maps
+    return result
 
-    def __init__(self, layers: dict[str, Convolution], tested: Flags) -> None:
-        self._layers, self._sample = layers, subsample(np.flatnonzero(tested), SAMPLED)
+
+class _WholeNumbers:
+    """The `Operations` of network.py, on int16 maps. Groups are (rows, columns) numbers on the host."""
+
+    def __init__(self, backend: Backend, layers: dict[str, Convolution], tested: Flags) -> None:
+        self._backend, self._layers = backend, layers
+        self._sample = sample = subsample(np.flatnonzero(tested), SAMPLED)
+        self._sampled = lru_cache(maxsize=1)(lambda cells: cells.take(sample).array().astype(np.float32))
 
     def layer(
         self,
         name: str,
         width: int,
-        *parts: Ints,
+        *parts: FeatureMap,
         size: int = 1,
-        plus: Sequence[Ints] = (),
+        plus: Sequence[FeatureMap] = (),
         linear: bool = False,
-    ) -> Ints:
+    ) -> FeatureMap:
         low, high = (-8 * CAP, 8 * CAP) if linear else (0, CAP)
-        return self._layers[name](parts, reduce(np.add, plus) if plus else None, low, high)
+        shape = parts[0].shape
+        terms = [each if each.shape == shape else each.take(np.zeros(shape, np.int32)) for each in plus]
+        return self._layers[name](self._backend, parts, terms, low, high)
 
-    def halve(self, values: Ints, divisor: int = 4) -> Ints:
-        pairs = values[::2] + values[1::2]
-        halved = (pairs[:, ::2] + pairs[:, 1::2] + divisor // 2) // divisor
-        return halved if divisor == 4 else halved.clip(-CAP, CAP)
+    def halve(self, values: FeatureMap, divisor: int = 4) -> FeatureMap:
+        return halve(self._backend, values, divisor.bit_length() - 1, CAP)
 
-    def double(self, values: Ints) -> Ints:
-        return values.repeat(2, axis=1).repeat(2, axis=0)
+    def double(self, values: FeatureMap) -> FeatureMap:
+        rows, columns = (np.arange(2 * side, dtype=np.int32) // 2 for side in values.shape)
+        return values.take(rows[:, None] * values.shape[1] + columns)
 
-    def means(self, values: Ints, groups: Ints | None = None, count: int = 1) -> Ints:
+    def means(self, values: FeatureMap, groups: Ints | None = None, count: int = 1) -> FeatureMap:
         numbers = np.zeros(len(self._sample), np.uint8) if groups is None else groups.take(self._sample)
         members = (numbers == np.arange(count, dtype=np.uint8)[:, None]).astype(np.float32)
         # SAMPLED times CAP is under 2 ** 24, so this product is exact.
-        sums = members @ values.reshape(-1, values.shape[2]).take(self._sample, axis=0).astype(np.float32)
+        sums = members @ self._sampled(values.cells)[:, : values.channels]
         sizes = 1 + np.bincount(numbers, minlength=count)[:, None]
-        return np.hstack([np.rint(sums / sizes), UNIT // 4 * exact_log2(sizes)]).astype(np.int16)[None]
+        return FeatureMap.of(np.rint(sums / sizes)[None], UNIT // 4 * exact_log2(sizes)[None])
 
-    def lookup(self, table: Ints, groups: Ints) -> Ints:
-        return table[0].take(groups, axis=0)
+    def lookup(self, table: FeatureMap, groups: Ints) -> FeatureMap:
+        return table.take(groups)
 
-    def positive(self, values: Ints) -> Ints:
-        return (values[..., 0] > 0).view(np.uint8)
+    def positive(self, values: FeatureMap) -> Ints:
+        return (values.array()[..., 0] > 0).view(np.uint8)
 
-    def channel(self, values: Ints, index: int) -> Ints:
-        return values[..., index : index + 1]
+    def channel(self, values: FeatureMap, index: int) -> FeatureMap:
+        return FeatureMap.of(values.array()[..., index : index + 1]) if index else replace(values, channels=1)

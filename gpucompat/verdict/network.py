@@ -11,18 +11,20 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 from gpucompat.verdict.features import GROUPS
 
 Map = TypeVar("Map")
+# The number of each block's group.
+Groups = TypeVar("Groups")
 # The map is halved so many times, so its sides are padded to a multiple of 2 ** LEVELS blocks.
 LEVELS = 4
 # Channels per block, and at the coarser levels, where they cost little.
 _NARROW, _WIDE = 16, 24
 
 
-class Inputs(NamedTuple, Generic[Map]):
+class Inputs(NamedTuple, Generic[Map, Groups]):
     """As `Features`, with the picture's as a table of one cell."""
 
     blocks: Map
     evidence: Map
-    groups: Sequence[Map]
+    groups: Sequence[Groups]
     picture: Map
 
 
@@ -38,7 +40,7 @@ class Outputs(NamedTuple, Generic[Map]):
     sight: Map
 
 
-class Operations(Protocol[Map]):
+class Operations(Protocol[Map, Groups]):
     def layer(
         self,
         name: str,
@@ -55,19 +57,19 @@ class Operations(Protocol[Map]):
 
     def double(self, values: Map) -> Map: ...
 
-    def means(self, values: Map, groups: Map | None = None, count: int = 1) -> Map:
+    def means(self, values: Map, groups: Groups | None = None, count: int = 1) -> Map:
         """A table of the means over each group's tested blocks, with the log of their number as a channel."""
 
-    def lookup(self, table: Map, groups: Map) -> Map:
+    def lookup(self, table: Map, groups: Groups) -> Map:
         """The map of each block's entry."""
 
-    def positive(self, values: Map) -> Map:
-        """Groups: 1 where the only channel is positive, and 0 elsewhere."""
+    def positive(self, values: Map) -> Groups:
+        """1 where the only channel is positive, and 0 elsewhere."""
 
     def channel(self, values: Map, index: int) -> Map: ...
 
 
-def evaluate(net: Operations[Map], inputs: Inputs[Map]) -> Outputs[Map]:
+def evaluate(net: Operations[Map, Groups], inputs: Inputs[Map, Groups]) -> Outputs[Map]:
     picture = net.layer("picture 2", _WIDE, net.layer("picture 1", 2 * _WIDE, inputs.picture))
 
     def table(name: str, width: int, *parts: Map) -> Map:

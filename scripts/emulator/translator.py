@@ -101,10 +101,10 @@ class Program:
         space, bits, name, length = found.groups()
         size = int(bits) // 8 * (1 if length is None else int(length or 0))
         if space == "global":
-            # NVRTC also defines every constant, but uses only tables, which it lists byte by byte.
-            if "{" not in text:
+            # NVRTC also defines every constant, but uses only tables. It lists their bytes, unless all are 0.
+            if length is None:
                 return 0
-            values = [int(each) for each in text[text.index("{") + 1 : text.index("}")].split(",")]
+            values = [int(each) for each in text.partition("{")[2].rstrip("}").split(",") if each]
             self.tables.append(
                 np.pad(np.array(values, f"u{int(bits) // 8}").view(np.uint8), (0, size))[:size]
             )

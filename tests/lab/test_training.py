@@ -7,14 +7,16 @@ from support.histories import photo
 
 torch = pytest.importorskip("torch", reason='PyTorch is not installed: pip install ".[train]"')
 
+from gpucompat.backends.native import NativeBackend  # noqa: E402
 from gpucompat.lab.training.calibration import platt_scaling  # noqa: E402
-from gpucompat.lab.training.examples import simulate, split_photos  # noqa: E402
-from gpucompat.lab.training.export import write_model  # noqa: E402
+from gpucompat.lab.training.examples import Case, Order, seeds_of, simulate, split_photos, worker_pool  # noqa: E402
+from gpucompat.lab.training.export import read_network, write_model  # noqa: E402
+from gpucompat.lab.training.mining import variants  # noqa: E402
 from gpucompat.lab.training.run import Plan, train  # noqa: E402
 from gpucompat.lab.training.tensors import Network, batch_of  # noqa: E402
-from gpucompat.verdict.inference import Model  # noqa: E402
+from gpucompat.verdict.inference import WEIGHTS, Model  # noqa: E402
 
-PLAN = Plan(seed=1, pictures=24, calibration=16, epochs=6, jobs=1)
+PLAN = Plan(seed=1, pictures=24, calibration=18, epochs=4, jobs=1, rounds=2)
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +27,9 @@ def run(tmp_path_factory):
     for path in photos:
         Image.fromarray(photo(path.stem)).save(path)
     train(photos, PLAN, folder / "work", folder / "model.npz")
-    cases = simulate(split_photos(photos)[0], "training", PLAN.seed, PLAN.pictures, folder / "work", 1)
+    orders = [Order(seeds_of("training", PLAN.seed, number), "random") for number in range(12)]
+    with worker_pool(1) as pool:
+        cases = list(simulate(pool, split_photos(photos)[0], orders, folder / "examples"))
     return photos, folder, [example for case in cases for example in case.examples]
 
 
@@ -33,7 +37,7 @@ def test_the_trained_weights_rank_edited_blocks_above_the_others(run):
     _, folder, examples = run
     model = Model.load(folder / "model.npz")
     gaps = [
-        (mask := model.run(each.features).mask)[each.truth].mean() - mask[~each.truth].mean()
+        (mask := model.run(NativeBackend(), each.features).mask)[each.truth].mean() - mask[~each.truth].mean()
         for each in examples
         if each.truth.any() and each.precedes_the_edit
     ]
@@ -58,13 +62,32 @@ def test_whole_numbers_give_what_pytorch_gives(run, tmp_path):
             weights *= 1.4
         expected = network(batch_of([example], network.traits))
     write_model(network, (1, 0, 0, 0), tmp_path / "model.npz")
-    outputs, (rows, columns) = Model.load(tmp_path / "model.npz").run(example.features), example.truth.shape
+    outputs = Model.load(tmp_path / "model.npz").run(NativeBackend(), example.features)
+    rows, columns = example.truth.shape
     assert outputs.draft.std() > 0.2
     for name in ("draft", "mask", "finding"):
         assert (
             np.median(np.abs(getattr(outputs, name) - getattr(expected, name)[0, 0, :rows, :columns].numpy()))
             < 0.05
         )
+
+
+def test_training_can_start_from_the_very_weights_that_are_shipped(run, tmp_path):
+    write_model(read_network(WEIGHTS, run[2]), (1, 0, 0, 0), tmp_path / "model.npz")
+    shipped, again = np.load(WEIGHTS), np.load(tmp_path / "model.npz")
+    assert all(
+        np.array_equal(shipped[name], again[name]) for name in ("names", "weights", "biases", "traits")
+    )
+
+
+def test_variants_keep_the_steps_of_false_alarms_and_near_misses_and_are_new():
+    cases = [Case(seeds_of("training", 0, n), "none" if n < 50 else "random", {}, []) for n in range(100)]
+    strengths = np.repeat([-20.0, 25.0], 50)
+    strengths[[7, 70]] = 2
+    orders = variants(cases, strengths, np.ones(100), 200, np.random.default_rng(0))
+    assert {order.seeds.steps for order in orders} == {cases[7].seeds.steps, cases[70].seeds.steps}
+    assert len({order.seeds for order in orders} - {case.seeds for case in cases}) == 200
+    assert {order.editing for order in orders if order.seeds.steps == cases[70].seeds.steps} == {"random"}
 
 
 def test_calibration_recovers_known_log_odds():

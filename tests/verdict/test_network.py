@@ -10,9 +10,9 @@ from support.histories import jpeg, observed, pasted, photo, round_trip
 
 from gpucompat import Options
 from gpucompat.arrays import exact_log2
-from gpucompat.backends import host
-from gpucompat.backends.convolution import Convolution
-from gpucompat.backends.native import instruction_sets
+from gpucompat.backends.native import NativeBackend, instruction_sets
+from gpucompat.backends.network_calls import Convolution, FeatureMap, halve
+from gpucompat.backends.reference.backend import NumpyBackend
 from gpucompat.backends.selection import select_backend
 from gpucompat.neighbourhood import label
 from gpucompat.verdict import inference
@@ -20,7 +20,7 @@ from gpucompat.verdict.analysis import decide
 from gpucompat.verdict.features import features_of
 from gpucompat.verdict.inference import CAP, WEIGHTS, shipped_model
 
-RUNNERS = {name: host.compiled(name) for name in instruction_sets()} | {"numpy": host.in_numpy}
+BACKENDS = {name: NativeBackend(name) for name in instruction_sets()} | {"numpy": NumpyBackend()}
 
 
 def decided(content, model=None):
@@ -32,26 +32,35 @@ def edited():
     return pasted(pixels, np.roll(pixels, (43, 21), (0, 1)))
 
 
-@pytest.mark.parametrize("runner", RUNNERS)
-@pytest.mark.parametrize(("width", "size", "channels"), [(16, 3, 18), (24, 1, 65), (1, 1, 16)])
-def test_a_convolution_equals_plain_integer_arithmetic(monkeypatch, runner, width, size, channels):
-    monkeypatch.setattr(host, "fastest", lambda: RUNNERS[runner])
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(
+    ("width", "size", "channels"),
+    [(16, 3, [16]), (24, 3, [16, 2]), (8, 3, [7, 3]), (24, 1, [17, 17, 24]), (1, 1, [25])],
+)
+@pytest.mark.parametrize("shape", [(5, 13), (1, 1), (2, 37)])
+def test_a_convolution_equals_plain_integer_arithmetic(backend, width, size, channels, shape):
     rng = np.random.default_rng(0)
-    weights, biases = rng.integers(-90, 91, (width, size, size, channels)), rng.integers(-9999, 9999, width)
-    source = rng.integers(-CAP, CAP + 1, (5, 13, channels), np.int16)
-    added = rng.integers(-300, 300, (5, 13, width), np.int16) if width > 1 else None
-    windows = sliding_window_view(np.pad(source, [(size // 2,) * 2] * 2 + [(0, 0)]), (size, size), (0, 1))
-    sums = (np.einsum("rckyx,oyxk->rco", windows.astype(int), weights) + biases + 256) // 512
-    expected = (sums if added is None else sums + added).clip(-700, 900)
-    result = Convolution(weights, biases, 9)([source[..., :7], source[..., 7:]], added, -700, 900)
-    assert np.array_equal(result, expected)
+    weights = rng.integers(-90, 91, (width, size, size, sum(channels)))
+    biases, added = rng.integers(-9999, 9999, width), rng.integers(-300, 300, (*shape, width))
+    parts = [rng.integers(-CAP, CAP + 1, (*shape, count)) for count in channels]
+    source = np.pad(np.concatenate(parts, axis=2), [(size // 2,) * 2] * 2 + [(0, 0)])
+    sums = np.einsum("rckyx,oyxk->rco", sliding_window_view(source, (size, size), (0, 1)), weights)
+    result = Convolution(weights, biases, 9)(
+        BACKENDS[backend], list(map(FeatureMap.of, parts)), [FeatureMap.of(added)] * 2, -700, 900
+    )
+    assert np.array_equal(result.array(), ((sums + biases + 256) // 512 + 2 * added).clip(-700, 900))
 
 
-def test_every_instruction_set_and_numpy_give_the_same_outputs(monkeypatch):
-    features, outputs = features_of(decided(jpeg(edited(), 92)).test), []
-    for runner in RUNNERS.values():
-        monkeypatch.setattr(host, "fastest", lambda runner=runner: runner)
-        outputs.append(np.array(shipped_model().run(features)))
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_halving_gives_the_rounded_mean_of_four_cells(backend):
+    source = np.random.default_rng(0).integers(-CAP, CAP + 1, (6, 10, 11))
+    expected = np.floor(source.reshape(3, 2, 5, 2, 11).mean(axis=(1, 3)) + 0.5).clip(-300, 300)
+    assert np.array_equal(halve(BACKENDS[backend], FeatureMap.of(source), 2, 300).array(), expected)
+
+
+def test_every_instruction_set_and_numpy_give_the_same_outputs():
+    features = features_of(decided(jpeg(edited(), 92)).test)
+    outputs = [np.array(shipped_model().run(backend, features)) for backend in BACKENDS.values()]
     assert np.ptp(outputs[0][1]) > 5 and all(np.array_equal(each, outputs[0]) for each in outputs)
 
 
@@ -66,9 +75,9 @@ def test_the_weights_are_small_and_no_sum_of_them_can_be_rounded():
 def test_an_edit_across_tiles_is_marked_as_in_one_piece(monkeypatch):
     pixels = round_trip(np.tile(photo("chelsea"), (3, 3, 1)), 80)
     features = features_of(decided(pasted(pixels, np.roll(pixels, 43, 0), np.s_[450:580, 430:600])).test)
-    whole = shipped_model().run(features).mask > 0
+    whole = shipped_model().run(NativeBackend(), features).mask > 0
     monkeypatch.setattr(inference, "_TILE", 64)
-    assert whole.sum() > 300 and ((shipped_model().run(features).mask > 0) ^ whole).sum() < 8
+    assert whole.sum() > 300 and ((shipped_model().run(NativeBackend(), features).mask > 0) ^ whole).sum() < 8
 
 
 def test_a_proof_is_never_cleared_whatever_the_model_says():

@@ -12,6 +12,7 @@ from gpucompat.backends.reference import (
     declip,
     descend,
     expand,
+    network,
     refine,
     repeats,
     rows,
@@ -29,7 +30,8 @@ _KERNELS: dict[str, Callable[..., None]] = {
         *(expand.cost_moves, expand.keep_best),
         *(chroma.decode_chroma, chroma.encode_chroma, chroma.upsample, chroma.shrink),
         *(refine.guess_chroma, refine.refine_chroma, refine.repaint_chroma),
-        *(rows.copy_rows, rows.scale_rows, repeats.hash_blocks, repeats.compare_blocks),
+        *(rows.copy_rows, rows.scale_rows, rows.count_detail, repeats.hash_blocks, repeats.compare_blocks),
+        *(network.convolve, network.halve, network.interleave),
     )
 }
 KERNEL_NAMES = tuple(_KERNELS)

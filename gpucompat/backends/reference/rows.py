@@ -9,3 +9,7 @@ def copy_rows(words: int, source: Array, target: Array) -> None:
 
 def scale_rows(size: int, factors: Ints, rows: Ints) -> None:
     rows *= factors
+
+
+def count_detail(blocks: int, rows: Ints, counts: Ints) -> None:
+    counts[...] = (rows[:, :, 1:] != 0).sum(axis=(1, 2))

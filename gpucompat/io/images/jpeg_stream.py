@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from gpucompat.errors import ImageError, UntestableError
 from gpucompat.io.header import Header, damaged, truncated
 
@@ -22,6 +24,8 @@ _FRAMES = _SEQUENTIAL | _PROGRESSIVE | _LOSSLESS | _HIERARCHICAL
 _MAX_SIDE = 65500  # libjpeg's limit
 # Any marker but a stuffed zero, a restart or a fill byte.
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
+_ENDS_A_SCAN = np.array([bool(_MARKER.match(bytes([0xFF, code]))) for code in range(256)])
+_BYTES_AT_ONCE = 1 << 16
 
 # Natural index of each zigzag position: along the antidiagonals, in alternating directions.
 _ZIGZAG = sorted(range(64), key=lambda k: (k // 8 + k % 8, k // 8 if (k // 8 + k % 8) % 2 else k % 8))
@@ -137,10 +141,20 @@ def segments(data: bytes) -> Iterator[Segment]:
         end = start + int.from_bytes(data[start : start + 2])
         if max(end, start + 2) > len(data):
             break
-        found = _MARKER.search(data, max(end, start + 2))
+        found = (_marker_after_scan if marker == SOS else _MARKER.search)(data, max(end, start + 2))
         stop = end if marker != SOS else found.start() if found else len(data)
         yield Segment(marker, data[start + 2 : end], memoryview(data)[end:stop])
     raise truncated("it ends before its picture does")
+
+
+def _marker_after_scan(data: bytes, start: int) -> re.Match[bytes] | None:
+    """As `_MARKER.search`, which is several times slower over the megabytes of a scan."""
+    for first in range(start, len(data), _BYTES_AT_ONCE):
+        piece = np.frombuffer(data, np.uint8, min(len(data) - first, _BYTES_AT_ONCE + 1), first)
+        places = np.flatnonzero(piece[:-1] == 0xFF)
+        if len(markers := places[_ENDS_A_SCAN[piece[places + 1]]]):
+            return _MARKER.match(data, first + int(markers[0]))
+    return None
 
 
 def _read_metadata(stream: Stream, marker: int, body: bytes, header: Header) -> None:

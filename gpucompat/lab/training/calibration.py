@@ -5,15 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpucompat.arrays import Floats
+from gpucompat.backends.selection import select_backend
 from gpucompat.lab.training.examples import Case, Example
 from gpucompat.verdict.inference import Model
 
 # Shares of all untouched pictures: those that may be accused, and those whose strength may ask for review.
-FALSE_ALARM_RATE, REVIEW_RATE = 4e-4, 0.03
+FALSE_ALARM_RATE, REVIEW_RATE = 2e-4, 0.03
 
 
 def strength_of(model: Model, example: Example) -> float:
-    return float(model.run(example.features).finding.max(where=example.features.blocks[0] > 0, initial=-99))
+    finding = model.run(select_backend("native"), example.features).finding
+    return float(finding.max(where=example.features.blocks[0] > 0, initial=-99))
 
 
 def strongest(model: Model, case: Case) -> float:

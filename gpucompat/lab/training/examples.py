@@ -5,6 +5,7 @@ import os
 import pickle
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from multiprocessing import get_context
 from multiprocessing.pool import Pool
@@ -116,20 +117,26 @@ def _cases(life: Life, order: Order) -> Iterator[Case]:
 
 
 def _examples(picture: Picture, planted: Flags) -> list[Example]:
-    truth = partial(true_blocks, picture.changed)
-    try:
-        return [
-            Example(
-                features_of(test),
-                truth(test),
-                true_blocks(planted, test),
-                test.nearly_exact or bool(test.refuted.any()),
-                precedes_the_edit(test.history, picture),
-            )
-            for test in block_tests(select_backend("native"), picture.observe(), Options(), truth)
-        ]
-    except UntestableError:
-        return []
+    """One for each test that a scan would show to the network, an exact one that it then rejects included."""
+    tests: dict[BlockTest, None] = {}
+
+    def locate(test: BlockTest) -> Flags:
+        tests[test] = None
+        return true_blocks(picture.changed, test)
+
+    with suppress(UntestableError):
+        for test in block_tests(select_backend("native"), picture.observe(), Options(), locate):
+            tests[test] = None
+    return [
+        Example(
+            features_of(test),
+            true_blocks(picture.changed, test),
+            true_blocks(planted, test),
+            test.nearly_exact or bool(test.refuted.any()),
+            precedes_the_edit(test.history, picture),
+        )
+        for test in tests
+    ]
 
 
 def precedes_the_edit(history: History, picture: Picture) -> bool:

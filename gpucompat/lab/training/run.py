@@ -48,8 +48,8 @@ class Plan:
 
     seed: int = 0
     pictures: int = 36_000
-    calibration: int = 20_000
-    epochs: int = 7
+    calibration: int = 16_000
+    epochs: int = 6
     jobs: int = 2
     rounds: int = 5
     # Weights to continue from. Without them, the network starts at random.

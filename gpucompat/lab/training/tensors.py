@@ -16,7 +16,7 @@ from gpucompat.verdict.network import LEVELS, Inputs, Outputs, evaluate
 
 
 class Batch(NamedTuple):
-    inputs: Inputs[Tensor]
+    inputs: Inputs[Tensor, Tensor]
     tested: Tensor
     truth: Tensor
 
