@@ -13,7 +13,7 @@ from gpucompat.names import BackendName, Colour, Dct, Idct, SearchName, Subsampl
 # One to three tables (Y, Cb, Cr; the last one given repeats) of 64 steps in natural order.
 Tables = tuple[tuple[int, ...], ...]
 
-_LARGEST_STEP = 32767
+_LARGEST_GIVEN_STEP = 32767
 _VOCABULARIES = {
     "subsampling1": (*get_args(Subsampling), None),
     "colour": (*get_args(Colour), None),
@@ -149,8 +149,8 @@ def _check_quality(name: str, quality: int) -> None:
 def _check_tables(name: str, tables: Tables) -> None:
     if not 1 <= len(tables) <= 3 or any(len(table) != 64 for table in tables):
         raise UsageError(f"{name} must hold one to three tables of 64 steps.")
-    if not all(1 <= step <= _LARGEST_STEP for table in tables for step in table):
-        raise UsageError(f"Each step of {name} must be from 1 to {_LARGEST_STEP}.")
+    if not all(1 <= step <= _LARGEST_GIVEN_STEP for table in tables for step in table):
+        raise UsageError(f"Each step of {name} must be from 1 to {_LARGEST_GIVEN_STEP}.")
 
 
 def _parse_dct(text: str | None, compressions: int) -> dict[str, Idct]:

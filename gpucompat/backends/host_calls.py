@@ -15,15 +15,15 @@ from gpucompat.names import Dct, Idct
 from gpucompat.observation import JpegObservation, Observation
 
 # These mirror kernels/samples.h and kernels/cells.h.
-_FINE, TILE, _STEP_SIZES, STEPS = 8, 32, 1024, 256
+_PARTS_OF_A_LEVEL, TILE, _STEP_SIZES, STEPS = 8, 32, 1024, 256
 # These mirror kernels/ratios.h. Larger magnitudes are rare and share a last bin, which says nothing. Log
 # ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
 LARGEST_MAGNITUDE, PER_NAT = 640, 256
 # Whole numbers stand for this part of a log, and of a block's weight.
 _PER_LOG, _PER_BLOCK = 64, 64
 # With more, the sums could overflow.
-_MOST_BLOCKS = 8192
-_SIZES = np.rint(_PER_LOG * np.log1p(np.arange(_STEP_SIZES) / _FINE)).astype(np.int32)
+_MOST_SUMMED_BLOCKS = 8192
+_SIZES = np.rint(_PER_LOG * np.log1p(np.arange(_STEP_SIZES) / _PARTS_OF_A_LEVEL)).astype(np.int32)
 _NUMBERS = {name: number for number, name in enumerate(get_args(Idct))}
 _NO_STAGE = -1, *np.ones((2, 8, 8), np.int32)
 
@@ -95,7 +95,7 @@ def sum_blocking(observation: Observation) -> BlockingArtefacts:
     if isinstance(observation, JpegObservation):
         source, step = (
             _plane(observation.planes[0]),
-            shaped(_FINE * observation.compression.tables[0], np.int32, (8, 8)),
+            shaped(_PARTS_OF_A_LEVEL * observation.compression.tables[0], np.int32, (8, 8)),
         )
     else:
         source = np.ascontiguousarray(observation.pixels, np.uint8)
@@ -145,8 +145,8 @@ class Cells:
 
     def __init__(self, coefficients: Floats, widths: Floats, last_bins: Ints) -> None:
         count, size = len(coefficients), int(last_bins.max()) + 1
-        if count > _MOST_BLOCKS or not np.isfinite(coefficients.sum()):
-            raise ValueError(f"A sample has at most {_MOST_BLOCKS} blocks, of finite coefficients.")
+        if count > _MOST_SUMMED_BLOCKS or not np.isfinite(coefficients.sum()):
+            raise ValueError(f"A sample has at most {_MOST_SUMMED_BLOCKS} blocks, of finite coefficients.")
         self._count, self._widths = count, shaped(widths, np.float32, (64,))
         starts, entries = np.empty(count + 1, np.int32), np.empty(64 * count + 1, np.int32)
         self.edges, (bins, counts) = np.empty(65, np.int32), np.empty((2, 64 * min(count, size)), np.int32)

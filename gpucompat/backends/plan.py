@@ -36,15 +36,15 @@ class Link(IntEnum):
     JOINT = 3
 
 
-_TABLES = (3, 64)
+_SHAPE_OF_TABLES = (3, 64)
 # The members of union ScaledTable in kernels/plan.h. The other DCTs use the steps themselves.
 SCALED_TYPES = {"ifast": np.int32, "float": np.float32, "exact": np.float64}
 # Mirrors struct Plan in kernels/plan.h.
 PLAN_DTYPE = np.dtype(
-    [(name, np.float64, _TABLES) for name in ("multipliers", "divisors")]
-    + [(name, np.int32, _TABLES) for name in ("step", "last_step", "pitch")]
-    + [("inverse_pitch", np.float32, _TABLES)]
-    + [(name, np.int32, _TABLES) for name in ("half_width", "weight", "order")]
+    [(name, np.float64, _SHAPE_OF_TABLES) for name in ("multipliers", "divisors")]
+    + [(name, np.int32, _SHAPE_OF_TABLES) for name in ("step", "last_step", "pitch")]
+    + [("inverse_pitch", np.float32, _SHAPE_OF_TABLES)]
+    + [(name, np.int32, _SHAPE_OF_TABLES) for name in ("half_width", "weight", "order")]
     + [(name, np.int32, ()) for name in ("link", "channels", "sees_pixels", "idct", "fdct")]
     + [("decoding", np.int32, (len(colour.Decoding._fields),))]
     + [(name, np.int32, ()) for name in ("other_colours", "checks_colours", "side_variance")]

@@ -5,17 +5,17 @@ from dataclasses import replace
 from gpucompat.batch.steps import Steps
 from gpucompat.errors import UntestableError
 from gpucompat.io.header import Doubt
-from gpucompat.io.readers import Reading, picture_of
+from gpucompat.io.readers import ReadResult, picture_of
 from gpucompat.names import Status
 from gpucompat.options import Options
 from gpucompat.results.advice import with_advice
 from gpucompat.verdict.finding import Finding
 
-# Blocks of one coding unit, and of a cut one beyond it, down and across.
+# Blocks of one MCU, and of a cut one beyond it, down and across.
 _LAST_ROWS, _LAST_COLUMNS = 4, 8
 
 
-def examine_reading(reading: Reading, options: Options, steps: Steps) -> Finding:
+def examine_content(reading: ReadResult, options: Options, steps: Steps) -> Finding:
     """Raises UnreadableError; an untestable image is `inconclusive`."""
     header = reading.header
     notes = list(header.notes)

@@ -61,10 +61,12 @@ class Job:
         return self.source[len(self.container.source) + 1 :] if self.container else None
 
     def new_record(self, header: Header, verdict: Verdict, reason: str, message: str) -> Record:
-        return new_record(self.path, self.source, self.options, header, verdict, reason, message) | self.place
+        return (
+            new_record(self.path, self.source, self.options, header, verdict, reason, message) | self.location
+        )
 
     @property
-    def place(self) -> Record:
+    def location(self) -> Record:
         """The fields of a record that say where its picture is."""
         file = self.container
         container = file and container_fields(file.path, file.source, file.format, file.sha256, file.size)

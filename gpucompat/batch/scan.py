@@ -233,9 +233,9 @@ class _Scan:
             if record.get("case") != self._case(record):
                 record = store.add(record | {"case": self._case(record), "moved_from": None}, {})
             return Scanned(record, reused=True)
-        record = store.find_gone(job.place | {"sha256": file_sha256})
+        record = store.find_gone(job.location | {"sha256": file_sha256})
         if record and self._still_holds(record) and (files := store.attachments(record)) is not None:
-            fields = job.place | {"case": self._case(record), "moved_from": record["source"]}
+            fields = job.location | {"case": self._case(record), "moved_from": record["source"]}
             return Scanned(store.add(record | fields, files), reused=True)
         return None
 

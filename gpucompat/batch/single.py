@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucompat.batch.examine import examine_reading
+from gpucompat.batch.examine import examine_content
 from gpucompat.batch.steps import STANDARD_STEPS
 from gpucompat.batch.task import hash_file
 from gpucompat.errors import UnreadableError, UntestableError, UsageError
@@ -19,7 +19,7 @@ from gpucompat.io.containers.tree import Listing
 from gpucompat.io.formats import HEAD_BYTES, format_of
 from gpucompat.io.header import Header, inaccessible
 from gpucompat.io.paths import open_regular, source_of, split_member
-from gpucompat.io.readers import BytesReader, Reader, Reading, picture_of
+from gpucompat.io.readers import BytesReader, Reader, ReadResult, picture_of
 from gpucompat.io.text import display_path
 from gpucompat.observation import Observation
 from gpucompat.options import Options
@@ -33,7 +33,7 @@ from gpucompat.verdict import finding as analysis
 class _Input:
     """`read` takes a member's name, or None for the file itself."""
 
-    read: Callable[[str | None], Reading]
+    read: Callable[[str | None], ReadResult]
     # The file's format, SHA-256 and size. Not asked of a file that is refused.
     describe: Callable[[], tuple[str | None, str | None, int | None]] = lambda: (None, None, None)
     path: str = ""
@@ -85,7 +85,7 @@ def picture_again(image: object, record: Record) -> Observation:
     return picture
 
 
-def _findings(file: _Input, reading: Reading, options: Options) -> Generator[Finding, None, None]:
+def _findings(file: _Input, reading: ReadResult, options: Options) -> Generator[Finding, None, None]:
     with closing(file):
         names = reading.content.pictures if isinstance(reading.content, Listing) else []
         if not names:
@@ -94,10 +94,10 @@ def _findings(file: _Input, reading: Reading, options: Options) -> Generator[Fin
             yield _examine(file, member, file.read(member), options)
 
 
-def _examine(file: _Input, member: str | None, reading: Reading, options: Options) -> Finding:
+def _examine(file: _Input, member: str | None, reading: ReadResult, options: Options) -> Finding:
     header = reading.header
     try:
-        finding = examine_reading(reading, options, STANDARD_STEPS)
+        finding = examine_content(reading, options, STANDARD_STEPS)
     except UnreadableError as error:
         finding = analysis.Finding("error", error.reason, error.message, header.height, header.width)
     kind, sha256, size = file.describe()
@@ -137,7 +137,7 @@ def _open_path(path: str, max_pixels: int) -> _Input:
         with open_regular(name) as file:
             return _format_name(file.read(HEAD_BYTES)), hash_file(name), file.seek(0, 2)
 
-    def read(member: str | None) -> Reading:
+    def read(member: str | None) -> ReadResult:
         return reader.read(_joined(name, member), max_pixels)
 
     return _Input(read, describe, name, source_of(name), member, reader.close)
@@ -167,20 +167,20 @@ def _read_through(read: Callable[[], object]) -> bytes:
     return bytes(data)
 
 
-def _read_in_memory(image: Any, max_pixels: int) -> Reading:
+def _read_in_memory(image: Any, max_pixels: int) -> ReadResult:
     from gpucompat.io.images.pixels import observe, read_pillow_image
 
     header = Header()
     if not isinstance(image, np.ndarray):
         try:
-            return Reading(header, read_pillow_image(image, header, max_pixels))
+            return ReadResult(header, read_pillow_image(image, header, max_pixels))
         except UntestableError as error:
-            return Reading(header, error)
+            return ReadResult(header, error)
     pixels = image[..., None] if image.ndim == 2 else image
     if pixels.dtype != np.uint8 or pixels.ndim != 3 or pixels.shape[2] not in (1, 3, 4):
         raise UsageError(f"Pixels must be uint8 grey, RGB or RGBA, not {image.dtype} of shape {image.shape}.")
     header.height, header.width = pixels.shape[:2]
-    return Reading(header, observe(pixels, header))
+    return ReadResult(header, observe(pixels, header))
 
 
 def _joined(path: str, member: str | None) -> str:

@@ -17,7 +17,7 @@ from gpucompat.errors import BackendWarning
 from gpucompat.options import Options
 
 if TYPE_CHECKING:
-    from gpucompat.io.readers import Reading
+    from gpucompat.io.readers import ReadResult
     from gpucompat.observation import Observation
     from gpucompat.verdict.finding import Finding
 
@@ -93,7 +93,7 @@ def _start(options: Options) -> Engine:
 _thread = threading.local()
 
 
-def _read(path: str, max_pixels: int) -> Reading:
+def _read(path: str, max_pixels: int) -> ReadResult:
     from gpucompat.io.readers import Reader
 
     if not hasattr(_thread, "reader"):
@@ -118,7 +118,7 @@ class Steps:
     """
 
     start: Callable[[Options], Engine] = _start
-    read: Callable[[str, int], Reading] = _read
+    read: Callable[[str, int], ReadResult] = _read
     analyse: Callable[[Observation, Options], Finding] = _analyse
     announce: Callable[[Options], str | None] = _announce
 

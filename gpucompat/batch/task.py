@@ -17,7 +17,7 @@ from gpucompat.results.record import UNLISTED_FOLDER, finding_fields
 def scan_file(job: Job, steps: Steps) -> Outcome:
     """Never raises: whatever goes wrong becomes an `error` record."""
     from gpucompat.batch.attachments import encode_attachments
-    from gpucompat.batch.examine import examine_reading
+    from gpucompat.batch.examine import examine_content
 
     if job.is_folder:
         return failure(job, UNLISTED_FOLDER, "This folder could not be listed, so nothing in it was scanned.")
@@ -49,7 +49,7 @@ def scan_file(job: Job, steps: Steps) -> Outcome:
             )
         if isinstance(content, Listing) and not job.needs_record:
             return "no_pictures"
-        finding = examine_reading(reading, job.options, steps)
+        finding = examine_content(reading, job.options, steps)
         record = job.new_record(header, finding.verdict, finding.reason, finding.message)
         result = Result(
             record | finding_fields(finding), encode_attachments(finding, job.options, sha256 or "")

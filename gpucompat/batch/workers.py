@@ -20,7 +20,7 @@ from gpucompat.errors import GpucompatError, ImageError
 from gpucompat.options import Options
 
 if TYPE_CHECKING:
-    from gpucompat.io.readers import Reading
+    from gpucompat.io.readers import ReadResult
 
 _START_ATTEMPTS = 3
 # Ten times what compiling the CUDA kernels takes.
@@ -153,8 +153,8 @@ _thread = threading.local()
 
 
 def _read_apart(
-    read: Callable[[str, int], Reading], timeout: float | None, path: str, max_pixels: int
-) -> Reading:
+    read: Callable[[str, int], ReadResult], timeout: float | None, path: str, max_pixels: int
+) -> ReadResult:
     """Runs in a thread of the device's process, and reads in that thread's own child."""
     reader: WorkerProcess | None = getattr(_thread, "reader", None)
     if reader is None or not reader.is_alive:

@@ -1,4 +1,4 @@
-"""From flags per pixel to flags per block or coding unit."""
+"""From flags per pixel to flags per block or MCU."""
 
 import numpy as np
 

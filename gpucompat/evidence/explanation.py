@@ -76,9 +76,7 @@ def _why(backend: Backend, solved: PictureSolution, block: int, status: Status, 
             *_grids(antecedent),
         ]
     if solution.status[block] == Status.COMPATIBLE:
-        return [
-            f"Its luma has an antecedent, but its coding unit's chroma lies {score:.2f} grey levels from one."
-        ]
+        return [f"Its luma has an antecedent, but its MCU's chroma lies {score:.2f} grey levels from one."]
     lines = [
         f"The search found no antecedent and no proof. Its best point lies {score:.2f} grey levels away."
     ]

@@ -55,7 +55,7 @@ def _check_runnable(history: History, observation: Observation) -> None:
 
 
 def _margins(history: History) -> tuple[int, int]:
-    """Rows and columns to put before the image so that it starts on a coding unit of every compression."""
+    """Rows and columns to put before the image so that it starts on an MCU of every compression."""
     unit = 8 * np.max([compression.factors for compression in history.compressions], axis=0)
     top, left = -np.array(_unit_grid(history)) % unit
     return int(top), int(left)

@@ -27,7 +27,7 @@ PER_NAT = 32
 CLEAR_FIT = 3 * PER_NAT
 # In grey levels. A later compression moves a clipped sample up to about this far from 0 or 255, and a colour
 # that clipped has a grey value this near them, unless it was vivid.
-_MARGIN, _MARGIN_IF_GREY = 3, 24
+_CLIPPING_MARGIN, _CLIPPING_MARGIN_IF_GREY = 3, 24
 _PIXEL_BIN = 0.5
 # In deviations: rounding leaves a coefficient of decoded pixels this near zero.
 _STILL_ZERO = 3.75
@@ -37,7 +37,7 @@ _USUAL = np.arange(1.0, BINS) ** -2 / (np.arange(1.0, BINS) ** -2).sum()
 # What detail counts for even where the lattice is too fine to show, in nats.
 _LEAST_INFORMATION = 0.1
 # The frequencies that a filter or a resizing harms first.
-_FINE = np.maximum(*np.divmod(np.arange(64), 8)) >= 5
+_IS_HIGH_FREQUENCY = np.maximum(*np.divmod(np.arange(64), 8)) >= 5
 
 
 class Column(IntEnum):
@@ -81,7 +81,9 @@ class LatticeTest:
     def table(self) -> Ints:
         """(64, BINS, columns) int16, by frequency and binned magnitude."""
         noise = np.broadcast_to(self.noise, 64).tolist()
-        kinds = zip(self.steps.tolist(), self.bin_widths.tolist(), noise, _FINE.tolist(), strict=True)
+        kinds = zip(
+            self.steps.tolist(), self.bin_widths.tolist(), noise, _IS_HIGH_FREQUENCY.tolist(), strict=True
+        )
         table = np.stack([_columns(*kind, self.stretch, self.later is not None) for kind in kinds])
         table[0] = 0
         return table
@@ -90,8 +92,8 @@ class LatticeTest:
 def clipping_margin(history: History) -> int:
     """A sample this near 0 or 255 may have clipped when the first compression was decoded."""
     if history.compressions[0].channels == 1:
-        return _MARGIN_IF_GREY
-    return _MARGIN * (len(history.compressions) > 1 or history.resizing is not None)
+        return _CLIPPING_MARGIN_IF_GREY
+    return _CLIPPING_MARGIN * (len(history.compressions) > 1 or history.resizing is not None)
 
 
 @lru_cache(maxsize=4096)

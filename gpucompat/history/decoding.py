@@ -8,7 +8,7 @@ from gpucompat.jpeg import colour
 from gpucompat.jpeg.blocks import join
 from gpucompat.observation import Observation, PixelObservation
 
-_ROWS_AT_ONCE = 16
+_BLOCK_ROWS_AT_ONCE = 16
 
 
 def luma_at(observation: Observation, rows: Ints, columns: Ints) -> Floats:
@@ -32,11 +32,11 @@ def as_pixels(observation: Observation) -> PixelObservation:
         return observation
     compression, width = observation.compression, observation.width
     pixels = np.empty((observation.height, width, compression.channels), np.uint8)
-    for first in range(0, len(observation.planes[0]), _ROWS_AT_ONCE):
-        strip, planes = pixels[8 * first : 8 * (first + _ROWS_AT_ONCE)], []
+    for first in range(0, len(observation.planes[0]), _BLOCK_ROWS_AT_ONCE):
+        strip, planes = pixels[8 * first : 8 * (first + _BLOCK_ROWS_AT_ONCE)], []
         for channel, plane in enumerate(observation.planes):
             down, across = compression.factors if channel else (1, 1)
-            blocks = plane[first // down : (first + _ROWS_AT_ONCE) // down]
+            blocks = plane[first // down : (first + _BLOCK_ROWS_AT_ONCE) // down]
             samples = _samples(blocks, compression.tables[channel])
             planes.append(samples.repeat(across, axis=1).repeat(down, axis=0)[: len(strip), :width])
         mixing = colour.IDEAL_TO_RGB[: len(planes), : len(planes)].astype(np.float32)

@@ -53,7 +53,7 @@ class History:
     decoded: bool
     # (row, column) of the first whole block's corner in the stored image, each 0 to 7.
     grid: tuple[int, int] = (0, 0)
-    # The same for the first whole coding unit of subsampled chroma; equal to `grid` modulo 8.
+    # The same for the first whole MCU of subsampled chroma; equal to `grid` modulo 8.
     unit_grid: tuple[int, int] = (0, 0)
     # False when the tables fit but no modelled codec reproduces the blocks bit for bit.
     exact: bool = True

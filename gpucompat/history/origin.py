@@ -14,10 +14,10 @@ from gpucompat.history.tables.naming import name_of
 from gpucompat.jpeg.tables import quality_of
 from gpucompat.observation import Observation
 
-_BLOCKS = 192
-_WINDOWS_RANKED = 64
-_LEAST_BLOCKS = 8
-_GRIDS_TRIED = 3
+_REGION_SAMPLE = 192
+_REGION_WINDOWS_RANKED = 64
+_LEAST_REGION_BLOCKS = 8
+_REGION_GRIDS_TRIED = 3
 # The share of a region's blocks that must lie within rounding of the image's lattice, and how near that is.
 _ALMOST_ALL = 0.85
 _NEAR_THE_HOSTS_LATTICE = 3.5
@@ -35,7 +35,7 @@ def explain_region(observation: Observation, history: History, blocks: Flags) ->
     if not history.is_searched:
         return None
     sample = blocks_at(observation, _corners(observation, history, blocks, 1)).telling()
-    if len(sample) < _LEAST_BLOCKS:
+    if len(sample) < _LEAST_REGION_BLOCKS:
         return None
     # In a longer chain the edit could lie at any stage, and the later ones would pass for its origin.
     if len(history.compressions) > 2:
@@ -55,7 +55,7 @@ def explain_region(observation: Observation, history: History, blocks: Flags) ->
         message = f"The region lies on the image's grid, but was compressed with {name_of(own.table)}."
         return Origin("quantisation", message, own.quality, history.grid)
     windows = _corners(observation, history, blocks, 2)
-    if len(windows) < _LEAST_BLOCKS:
+    if len(windows) < _LEAST_REGION_BLOCKS:
         return None
     return _shifted(luma_windows(observation, windows), history, last) or Origin(
         "grid",
@@ -71,7 +71,7 @@ def _corners(observation: Observation, history: History, blocks: Flags, size: in
     indices = np.stack(np.divmod(np.flatnonzero(blocks), max(blocks.shape[1], 1)), axis=1)
     corners = 8 * indices - np.negative(history.grid) % 8
     whole = ((corners >= 0) & (corners + 8 * size <= (observation.height, observation.width))).all(axis=1)
-    chosen = np.random.default_rng(0).choice(whole.sum(), min(whole.sum(), _BLOCKS), replace=False)
+    chosen = np.random.default_rng(0).choice(whole.sum(), min(whole.sum(), _REGION_SAMPLE), replace=False)
     return corners[whole][chosen]
 
 
@@ -97,8 +97,8 @@ def _shifted(windows: Floats, history: History, last: Ints | None) -> Origin | N
     """A grid mismatch, if the 16x16 `windows` show a standard quality off the image's grid."""
     # Off its own grid, a later quantisation is noise: a twelfth of its mean square step, mostly less.
     noise = ROUNDING_NOISE if last is None else round(2 * float(np.hypot(0.4, np.median(last) / 8))) / 2
-    ranked = rank_offsets(windows[:_WINDOWS_RANKED], zero=2 * noise if last is None else noise)
-    for top, left in [offset for offset in ranked if any(offset)][:_GRIDS_TRIED]:
+    ranked = rank_offsets(windows[:_REGION_WINDOWS_RANKED], zero=2 * noise if last is None else noise)
+    for top, left in [offset for offset in ranked if any(offset)][:_REGION_GRIDS_TRIED]:
         coefficients = basis.forward(windows[:, top : top + 8, left : left + 8])
         found = find_standard(
             DctHistograms(coefficients[(np.abs(coefficients[:, 1:]) > 3 * noise).any(axis=1)], noise=noise)

@@ -10,7 +10,7 @@ from gpucompat.io.images.jpeg_stream import parse
 from gpucompat.io.text import decode_text
 from gpucompat.options import Tables
 
-_MAX_STEP = 32767
+_LARGEST_GIVEN_STEP = 32767
 # Three zeros after the point may be a thousand.
 _WHOLE_NUMBER = re.compile(r"\+?0*(?P<digits>[1-9][0-9]{0,4})(?:[.,](?!000$)0*)?")
 
@@ -45,10 +45,9 @@ def _from_text(text: str, name: str) -> Tables:
             continue
         for word in _words(re.sub(r'"?#.*', "", line)):
             whole = _WHOLE_NUMBER.fullmatch(word)
-            if not whole or int(whole["digits"]) > _MAX_STEP:
-                raise UsageError(
-                    f"{name}, line {number}: {word[:20]!r} is no whole number from 1 to {_MAX_STEP}."
-                )
+            if not whole or int(whole["digits"]) > _LARGEST_GIVEN_STEP:
+                allowed = f"whole number from 1 to {_LARGEST_GIVEN_STEP}"
+                raise UsageError(f"{name}, line {number}: {word[:20]!r} is no {allowed}.")
             steps.append(int(whole["digits"]))
     if len(steps) not in (64, 128, 192):
         raise UsageError(f"{name} holds {len(steps)} numbers; one to three tables of 64 are needed.")

@@ -24,7 +24,7 @@ _NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadResult:
     """A picture, the fault that stands in its place, or a container's members, with what the header said."""
 
     header: Header
@@ -40,7 +40,7 @@ def read_image(path: str | Path, max_pixels: int = Options.max_pixels) -> Observ
         return reader.picture(path, max_pixels)
 
 
-def picture_of(reading: Reading) -> Observation:
+def picture_of(reading: ReadResult) -> Observation:
     """Raises the reading's fault."""
     if isinstance(reading.content, Listing):
         raise no_pictures()
@@ -53,7 +53,7 @@ def no_pictures() -> UntestableError:
     return UntestableError("no_pictures", "The file holds no picture.")
 
 
-def read_file(path: str | Path, max_pixels: int) -> Reading:
+def read_file(path: str | Path, max_pixels: int) -> ReadResult:
     """Like `read_image`, but returns a fault in place of raising it, and lists a container."""
     with closing(Reader()) as reader:
         return reader.read(path, max_pixels)
@@ -66,8 +66,8 @@ class Reader:
         self._open: tuple[object, BinaryIO, Container] | None = None
         self._lock = threading.Lock()
 
-    def read(self, path: str | Path, max_pixels: int) -> Reading:
-        def read(header: Header) -> Reading:
+    def read(self, path: str | Path, max_pixels: int) -> ReadResult:
+        def read(header: Header) -> ReadResult:
             name, member = split_member(os.fspath(path))
             if member is None:
                 with open_regular(name) as file:
@@ -78,7 +78,7 @@ class Reader:
 
         return _catching(read)
 
-    def read_one(self, path: str | Path, max_pixels: int) -> Reading:
+    def read_one(self, path: str | Path, max_pixels: int) -> ReadResult:
         """One picture, as stored: a file, a member, a container's only picture or a TIFF's first page.
 
         Its header's notes include any doubts about the document around it.
@@ -87,7 +87,7 @@ class Reader:
         reading.header.notes += [doubt.message for doubt in reading.header.doubts]
         return reading
 
-    def _read_first(self, path: str | Path, max_pixels: int) -> Reading:
+    def _read_first(self, path: str | Path, max_pixels: int) -> ReadResult:
         reading = self.read(path, max_pixels)
         names = reading.content.pictures if isinstance(reading.content, Listing) else []
         if not names:
@@ -141,8 +141,8 @@ class BytesReader:
         self._data = data
         self._container: Container | None = None
 
-    def read(self, member: str | None, max_pixels: int) -> Reading:
-        def read(header: Header) -> Reading:
+    def read(self, member: str | None, max_pixels: int) -> ReadResult:
+        def read(header: Header) -> ReadResult:
             if member is None:
                 return _read(io.BytesIO(self._data), header, max_pixels)
             self._container = self._container or _require_container(io.BytesIO(self._data))
@@ -151,37 +151,37 @@ class BytesReader:
         return _catching(read)
 
 
-def _catching(read: Callable[[Header], Reading]) -> Reading:
+def _catching(read: Callable[[Header], ReadResult]) -> ReadResult:
     header = Header()
     try:
         return read(header)
     except OSError as error:
-        return Reading(header, inaccessible(error))
+        return ReadResult(header, inaccessible(error))
     except ImageError as error:
-        return Reading(header, error)
+        return ReadResult(header, error)
 
 
-def _read(file: BinaryIO, header: Header, max_pixels: int) -> Reading:
+def _read(file: BinaryIO, header: Header, max_pixels: int) -> ReadResult:
     kind = identify(file)
     header.format = kind.name
     if (members := kind.list_members(file)) is not None:
-        return Reading(header, Container(members).listing(file.seek(0, 2)))
-    return Reading(header, kind.read_picture(file, header, max_pixels))
+        return ReadResult(header, Container(members).listing(file.seek(0, 2)))
+    return ReadResult(header, kind.read_picture(file, header, max_pixels))
 
 
-def _read_member(member: Member | Container, file_size: int, header: Header, max_pixels: int) -> Reading:
+def _read_member(member: Member | Container, file_size: int, header: Header, max_pixels: int) -> ReadResult:
     if isinstance(member, Container):
-        return Reading(header, member.listing(file_size))
+        return ReadResult(header, member.listing(file_size))
     if member.identify and not member.identify():
         # What is only named like a picture is not worth unpacking.
         raise not_an_image(is_empty=not member.size)
     stored = member.unpack()
 
-    def read(header: Header) -> Reading:
+    def read(header: Header) -> ReadResult:
         if member.decode:
-            return Reading(header, member.decode(stored, header, max_pixels))
+            return ReadResult(header, member.decode(stored, header, max_pixels))
         file = io.BytesIO(stored)
-        return Reading(header, identify(file).read_picture(file, header, max_pixels))
+        return ReadResult(header, identify(file).read_picture(file, header, max_pixels))
 
     reading = _catching(read)
     if member.annotate:

@@ -11,7 +11,7 @@ Line = Sequence[Array]
 Transform = Callable[[Line], Line]
 
 # Blocks transformed at a time, so that the temporaries stay in the cache.
-_CHUNK = 1024
+_BLOCKS_AT_ONCE = 1024
 
 
 def along_columns(transform: Transform, lanes: Array) -> Array:
@@ -28,9 +28,9 @@ def map_blocks(function: Callable[[Array], Array], blocks: Array) -> Array:
     """Apply a function of lanes, which keeps their type, to (..., 8, 8) blocks."""
     flat = blocks.reshape(-1, 8, 8)
     result = np.empty(flat.shape, flat.dtype)
-    for start in range(0, len(flat), _CHUNK):
-        lanes = np.ascontiguousarray(flat[start : start + _CHUNK].transpose(1, 2, 0))
-        result[start : start + _CHUNK] = function(lanes).transpose(2, 0, 1)
+    for start in range(0, len(flat), _BLOCKS_AT_ONCE):
+        lanes = np.ascontiguousarray(flat[start : start + _BLOCKS_AT_ONCE].transpose(1, 2, 0))
+        result[start : start + _BLOCKS_AT_ONCE] = function(lanes).transpose(2, 0, 1)
     return result.reshape(blocks.shape)
 
 

@@ -23,7 +23,7 @@ MAX_AC_NORM = 8 * 127.5
 NORM_LIMIT = 4096
 
 # Covers the float64 arithmetic of the exact DCT (under 1e-9 within the limit) and of this module.
-_SLACK = 1e-6
+_FLOAT64_ALLOWANCE = 1e-6
 _FLOAT32_ROUNDOFF = 2.0**-24
 # No path through two passes and the table meets 32 roundings, those of the constants included.
 _FLOAT32_DRIFT = 32 * _FLOAT32_ROUNDOFF
@@ -130,7 +130,7 @@ def _ffmpeg_error() -> Allowance:
 
 def _for_either_norm(constant: float | np.floating[Any], slope: float) -> Allowance:
     """The AC norms of the two sides differ by at most the distance itself; solve for that."""
-    return Allowance(float(constant + _SLACK) / (1 - slope), slope / (1 - slope))
+    return Allowance(float(constant + _FLOAT64_ALLOWANCE) / (1 - slope), slope / (1 - slope))
 
 
 def _matrix(transform: Transform, impulse: int = 1) -> Floats:

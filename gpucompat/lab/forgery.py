@@ -17,7 +17,7 @@ from gpucompat.lab.recipe import Edit, Recipe
 from gpucompat.names import Subsampling
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
-# Room for two coding units of any subsampling, so that a copy can move.
+# Room for two MCUs of any subsampling, so that a copy can move.
 SMALLEST_SIDE = 64
 LARGEST_SIDE = 65500
 

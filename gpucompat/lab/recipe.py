@@ -21,7 +21,7 @@ class Recipe:
     # Of the second compression; None repeats the first's.
     subsampling2: Subsampling | None = None
     dct: LibjpegDct = "islow"
-    # Whether the edit replaces whole coding units and, if it copies, keeps the grid.
+    # Whether the edit replaces whole MCUs and, if it copies, keeps the grid.
     aligned: bool = False
     # Quality at which a spliced piece was once compressed.
     donor_qf: int = 83

@@ -36,7 +36,7 @@ _PARTS = {
     "colour": "colour conversion",
     "dct": "arithmetic (DCT)",
 }
-_METADATA = {
+_METADATA_LABELS = {
     "camera": "Camera",
     "software": "Software",
     "created": "Created",
@@ -55,7 +55,7 @@ _DOCUMENT_DOUBTS = {
 }
 _OVERLAY_WORDS = {"picture": "another picture", "annotation": "annotation or form field"}
 _REGIONS_DESCRIBED = 3
-_CHANNELS = {"Y": "brightness", "Cb": "colour", "Cr": "colour"}
+_CHANNEL_WORDS = {"Y": "brightness", "Cb": "colour", "Cr": "colour"}
 
 
 def account_of(record: Record, scan: Line | None) -> dict[str, Any]:
@@ -177,7 +177,7 @@ def _not_shown(record: Record) -> Iterator[str]:
     else:
         yield from _limits(record)
     if box := record.get("picture"):
-        yield f"Anything about the graphics around the picture: only {_place(box)} was tested."
+        yield f"Anything about the graphics around the picture: only {_size_and_position(box)} was tested."
 
 
 def _limits(record: Record) -> Iterator[str]:
@@ -219,7 +219,7 @@ def _limits(record: Record) -> Iterator[str]:
         yield f"Anything about the {counted(unchecked, 'block')} that could not be tested."
 
 
-def _place(box: Record) -> str:
+def _size_and_position(box: Record) -> str:
     return f"{box['width']} \u00d7 {box['height']} at x {box['x']}, y {box['y']}"
 
 
@@ -229,7 +229,7 @@ def _region_table(record: Record) -> list[list[str]]:
     rows = [
         [
             str(number),
-            _place(region),
+            _size_and_position(region),
             *[strength_words(region.get("strength"))] * has_strength,
             f"{region.get('proved', 0):,}",
             f"{region.get('suspected', 0):,}",
@@ -243,7 +243,12 @@ def _region_table(record: Record) -> list[list[str]]:
 
 def _overlay_table(record: Record) -> list[list[str]]:
     rows = [
-        [overlay_label(index), _place(box), str(box["page"]), _OVERLAY_WORDS.get(box["kind"], box["kind"])]
+        [
+            overlay_label(index),
+            _size_and_position(box),
+            str(box["page"]),
+            _OVERLAY_WORDS.get(box["kind"], box["kind"]),
+        ]
         for index, box in enumerate(record.get("overlays") or ())
     ]
     return [["box", "stored pixels", "page", "what is drawn"], *rows] if rows else []
@@ -255,7 +260,7 @@ def _has_metadata(record: Record) -> bool:
 
 
 def _metadata_facts(metadata: Record) -> Iterator[tuple[str, object]]:
-    for name, label in _METADATA.items():
+    for name, label in _METADATA_LABELS.items():
         yield label, metadata.get(name) or (name in ("camera", "software") and "not named")
     yield "Content Credentials", "present; not validated" if metadata.get("content_credentials") else "none"
 
@@ -307,7 +312,7 @@ def _file_facts(record: Record) -> Iterator[tuple[str, object]]:
         yield "Outer SHA-256", container.get("sha256")
     orientation = record.get("orientation") or 1
     yield "Orientation", orientation != 1 and f"tag {orientation}: shown upright, measured as stored"
-    yield "Tested part", record.get("picture") and _place(record["picture"])
+    yield "Tested part", record.get("picture") and _size_and_position(record["picture"])
 
 
 def _scan_facts(record: Record, scan: Line) -> Iterator[tuple[str, object]]:
@@ -323,7 +328,7 @@ def _scan_facts(record: Record, scan: Line) -> Iterator[tuple[str, object]]:
     yield "Blocks", "; ".join(f"{words}: {count:,}" for words, count in pairs if count)
     yield (
         "Tested",
-        " and ".join(dict.fromkeys(_CHANNELS.get(name, name) for name in record.get("channels") or ())),
+        " and ".join(dict.fromkeys(_CHANNEL_WORDS.get(name, name) for name in record.get("channels") or ())),
     )
     yield "Certificate", record.get("certificate") and "stored; gpucompat verify rechecks it"
     yield "Scanned", scan.get("started")

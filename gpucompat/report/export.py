@@ -23,7 +23,7 @@ from gpucompat.results.replacing import replace_patiently
 _MARK = b'<meta name="generator" content="gpucompat export">'
 _NAMES_SHOWN = 5
 # Close-ups are cut from a picture of up to this many pixels along its longer side.
-_LONGEST_SIDE = 8192
+_LONGEST_EXPORTED_SIDE = 8192
 
 
 def export_stored(folder: Path, name: str, out: Path, images: Path | None = None) -> tuple[Record, list[str]]:
@@ -64,7 +64,9 @@ def export_unstored(
 def _views_from_source(folder: Path, record: Record, sources: Sources) -> Views:
     source, views = sources.find(record), Views()
     if has_views(record):
-        views = load_views(folder, record, source_picture(sources.reader, source, record), _LONGEST_SIDE)
+        views = load_views(
+            folder, record, source_picture(sources.reader, source, record), _LONGEST_EXPORTED_SIDE
+        )
     if source.state in SOURCE_WARNINGS:
         views.problems.insert(0, SOURCE_WARNINGS[source.state])
     return views

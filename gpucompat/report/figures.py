@@ -25,10 +25,15 @@ MOST_CLOSE_UPS = 40
 # A close-up's longer side, and the least that it shows around its box, in stored pixels.
 _CLOSE_UP_SIDE, _CLOSE_UP_MARGIN = 800, 24
 _OPACITY = 0.75
-_TURNS = Image.Transpose
+_TRANSPOSE = Image.Transpose
 _TO_UPRIGHT = {
-    **{2: _TURNS.FLIP_LEFT_RIGHT, 3: _TURNS.ROTATE_180, 4: _TURNS.FLIP_TOP_BOTTOM, 5: _TURNS.TRANSPOSE},
-    **{6: _TURNS.ROTATE_270, 7: _TURNS.TRANSVERSE, 8: _TURNS.ROTATE_90},
+    **{
+        2: _TRANSPOSE.FLIP_LEFT_RIGHT,
+        3: _TRANSPOSE.ROTATE_180,
+        4: _TRANSPOSE.FLIP_TOP_BOTTOM,
+        5: _TRANSPOSE.TRANSPOSE,
+    },
+    **{6: _TRANSPOSE.ROTATE_270, 7: _TRANSPOSE.TRANSVERSE, 8: _TRANSPOSE.ROTATE_90},
 }
 
 

@@ -12,25 +12,25 @@ from gpucompat.results.journal import Line
 from gpucompat.results.ranking import group_of
 from gpucompat.results.record import Record
 
-_FIRST = ("path", "verdict", "reason", "message", "evidence")
-_HISTORY = ("case", "qf1", "qf2")
-_BLOCKS = ("compatible", "incompatible", "unsolved", "unchecked")
+_FIRST_COLUMNS = ("path", "verdict", "reason", "message", "evidence")
+_HISTORY_COLUMNS = ("case", "qf1", "qf2")
+_BLOCK_COLUMNS = ("compatible", "incompatible", "unsolved", "unchecked")
 _FLAGGED = ("proved", "suspected")
 _FILE = ("width", "height", "format", "sha256", "source")
 # New columns go last, so that the others keep their places.
 _LAST = ("strength", "review", "power", "size", "container", "member", "case_label", "scanned")
-_METADATA = tuple(each.name for each in fields(Metadata))
+_METADATA_COLUMNS = tuple(each.name for each in fields(Metadata))
 COLUMNS = (
-    *_FIRST,
-    *_HISTORY,
-    *_BLOCKS,
+    *_FIRST_COLUMNS,
+    *_HISTORY_COLUMNS,
+    *_BLOCK_COLUMNS,
     *_FLAGGED,
     "regions",
     *_FILE,
     "source_state",
     *_LAST,
     "overlays",
-    *_METADATA,
+    *_METADATA_COLUMNS,
 )
 SKIPPED_COLUMNS = ("path", "reason", "source")
 
@@ -49,9 +49,9 @@ def csv_writer(path: Path, columns: Iterable[str]) -> Iterator[Callable[[Iterabl
 
 def csv_row(record: Record, state: str, scan: Line | None) -> list[object]:
     return [
-        *map(record.get, _FIRST),
-        *map((record.get("history") or {}).get, _HISTORY),
-        *map((record.get("blocks") or {}).get, _BLOCKS),
+        *map(record.get, _FIRST_COLUMNS),
+        *map((record.get("history") or {}).get, _HISTORY_COLUMNS),
+        *map((record.get("blocks") or {}).get, _BLOCK_COLUMNS),
         *map((record.get("flagged") or {}).get, _FLAGGED),
         len(record.get("regions") or ()),
         *map(record.get, _FILE),
@@ -65,7 +65,7 @@ def csv_row(record: Record, state: str, scan: Line | None) -> list[object]:
         record.get("case"),
         scan and scan["started"],
         len(record.get("overlays") or ()),
-        *map((record.get("metadata") or {}).get, _METADATA),
+        *map((record.get("metadata") or {}).get, _METADATA_COLUMNS),
     ]
 
 

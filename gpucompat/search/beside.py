@@ -23,7 +23,7 @@ from gpucompat.search.solution import Solution
 from gpucompat.search.sparse import solve_with_unknown_steps
 
 # How often luma and chroma alternate where pixels clip, and the moves that each makes in its turn.
-_TURNS, _CHROMA_PASSES, _LUMA_STEPS = 2, 3, 4
+_ALTERNATIONS, _CHROMA_PASSES, _LUMA_STEPS = 2, 3, 4
 # In grey levels: a block with no higher score is never suspected.
 _UNSUSPECTED_SCORE = 1.5
 
@@ -87,7 +87,7 @@ def _refine_by_turns(
     around = layout.mcus_around(~estimate.clipped & (estimate.score > LEAST_MISFIT), 2 * SAMPLE_STRIDE)
     changed.append(estimate.refine(luma, np.flatnonzero(around & ~wanted), _CHROMA_PASSES - 1))
     guesses = []
-    for _ in range(_TURNS):
+    for _ in range(_ALTERNATIONS):
         misfits = estimate.clipped_misfits
         if not misfits.any():
             break

@@ -26,7 +26,7 @@ _RECONCILING_ROUNDS = 3
 # A block further than this from the inner lattice is not one whose outer antecedent was merely the wrong one.
 _WORTH_RECONCILING = 6.0
 _ALWAYS_RECONCILED = 192
-_ALTERNATIVES = 2
+_OTHER_MULTIPLES = 2
 _BLOCKS_AT_ONCE = 2048
 
 
@@ -159,8 +159,8 @@ def joint_bound(outer: Problem, inner: Problem) -> tuple[Ints, Ints]:
     stored = load_target(inner.plan, inner.observed, inner.side)
     pitch = outer.plan.pitch
     nearest = np.rint(pixels.centre / pitch).astype(np.int32)
-    least = np.broadcast_to(excess(pitch * (2 * _ALTERNATIVES + 1) // 2, pixels.half) ** 2, nearest.shape)
-    for offset in range(-_ALTERNATIVES, _ALTERNATIVES + 1):
+    least = np.broadcast_to(excess(pitch * (2 * _OTHER_MULTIPLES + 1) // 2, pixels.half) ** 2, nearest.shape)
+    for offset in range(-_OTHER_MULTIPLES, _OTHER_MULTIPLES + 1):
         centre, half = coefficient_box(nearest + offset, inner.plan.last_step, inner.plan.half_width)
         to_lattice = excess(
             centre - np.rint(centre / inner.plan.pitch).astype(np.int32) * inner.plan.pitch, half

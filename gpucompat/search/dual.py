@@ -28,7 +28,7 @@ _INSET = 0.125
 # The weight of a pull to the centre, which ranks nodes that the box alone cannot tell apart.
 _PULL = 0.005
 # The real encoder is run on nodes this close to the box: four standard deviations of islow's error.
-_NEAR = 0.1
+_NEAR_THE_BOX = 0.1
 _COST_UNIT = 1 << 16
 _PROJECTIONS = 40
 _BLOCKS_AT_ONCE = 1024
@@ -122,7 +122,7 @@ class _Boxes:
         penalty = np.einsum("nmk,nmk->nm", excess, excess) + (after * after) @ self.pulls
         costs = np.minimum(penalty * _COST_UNIT, NO_COST >> 2).astype(np.int64) + 1
         # ifast strays too far from the ideal DCT for nearness to rule anything out.
-        near = np.nonzero((excess.max(axis=2) < _INSET + _NEAR) | (self.dct == "ifast"))
+        near = np.nonzero((excess.max(axis=2) < _INSET + _NEAR_THE_BOX) | (self.dct == "ifast"))
         costs[near] *= ~self._encodes(blocks[near[0]], moved(nodes[near[0]], moves[near]))
 
         order = np.lexsort((moves, costs))

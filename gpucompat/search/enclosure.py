@@ -21,7 +21,7 @@ LEAST_OVERSHOOT = 384
 # The widest pixels get a dimension each, and the others lengthen the radius.
 _DIMENSIONS = 24
 # Far above the error of the float64 arithmetic.
-_SLACK = 1.001
+_SAFETY_FACTOR = 1.001
 _BLOCKS_AT_ONCE = 128
 # (pixel, coefficient)
 _BASIS = dct.ideal_dct(np.eye(64).reshape(64, 8, 8)).reshape(64, 64)
@@ -76,7 +76,11 @@ def _is_empty(steps: Ints, middles: Floats, halves: Floats, radii: Floats, branc
 
     empty, blocks = np.ones(count, np.bool_), np.arange(count)
     # One entry per branch: its place in `blocks`, what is left of the bound, and its estimate of the hidden.
-    owners, room, estimates = blocks, _SLACK * (radii**2 + weights * hidden), np.zeros((count, dimensions))
+    owners, room, estimates = (
+        blocks,
+        _SAFETY_FACTOR * (radii**2 + weights * hidden),
+        np.zeros((count, dimensions)),
+    )
     for _ in range(64):
         rows = np.arange(len(blocks))
         variances = 1 + np.einsum("bkd,bkd->bk", spreads, responses)

@@ -12,18 +12,18 @@ from gpucompat.errors import UntestableError
 from gpucompat.history.hypotheses.patch import as_patch
 from gpucompat.history.model import History
 from gpucompat.names import Status, Verdict
+from gpucompat.neighbourhood import dilate
 from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.verdict.confirmation import block_tests
-from gpucompat.verdict.decision import Decision, Outcome
-from gpucompat.verdict.features import chroma_scores
+from gpucompat.verdict.decision import LEAST_BLOCKS, Decision, Kind
 from gpucompat.verdict.finding import EVEN_SIGHT, BlockMaps, Box, Finding
 from gpucompat.verdict.inference import Model, shipped_model
 from gpucompat.verdict.messages import message_of
 from gpucompat.verdict.regions import find_regions
 
 # The most urgent first: of several histories, the one with the most urgent outcome speaks for the picture.
-_VERDICTS: dict[Outcome, Verdict] = {
+_VERDICTS: dict[Kind, Verdict] = {
     "tampered": "tampered",
     "review": "inconclusive",
     "consistent": "consistent",
@@ -53,11 +53,12 @@ def examine(backend: Backend, observation: Observation, options: Options) -> Exa
 
 def decide(backend: Backend, observation: Observation, options: Options, model: Model) -> Decision:
     """Among equal outcomes the oldest compression wins, since it covers the most time."""
+    # A test may come twice in a row, first to have its edits located. The network then runs only once.
     decision_on = lru_cache(maxsize=1)(partial(Decision, model=model, backend=backend))
     best: Decision | None = None
     for test in block_tests(backend, observation, options, lambda test: decision_on(test).findings):
         best = min(best or decision_on(test), decision_on(test), key=_rank)
-        if best.outcome[0] == "tampered":
+        if best.outcome.kind == "tampered":
             break
     assert best is not None
     return best
@@ -69,12 +70,12 @@ def find_history(backend: Backend, observation: Observation, options: Options) -
 
 
 def _rank(decision: Decision) -> tuple[int, float]:
-    outcome, compressions = decision.outcome[0], decision.test.history.compressions
+    outcome, compressions = decision.outcome.kind, decision.test.history.compressions
     return list(_VERDICTS).index(outcome), -(decision.strength if outcome == "review" else len(compressions))
 
 
 def _stated_history(decision: Decision) -> History:
-    history = as_patch(decision.test.history, decision.outcome[1] == "pasted_patch")
+    history = as_patch(decision.test.history, decision.outcome.reason == "pasted_patch")
     if len(history.compressions) == 1 and "qf1" not in history.given:
         return replace(
             history, notes=(*history.notes, "An edit made before this compression cannot be seen.")
@@ -84,7 +85,7 @@ def _stated_history(decision: Decision) -> History:
 
 def _finding(backend: Backend, observation: Observation, options: Options, decision: Decision) -> Finding:
     test, history, (outcome, reason) = decision.test, _stated_history(decision), decision.outcome
-    joint, has_chroma = test.frame.picture.joint, chroma_scores(test) is not None
+    joint, has_chroma = test.frame.picture.joint, test.mcu_scores is not None
     luma_only = history.compressions[0].channels > 1 and not joint and not has_chroma
     notes = ("Only luma was tested, so an edit that changes only colour would not show.",) * luma_only
     notes += (
@@ -115,18 +116,20 @@ def _finding(backend: Backend, observation: Observation, options: Options, decis
 
 
 def _maps(decision: Decision) -> BlockMaps:
-    test, (outcome, reason), stored = decision.test, decision.outcome, decision.test.frame.as_stored
+    """The first two maps come from the test alone, and the others from the network."""
+    test, stored = decision.test, decision.test.frame.as_stored
     status, score = test.status.copy(), test.frame.as_map(test.solved.solution.score) * test.tested
-    if reason in ("history_mismatch", "pasted_patch"):
+    if test.confirming.sum() < LEAST_BLOCKS:
         # A proof rests on a history that the picture confirms.
         status[status == Status.INCOMPATIBLE] = Status.UNSOLVED
-    if decision.suspect.any() and (misfits := decision.colour_misfits & decision.suspect).any():
-        status[misfits & (status == Status.COMPATIBLE)] = Status.UNSOLVED
-        score[misfits] = np.maximum(score, decision.colour_scores)[misfits]
+    # Where pixels clip, a misfit of chroma may only be an estimate that has stalled.
+    misfits = test.colour_misfits & ~dilate(~test.unclipped, 2)
+    status[misfits & (status == Status.COMPATIBLE)] = Status.UNSOLVED
+    score[misfits] = np.maximum(score[misfits], test.colour_scores[misfits])
     return BlockMaps(
         stored(status, Status.UNCHECKED),
         stored(score),
-        stored(decision.suspect & (outcome == "tampered")),
+        stored(decision.suspect & (decision.outcome.kind == "tampered")),
         sight=stored(np.maximum(EVEN_SIGHT + decision.outputs.sight, 0) * test.tested),
         suspicion=stored(np.where(test.tested, decision.outputs.mask, -np.inf), -np.inf),
     )

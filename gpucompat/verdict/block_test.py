@@ -17,9 +17,10 @@ from gpucompat.neighbourhood import dilate
 from gpucompat.observation import Observation
 from gpucompat.options import Options
 from gpucompat.search.budget import budget_for
+from gpucompat.search.chroma import LEAST_MISFIT
 from gpucompat.search.picture import PictureSolution, near_failures, solve_picture
 from gpucompat.search.tolerant import ALLOWANCE, solve_tolerantly
-from gpucompat.verdict.framing import Frame, frame
+from gpucompat.verdict.framing import Frame, frame, has_known_chroma
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,28 @@ class BlockTest:
         return (
             self.tested & self.has_detail & (fits | self.history.exact & (self.status == Status.COMPATIBLE))
         )
+
+    @cached_property
+    def mcu_scores(self) -> Floats | None:
+        """In grey levels, how far each MCU's subsampled chroma lies from the history.
+
+        NaN for an MCU that was not tested, and None if none was.
+        """
+        solved = self.solved
+        # The estimate of chroma leaves a decoder's colour drift out, so it would misfit in whole areas.
+        usable = has_known_chroma(self.history) and not solved.links[0].problem.plan.drift
+        return solved.chroma_score if usable and solved.chroma is not None else None
+
+    @cached_property
+    def colour_scores(self) -> Floats:
+        """Those of each block's MCU."""
+        if self.mcu_scores is None or self.solved.chroma is None:
+            return np.zeros(self.tested.shape, np.float32)
+        return self.frame.as_map(self.solved.chroma.layout.per_block(self.mcu_scores)) * self.tested
+
+    @cached_property
+    def colour_misfits(self) -> Flags:
+        return self.colour_scores > LEAST_MISFIT
 
     def _samples(self, numbers: Ints) -> Ints:
         """(..., channels, 8, 8): luma, and what there is of colour."""

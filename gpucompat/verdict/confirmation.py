@@ -22,13 +22,13 @@ from gpucompat.verdict.block_test import BlockTest, run_block_test
 from gpucompat.verdict.framing import frame
 
 # An alternative must give this much more of the picture an antecedent, so none is tried where less is left.
-_LEAD = 0.1
+_LEAST_COMPATIBLE_GAIN = 0.1
 # An exact model refutes no untouched block. So few may be tiny edits; more mean that it is not exact.
 _MOST_ISOLATED_PROOFS = 3
 # In blocks: a retouch fades out over so many, and fails only here and there.
 _FADING = 8
 # These two only save time.
-_BANDS_IN_LARGE, _FAILURES_TRIED = 5, 256
+_BANDS_IN_LARGE, _FAILURES_TRIED_MIRRORED = 5, 256
 
 # Gives the blocks that are taken to be edited: the model's findings in a scan, and the truth in training.
 Locator = Callable[[BlockTest], Flags]
@@ -73,11 +73,15 @@ def _best_codec(backend: Backend, observation: Observation, history: History, op
         unexplained = (unexplained | test.on_lattice) & test.frame.as_map(
             far | (solution.status == Status.INCOMPATIBLE)
         )
-    if (test.has_detail & unexplained).sum() <= (_LEAD if history.exact else 0.5) * test.has_detail.sum():
+    if (test.has_detail & unexplained).sum() <= (
+        _LEAST_COMPATIBLE_GAIN if history.exact else 0.5
+    ) * test.has_detail.sum():
         return test
     alternatives = alternatives_to(history, options)
     to_beat = (
-        _compatible_share(backend, band, history) + _LEAD if alternatives and history.exact else 0.5 - _LEAD
+        _compatible_share(backend, band, history) + _LEAST_COMPATIBLE_GAIN
+        if alternatives and history.exact
+        else 0.5 - _LEAST_COMPATIBLE_GAIN
     )
     for alternative in alternatives:
         if _compatible_share(backend, band, alternative) >= to_beat:
@@ -95,7 +99,7 @@ def _in_a_mirror(backend: Backend, test: BlockTest, options: Options) -> History
         link.solution.score <= near_miss(link.problem.plan)
     )
     problem = link.problem.take(
-        subsample(np.flatnonzero(failed & test.frame.testable.ravel()), _FAILURES_TRIED)
+        subsample(np.flatnonzero(failed & test.frame.testable.ravel()), _FAILURES_TRIED_MIRRORED)
     )
     if not len(problem):
         return None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,18 +11,22 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.history.block_fit import Column
 from gpucompat.names import Status
 from gpucompat.neighbourhood import dilate, label
-from gpucompat.search.chroma import LEAST_MISFIT
 from gpucompat.verdict.block_test import BlockTest
-from gpucompat.verdict.features import chroma_scores, features_of
+from gpucompat.verdict.features import features_of
 from gpucompat.verdict.inference import Model
 from gpucompat.verdict.network import Outputs
 
 # A history is confirmed by so many blocks with detail, which are this share of all such blocks.
-_LEAST_BLOCKS, _LEAST_SUPPORT = 16, 0.1
+LEAST_BLOCKS, _LEAST_SUPPORT = 16, 0.1
 # `consistent` promises that an edit would have shown on this share of the picture.
 LEAST_POWER = 0.5
 
-Outcome = Literal["tampered", "review", "consistent", "untested"]
+Kind = Literal["tampered", "review", "consistent", "untested"]
+
+
+class Outcome(NamedTuple):
+    kind: Kind
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,48 +84,34 @@ class Decision:
         )
 
     @cached_property
-    def colour_scores(self) -> Floats:
-        """In grey levels: how far the subsampled chroma of each block's MCU lies from the history."""
-        scores, planes = chroma_scores(self.test), self.test.solved.chroma
-        if scores is None or planes is None:
-            return np.zeros(self.test.tested.shape, np.float32)
-        return self.test.frame.as_map(planes.layout.per_block(scores)) * self.test.tested
-
-    @property
-    def colour_misfits(self) -> Flags:
-        return self.colour_scores > LEAST_MISFIT
-
-    @cached_property
     def is_patch(self) -> bool:
         """Whether it is the suspect blocks that follow the history, and the others that do not."""
         fits, others = self.test.sums(Column.MUCH_DISTURBED), self.test.tested & ~self.suspect
         return bool(fits.sum(where=self.suspect) > 0 > fits.sum(where=others))
 
     @cached_property
-    def outcome(self) -> tuple[Outcome, str]:
-        """The outcome and its reason."""
-        test, suspect = self.test, self.suspect
+    def outcome(self) -> Outcome:
+        test, suspect, proved = self.test, self.suspect, self.test.refuted
         detailed, confirming = int((test.has_detail & test.tested).sum()), int(test.confirming.sum())
-        proved = test.refuted
-        if detailed < _LEAST_BLOCKS:
-            return "untested", "flat"
+        if detailed < LEAST_BLOCKS:
+            return Outcome("untested", "flat")
         # Double-quantisation artefacts speak only in bulk, which can carry a finding but clears nothing.
         supporting = int((test.confirming | test.tested & (test.double_quantisation > 0)).sum())
-        if supporting >= _LEAST_BLOCKS and self.strength > self.model.finding:
-            return "tampered", self._accusation(bool((proved & suspect).any()))
-        if confirming < max(_LEAST_SUPPORT * detailed, _LEAST_BLOCKS) and not (supporting and suspect.any()):
-            return (
-                "untested",
-                "history_mismatch" if proved.any() or self.power >= LEAST_POWER else "low_power",
-            )
+        if supporting >= LEAST_BLOCKS and self.strength > self.model.finding:
+            return Outcome("tampered", self._accusation(bool((proved & suspect).any())))
+        if confirming < max(_LEAST_SUPPORT * detailed, LEAST_BLOCKS) and not (supporting and suspect.any()):
+            is_contradicted = proved.any() or self.power >= LEAST_POWER
+            return Outcome("untested", "history_mismatch" if is_contradicted else "low_power")
         if test.nearly_exact:
-            return "review", "other_codec"
+            return Outcome("review", "other_codec")
         if proved.any() or suspect.any():
-            return "review", self._doubt(proved)
+            return Outcome("review", self._doubt(proved))
         if self.power >= LEAST_POWER:
-            return "consistent", "history_confirmed"
+            return Outcome("consistent", "history_confirmed")
         unsolved = int((test.has_detail & (test.status == Status.UNSOLVED)).sum())
-        return "untested", "many_unsolved" if test.history.exact and 2 * unsolved > detailed else "low_power"
+        return Outcome(
+            "untested", "many_unsolved" if test.history.exact and 2 * unsolved > detailed else "low_power"
+        )
 
     def _accusation(self, has_proof: bool) -> str:
         if self.is_patch:
@@ -134,7 +124,7 @@ class Decision:
 
     def _doubt(self, proved: Flags) -> str:
         parts, count = label(proved if proved.any() else self.suspect)
-        if count > _LEAST_BLOCKS and 2 * np.bincount(parts[parts > 0]).max() < np.count_nonzero(parts):
+        if count > LEAST_BLOCKS and 2 * np.bincount(parts[parts > 0]).max() < np.count_nonzero(parts):
             return "scattered_failures"
         if proved.any():
             return "isolated_blocks"
@@ -145,7 +135,7 @@ class Decision:
     def _is_of_colour(self) -> bool:
         """Whether more suspect blocks miss in chroma alone than fail in luma."""
         failing = self.test.status[self.suspect] != Status.COMPATIBLE
-        return bool((~failing & (self.colour_scores[self.suspect] > 0)).sum() > failing.sum())
+        return bool((~failing & (self.test.colour_scores[self.suspect] > 0)).sum() > failing.sum())
 
 
 def _sigmoid(log_odds: Floats) -> Floats:

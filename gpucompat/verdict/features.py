@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Array, Flags, Floats, Ints, exact_log2
+from gpucompat.arrays import Array, Flags, Ints, exact_log2
 from gpucompat.backends.row_calls import count_detail
 from gpucompat.history.block_fit import PER_NAT, Column
 from gpucompat.history.traits import traits_of
 from gpucompat.names import Status
 from gpucompat.verdict.block_test import BlockTest
-from gpucompat.verdict.framing import has_known_chroma
 
 FEATURE_UNIT = 32
 # Blocks are grouped by like content in three ways: detail with clipping, brightness, and saturation.
@@ -71,14 +70,6 @@ def features_of(test: BlockTest) -> Features:
     return Features(blocks, evidence * tested, groups.reshape(-1, *tested.shape), picture)
 
 
-def chroma_scores(test: BlockTest) -> Floats | None:
-    """Per MCU of subsampled chroma, in grey levels: NaN where it was not tested, and None if none was."""
-    solved = test.solved
-    # The estimate of chroma leaves a decoder's colour drift out, so it would misfit in whole areas.
-    usable = has_known_chroma(test.history) and not solved.links[0].problem.plan.drift
-    return solved.chroma_score if usable and solved.chroma is not None else None
-
-
 def _search_features(test: BlockTest) -> Iterator[Array]:
     solution, exact = test.solved.solution, test.history.exact
     yield (solution.status == Status.COMPATIBLE) & exact
@@ -90,7 +81,7 @@ def _search_features(test: BlockTest) -> Iterator[Array]:
 
 
 def _chroma_features(test: BlockTest) -> list[Array]:
-    scores, planes, clipped = chroma_scores(test), test.solved.chroma, test.solved.chroma_clipped
+    scores, planes, clipped = test.mcu_scores, test.solved.chroma, test.solved.chroma_clipped
     if scores is None or planes is None or clipped is None:
         return [np.zeros(test.tested.size, np.bool_)] * 4
     known = ~np.isnan(scores)

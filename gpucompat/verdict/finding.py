@@ -53,7 +53,7 @@ class BlockMaps:
     flagged: Flags
     # Coefficients of the first compression, one (rows, columns, 8, 8) plane per channel, when asked for.
     # They are antecedents where `status` is compatible. Luma has the shape of `status`; subsampled chroma
-    # has one block per coding unit, starting with the unit that holds block (0, 0).
+    # has one block per MCU, starting with the unit that holds block (0, 0).
     antecedents: tuple[Ints, ...] | None = None
     # EVEN_SIGHT plus the log-odds that an edit planted at the block would show, and at least 0.
     sight: Floats | None = None

@@ -18,7 +18,7 @@ from gpucompat.search.picture import Picture, PictureSolution
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The picture is padded above and to the left so that it starts on a whole coding unit."""
+    """The picture is padded above and to the left so that it starts on a whole MCU."""
 
     picture: Picture
     # (block rows, block columns) of the padded picture: blocks that are whole and opaque.

@@ -17,13 +17,13 @@ from gpucompat.verdict.network import LEVELS, Inputs, Outputs, evaluate
 
 WEIGHTS = Path(__file__).with_name("model.npz")
 # An activation of 1, and the highest after a ReLU. A linear layer may give eight times as much.
-UNIT = 128
-CAP = 8 * UNIT - 1
-_FINER_BITS = (UNIT // FEATURE_UNIT).bit_length() - 1
+ACTIVATION_UNIT = 128
+CAP = 8 * ACTIVATION_UNIT - 1
+_FINER_BITS = (ACTIVATION_UNIT // FEATURE_UNIT).bit_length() - 1
 # A mean reads a sample of so many blocks.
 SAMPLED = 8192
 # In blocks: a larger map is read in tiles of this side, which overlap, so memory does not grow with it.
-_TILE, _TILE_OVERLAP = 512, 3 * 2**LEVELS
+_TILE_SIDE, _TILE_OVERLAP = 512, 3 * 2**LEVELS
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,9 @@ class Model:
         traits = [features.picture.get(name, 0) for name in self.traits]
         picture = FeatureMap.of(np.array([[traits]]) << _FINER_BITS)
         results = np.empty((len(Outputs._fields), rows, columns), np.float32)
-        for top, left in product(range(0, rows, _TILE), range(0, columns, _TILE)):
+        for top, left in product(range(0, rows, _TILE_SIDE), range(0, columns, _TILE_SIDE)):
             down, across = min(top, _TILE_OVERLAP), min(left, _TILE_OVERLAP)
-            bottom, right = top + _TILE + _TILE_OVERLAP, left + _TILE + _TILE_OVERLAP
+            bottom, right = top + _TILE_SIDE + _TILE_OVERLAP, left + _TILE_SIDE + _TILE_OVERLAP
             blocks, evidence, groups = (
                 _padded(each[:, top - down : bottom, left - across : right]) for each in features[:3]
             )
@@ -65,10 +65,10 @@ class Model:
             )
             outputs = evaluate(_WholeNumbers(backend, self.layers, blocks[0] > 0), inputs)
             *maps, sight = (each.array()[..., 0] for each in outputs)
-            tile = results[:, top : top + _TILE, left : left + _TILE]
+            tile = results[:, top : top + _TILE_SIDE, left : left + _TILE_SIDE]
             for target, output in zip(tile, (*maps, sight.repeat(2, axis=1).repeat(2, axis=0)), strict=True):
                 target[...] = output[down : down + len(target), across : across + target.shape[1]]
-        whole = Outputs(*np.divide(results, UNIT, out=results))
+        whole = Outputs(*np.divide(results, ACTIVATION_UNIT, out=results))
         return whole._replace(finding=whole.finding * self.calibration[0] + self.calibration[1])
 
 
@@ -127,7 +127,7 @@ class _WholeNumbers:
         # SAMPLED times CAP is under 2 ** 24, so this product is exact.
         sums = members @ self._sampled(values.cells)[:, : values.channels]
         sizes = 1 + np.bincount(numbers, minlength=count)[:, None]
-        return FeatureMap.of(np.rint(sums / sizes)[None], UNIT // 4 * exact_log2(sizes)[None])
+        return FeatureMap.of(np.rint(sums / sizes)[None], ACTIVATION_UNIT // 4 * exact_log2(sizes)[None])
 
     def lookup(self, table: FeatureMap, groups: Ints) -> FeatureMap:
         return table.take(groups)

@@ -57,7 +57,7 @@ _BY_REASON = {
 def message_of(decision: Decision, luma_only: bool, picture: Box | None) -> str:
     test, stored = decision.test, decision.test.frame.as_stored
     refuted = test.refuted
-    message = _BY_REASON[decision.outcome[1]].format(
+    message = _BY_REASON[decision.outcome.reason].format(
         suspect=_blocks(int(stored(decision.suspect).sum())),
         proved=_blocks(int((refuted & decision.suspect).sum())),
         refuted=_blocks(int(refuted.sum())),

@@ -57,7 +57,7 @@ def sign_maps(decision: Decision, maps: BlockMaps) -> dict[SignKind, Flags]:
         "proof": maps.status == Status.INCOMPATIBLE,
         "no_antecedent": stored((test.status == Status.UNSOLVED) & test.history.is_searched),
         "off_lattice": stored(test.off_lattice),
-        "colour": stored(decision.colour_misfits),
+        "colour": stored(test.colour_misfits),
         "on_lattice": stored(test.on_lattice),
     }
 

@@ -71,8 +71,8 @@ def test_sliding_blocks(assert_equal_to_reference):
 def test_seams(assert_equal_to_reference, name, save):
     stored = observed(save(photo(name)[:171, :203], 60))
     assert_equal_to_reference(lambda: host_calls.sum_blocking(stored))
-    seams = host_calls.sum_blocking(stored)
-    assert seams.tiles.sum(axis=(1, 2)).argmax(axis=1).tolist() == [0, 0]
+    blocking = host_calls.sum_blocking(stored)
+    assert blocking.tiles.sum(axis=(1, 2)).argmax(axis=1).tolist() == [0, 0]
 
 
 @pytest.mark.parametrize("last", [None, standard_tables(92, 1).ravel()])

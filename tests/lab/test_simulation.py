@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from support.histories import photo
 
+from gpucompat.jpeg.tables import standard_tables
+from gpucompat.lab.simulation import codecs
 from gpucompat.lab.simulation.hosts import HOSTS
-from gpucompat.lab.simulation.local_edits import CONTENTS, OUTLINES
+from gpucompat.lab.simulation.local_edits import CONTENTS, OUTLINES, random_edit
 from gpucompat.lab.simulation.pictures import Life, Seeds
 from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 
@@ -69,3 +71,31 @@ def test_a_seed_gives_the_same_picture_again():
         Life(photos(), Seeds.draw(np.random.default_rng(number))).picture("random") for number in (3, 3, 4)
     )
     assert np.array_equal(first.content, again.content) and not np.array_equal(first.changed, other.changed)
+
+
+def test_a_variant_keeps_the_steps_and_changes_the_picture():
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        seeds = Seeds.draw(rng)
+        life, variant = Life(photos(), seeds), Life(photos(), seeds.varied(rng))
+        assert life.steps == variant.steps
+        assert not np.array_equal(life.picture().content, variant.picture().content)
+
+
+def test_paint_that_is_older_than_the_first_compression_brings_no_jpeg_of_its_own():
+    host = photo()[: SHAPE[0], : SHAPE[1]]
+    kinds = {
+        from_jpeg: {random_edit(host, photos(), np.random.default_rng(n), from_jpeg)[1] for n in range(30)}
+        for from_jpeg in (True, False)
+    }
+    assert [any("jpeg_piece" in kind for kind in each) for each in kinds.values()] == [True, False]
+
+
+def test_an_encoder_with_a_dead_zone_leaves_no_ones_at_the_highest_frequencies():
+    ones = {}
+    for encoder in ("libjpeg", "dead zone"):
+        content = codecs.encode(
+            photo(), codecs.Save(standard_tables(96), "4:2:0", encoder), np.random.default_rng(0)
+        )
+        ones[encoder] = (np.abs(codecs.observed(content).planes[0][..., 5:, 5:]) == 1).sum()
+    assert ones["dead zone"] == 0 < ones["libjpeg"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from skimage import measure
-from support.histories import jpeg, observed, pasted, photo, round_trip
+from support.histories import jpeg, observed, pasted, photo, round_trip, scan
 
 from gpucompat import Options
 from gpucompat.arrays import exact_log2
@@ -14,8 +14,9 @@ from gpucompat.backends.native import NativeBackend, instruction_sets
 from gpucompat.backends.network_calls import Convolution, FeatureMap, halve
 from gpucompat.backends.reference.backend import NumpyBackend
 from gpucompat.backends.selection import select_backend
+from gpucompat.jpeg import colour
 from gpucompat.neighbourhood import label
-from gpucompat.verdict import inference
+from gpucompat.verdict import analysis, inference
 from gpucompat.verdict.analysis import decide
 from gpucompat.verdict.features import features_of
 from gpucompat.verdict.inference import CAP, WEIGHTS, shipped_model
@@ -76,7 +77,7 @@ def test_an_edit_across_tiles_is_marked_as_in_one_piece(monkeypatch):
     pixels = round_trip(np.tile(photo("chelsea"), (3, 3, 1)), 80)
     features = features_of(decided(pasted(pixels, np.roll(pixels, 43, 0), np.s_[450:580, 430:600])).test)
     whole = shipped_model().run(NativeBackend(), features).mask > 0
-    monkeypatch.setattr(inference, "_TILE", 64)
+    monkeypatch.setattr(inference, "_TILE_SIDE", 64)
     assert whole.sum() > 300 and ((shipped_model().run(NativeBackend(), features).mask > 0) ^ whole).sum() < 8
 
 
@@ -86,10 +87,24 @@ def test_a_proof_is_never_cleared_whatever_the_model_says():
     assert decided(edited(), blind).outcome == ("review", "isolated_blocks")
 
 
-def test_block_statuses_owe_nothing_to_the_model():
-    eager = replace(shipped_model(), review=-np.inf, finding=-np.inf)
-    statuses = [decided(edited(), model).test.status for model in (eager, shipped_model())]
-    assert np.array_equal(*statuses) and len(np.unique(statuses[0])) > 1
+@pytest.mark.parametrize("kind", ["clone", "colour alone", "patch"])
+def test_stored_statuses_and_scores_owe_nothing_to_the_model(monkeypatch, kind):
+    host = round_trip(photo("chelsea"), 80)
+    ycc = colour.rgb_to_ycc(host)
+    ycc[..., 1:] = 128 + (ycc[..., 1:] - 128) // 2
+    pixels = {
+        "clone": edited(),
+        "colour alone": pasted(host, colour.ycc_to_rgb(ycc)),
+        "patch": pasted(photo("chelsea"), np.roll(host, (3, 5), (0, 1)), np.s_[40:260, 60:400]),
+    }[kind]
+    maps = []
+    for threshold in (-np.inf, np.inf):
+        model = replace(shipped_model(), review=threshold, finding=threshold)
+        monkeypatch.setattr(analysis, "shipped_model", lambda model=model: model)
+        maps.append(scan(pixels).maps)
+    eager, blind = maps
+    assert eager.flagged.any() and not blind.flagged.any() and len(np.unique(eager.status)) > 1
+    assert np.array_equal(eager.status, blind.status) and np.array_equal(eager.score, blind.score)
 
 
 def test_the_exact_logarithm_is_near_the_true_one():

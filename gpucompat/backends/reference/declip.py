@@ -34,7 +34,7 @@ FORCIBLE = 56
 ROUNDS_PER_RESTART = 4
 STIFFENING = np.float32(6)
 
-_NO_COST = np.iinfo(np.int32).max
+_HIGHEST_COST = np.iinfo(np.int32).max
 _BLOCKS_AT_ONCE = 256
 # 2^10 times the orthonormal one-dimensional basis.
 _COSINES = np.rint(512 * np.cos(np.outer(np.arange(8), np.arange(1, 16, 2)) * np.pi / 16)).astype(np.int32)
@@ -105,7 +105,7 @@ class _Walk:
         stiffness = target.plan.stiffness * (STIFFENING if number % ROUNDS_PER_RETURN == 1 else 1)
         model = _linearise(target, tried.decoded, self.active, stiffness)
         means = _means(model, np.arange(len(blocks)), target, base, tried.spectrum, self.active)
-        current = np.full(len(blocks), _NO_COST)
+        current = np.full(len(blocks), _HIGHEST_COST)
         for draw in draws:
             changes = _draw(target.plan, model, means, self.active, draw, plain=draw == draws[0])
             moving = np.flatnonzero(changes.any(axis=1) & (self.costs[blocks] > 0))

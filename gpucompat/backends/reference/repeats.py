@@ -5,13 +5,13 @@ import numpy as np
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.backends.plan import Plan
 
-_FIRST, _SECOND = np.uint32(2654435761), np.uint32(2246822519)
+_FIRST_PRIME, _SECOND_PRIME = np.uint32(2654435761), np.uint32(2246822519)
 
 
 def hash_blocks(plan: Plan, observed: Ints, side: Ints | None, halves: Ints) -> None:
     """Two multiply-xorshift hashes of each block's bytes, as (n, 2) int32, in eight lanes that are summed."""
     lines = _lines(plan, observed, side).swapaxes(0, 1)
-    for half, (inner, outer) in enumerate([(_FIRST, _SECOND), (_SECOND, _FIRST)]):
+    for half, (inner, outer) in enumerate([(_FIRST_PRIME, _SECOND_PRIME), (_SECOND_PRIME, _FIRST_PRIME)]):
         bits = _stir(np.arange(1, 9, dtype=np.uint32), outer)
         for line in lines:
             bits = _stir(bits + line, inner)

@@ -10,9 +10,9 @@ from gpucompat.jpeg import colour, dct
 from gpucompat.jpeg.blocks import join
 from gpucompat.names import Idct
 
-FINE, TILE = 8, 32
+PARTS_OF_A_LEVEL, TILE = 8, 32
 # Of red, green and blue in luma, in 256ths.
-_WEIGHTS = np.array([77, 150, 29], np.int32)[:, None, None]
+_LUMA_256THS = np.array([77, 150, 29], np.int32)[:, None, None]
 _BLOCK_ROWS_AT_ONCE = 32
 
 
@@ -51,7 +51,7 @@ def inspect_stored(
     pixels = np.stack(planes, axis=1)
     pixels = colour.ycc_to_rgb(pixels, axis=1, clip=False) if channels == 3 else pixels
     room = np.minimum(pixels, 255 - pixels)
-    findings[:, 0] = np.square(((room < 1) * _WEIGHTS).sum(axis=1)).sum(axis=(1, 2))
+    findings[:, 0] = np.square(((room < 1) * _LUMA_256THS).sum(axis=1)).sum(axis=(1, 2))
     findings[:, 1] = room.min(axis=(1, 2, 3))
 
 
@@ -78,7 +78,7 @@ def sum_blocking(
 ) -> None:
     """Green stands for the luma of pixels. A quarter of the lines are enough: neighbours are alike."""
     if step is None:
-        luma = FINE * source[: TILE * rows, : TILE * columns, pitch // 2].astype(np.int32)
+        luma = PARTS_OF_A_LEVEL * source[: TILE * rows, : TILE * columns, pitch // 2].astype(np.int32)
     else:
         blocks = source[: TILE // 8 * rows, : TILE // 8 * columns]
         parts = np.array_split(blocks, len(blocks) // _BLOCK_ROWS_AT_ONCE + 1)

@@ -8,7 +8,7 @@ from gpucompat.backends.target import decode, measure, nearest, reread
 from gpucompat.jpeg import colour
 
 # Of red, green and blue in luma, in 256ths.
-_WEIGHTS = np.array([77, 150, 29], np.int32)[:, None]
+_LUMA_256THS = np.array([77, 150, 29], np.int32)[:, None]
 _MIXING = np.outer(
     np.cumprod([1, *[1000003] * 7], dtype=np.int32)[::-1], (2 * np.arange(8, dtype=np.int32) + 40503) ** 3
 )
@@ -38,7 +38,9 @@ def survey(
         if pixels.shape[1] == 3:
             pixels = colour.ycc_to_rgb(pixels.clip(0, 255), plan.first.colour, axis=1)
     near_limit = (pixels <= margin) | (pixels >= 255 - margin)
-    clipping[...] = ((near_limit * (_WEIGHTS if pixels.shape[1] == 3 else 256)).sum(axis=1) ** 2).sum(axis=1)
+    clipping[...] = ((near_limit * (_LUMA_256THS if pixels.shape[1] == 3 else 256)).sum(axis=1) ** 2).sum(
+        axis=1
+    )
     tones[:, 0], tones[:, 1] = luma.clip(0, 255).sum(axis=1), np.ptp(pixels, axis=1).sum(axis=1)
     digests[...] = spectrum.astype(np.int32) @ _MIXING.ravel()
     bins = np.minimum(nearest(np.abs(spectrum).astype(np.float32) * bins_per_unit), ratios.shape[1] - 1)

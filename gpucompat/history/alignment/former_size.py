@@ -20,14 +20,14 @@ from gpucompat.observation import Observation
 # A stronger reduction loses the lattice with the detail.
 _LEAST_SCALE, _MOST_SCALE = 0.7, 3.0
 # In standard deviations, of both directions together, and of each.
-_STANDS_OUT, _SHOWS = 7.5, 2.5
+_LEAST_PERIOD_Z_SCORE, _LEAST_AXIS_Z_SCORE = 7.5, 2.5
 # What may be left after a resizing is undone: by the right filter, by a like one, or of lost detail.
 _MISFITS = (0.4, 0.8, 1.4)
 _SMOOTHNESSES = (0.01, 0.002, 0.0004)
 # In nats: a trace that is worth a search for the best filter.
 _PROMISING = 8.0
 # Another size samples other blocks, so a smaller gain may be chance.
-_GAIN = 1.03
+_LEAST_TRACE_GAIN = 1.03
 # If this share of the blocks follows a standard table, free steps would only fit the restoration's errors.
 _FOLLOWING = 0.8
 # In blocks: the sides of the sample that compares candidates, and of the one that gives the table.
@@ -47,7 +47,7 @@ def find_resizing(
     for step in (1, 0.5, 0.25):
         while True:
             alternative = max(_neighbours(best, step), key=candidates.trace)
-            if candidates.trace(alternative) <= _GAIN * candidates.trace(best):
+            if candidates.trace(alternative) <= _LEAST_TRACE_GAIN * candidates.trace(best):
                 break
             best = alternative
     best = max((best._replace(smoothness=each) for each in _SMOOTHNESSES), key=candidates.trace)
@@ -113,15 +113,15 @@ def likely_sizes(observation: Observation, blocking: BlockingArtefacts) -> list[
         _support(long_profile, longer)[:, None, sizes],
         _support(short_profile, shorter)[:, others],
     )
-    usable = (np.minimum(along[0] + along[1], across[0] + across[1]) > _SHOWS * np.sqrt(2)) & (
+    usable = (np.minimum(along[0] + along[1], across[0] + across[1]) > _LEAST_AXIS_Z_SCORE * np.sqrt(2)) & (
         sizes != longer
     )
     waves = along + across
     totals = usable * (waves[0] + waves[1]) / 2
-    if totals.max() < _STANDS_OUT:
+    if totals.max() < _LEAST_PERIOD_Z_SCORE:
         return []
     # A filter's own pattern beats with the file's grid. That makes one strong wave, but no harmonics.
-    even = (totals >= _STANDS_OUT) * np.arcsinh(waves / _SHOWS).sum(axis=0)
+    even = (totals >= _LEAST_PERIOD_Z_SCORE) * np.arcsinh(waves / _LEAST_AXIS_Z_SCORE).sum(axis=0)
     places = dict.fromkeys(divmod(int(each.argmax()), len(sizes)) for each in (even, totals))
     found = [(int(sizes[best]), int(others[near, best])) for near, best in places]
     return found if height >= width else [(short, long) for long, short in found]

@@ -14,7 +14,7 @@ from gpucompat.neighbourhood import subsample
 from gpucompat.observation import Observation
 
 # Samples beside a block that are solved with it.
-_MARGIN = 6
+_SAMPLES_BESIDE = 6
 # Of the frequencies that the smaller size can hold, those that a filter lets through.
 _PASSED = 0.85
 
@@ -46,8 +46,8 @@ class Axis:
         self.blocks: Ints = np.arange(math.ceil(former / 8))
         if count:
             self.blocks = subsample(self.blocks[: int(former // 8)], count)
-        sought = 8 * self.blocks[:, None] + np.arange(-_MARGIN, 8 + _MARGIN)
-        length = int((8 + _MARGIN) * scale)
+        sought = 8 * self.blocks[:, None] + np.arange(-_SAMPLES_BESIDE, 8 + _SAMPLES_BESIDE)
+        length = int((8 + _SAMPLES_BESIDE) * scale)
         starts = np.rint((sought[:, sought.shape[1] // 2]) * scale - length / 2).astype(np.intp)
         self.windows = np.clip(starts[:, None] + np.arange(length), 0, size - 1)
         places = (self.windows + 0.5) / scale - 0.5 - sought[:, :1]
@@ -58,7 +58,9 @@ class Axis:
         weights /= weights.sum(axis=2, keepdims=True)
         steps = np.diff(np.eye(sought.shape[1]), axis=0)
         normal = weights.swapaxes(1, 2) @ weights + smoothness * scale * steps.T @ steps
-        self.maps = np.linalg.solve(normal, weights.swapaxes(1, 2))[:, _MARGIN:-_MARGIN].astype(np.float32)
+        self.maps = np.linalg.solve(normal, weights.swapaxes(1, 2))[
+            :, _SAMPLES_BESIDE:-_SAMPLES_BESIDE
+        ].astype(np.float32)
         self._scale = scale
 
     def restore(self, lines: Array) -> Floats:
@@ -77,7 +79,7 @@ class Axis:
         return np.minimum(np.rint(np.arange(8) / self._scale), 7).astype(np.intp)
 
 
-def nearest_places(count: int, among: int) -> Ints:
+def nearest_indices(count: int, among: int) -> Ints:
     """For each of `count` samples, the nearest of `among` that span the same length."""
     return (2 * np.arange(count) + 1) * among // (2 * count)
 

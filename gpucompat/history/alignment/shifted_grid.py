@@ -18,7 +18,7 @@ Pair = tuple[int, int]
 
 _WINDOWS_RANKED = 256
 # In standard deviations: of 63 offsets, one in four pictures has one that stands out so far by chance.
-_STANDS_OUT = 2.6
+_LEAST_OFFSET_Z_SCORE = 2.6
 # What the file's own grid may add to an offset on one of its axes.
 _AXIS_BIAS = 1.5
 # The error of a coefficient stored as zero is the coefficient itself, which is mostly less than half a step.
@@ -85,7 +85,7 @@ def likely_offsets(observation: Observation, corners: Ints, errors: Floats | Non
     return [
         divmod(each, 8)
         for each in np.argsort(-scores, kind="stable")[:2].tolist()
-        if scores[each] > _STANDS_OUT
+        if scores[each] > _LEAST_OFFSET_Z_SCORE
     ]
 
 

@@ -24,20 +24,20 @@ from gpucompat.history.tables.histograms import LENIENT, DctHistograms
 from gpucompat.names import Upsampling
 from gpucompat.observation import JpegObservation, Observation
 
-_LEAST_UNITS, _UNITS_COMPARED = 4, 40
-_UNITS_RANKED = 96
-_UNITS_MEASURED = 512
+_LEAST_MCUS, _MCUS_COMPARED = 4, 40
+_MCUS_RANKED = 96
+_MCUS_MEASURED = 512
 # Mean square errors per sample that rounding explains: in pixels, and beyond a later quantisation.
 _ROUNDING_IN_PIXELS = 0.25
 _ROUNDING_BEYOND_BOX = 0.04
 # A decoder that truncates lowers every sample by half a level, and a block's DC by 4.
 _TRUNCATION = 4
 _CHROMA_NOISE = 0.4
-_CONVINCING = 40.0
-# Shares of units that fit: enough for any layout, enough for the usual one, and what a rarer one must add.
+_CONVINCING_CHROMA = 40.0
+# Shares of MCUs that fit: enough for any layout, enough for the usual one, and what a rarer one must add.
 _CLEAR = 0.6
 _FAINT = 0.3
-_LEAD = 0.1
+_LEAST_SHARE_AHEAD = 0.1
 _FINE_CHROMA_STEP = 4
 
 
@@ -90,7 +90,7 @@ class ChromaProbe:
             return fit
         both = layout.factors == (2, 2)
         if self._last is None:
-            seen, resampling = self._windows(layout, min(self._varied, _UNITS_COMPARED))
+            seen, resampling = self._windows(layout, min(self._varied, _MCUS_COMPARED))
             lost = (middle(seen) - resampling.samples(resampling.coefficients(seen))).clip(-1, 1)
             lost = lost.swapaxes(2, 3) if (turned if both else layout.factors[0] == 2) else lost
             # Even samples are rounded up further at 4:2:0, and odd ones where only one axis is halved.
@@ -102,7 +102,7 @@ class ChromaProbe:
     def _is_ambiguous(self, layout: Layout, candidates: list[Layout], tables: Ints) -> bool:
         """Whether there is too little colour to tell the usual subsamplings apart, as on a page."""
         usual = [each for each in candidates if each.subsampling in ("4:4:4", "4:2:2", "4:2:0")]
-        # After a crop the units may start at any block.
+        # After a crop the MCUs may start at any block.
         cropped = any(start % 8 for start in layout.origin)
         alternatives = {
             (each.factors, cropped and each.origin): each
@@ -111,15 +111,17 @@ class ChromaProbe:
         }
         if self._last or not alternatives or (tables <= _FINE_CHROMA_STEP).mean() > 0.5:
             return False
-        least = self._share(layout, tables) - _LEAD
+        least = self._share(layout, tables) - _LEAST_SHARE_AHEAD
         # An alternative whose larger MCUs all clip is not ruled out, and a few MCUs may fit by chance.
-        if self._units(layout) < _LEAST_UNITS and not all(map(self._units, alternatives.values())):
+        if self._unclipped_mcus(layout) < _LEAST_MCUS and not all(
+            map(self._unclipped_mcus, alternatives.values())
+        ):
             return True
         return any(self._share(each, tables) > least for each in alternatives.values())
 
-    def _units(self, layout: Layout) -> int:
-        """How many of the compared ones are unclipped."""
-        return len(self._windows(layout, min(self._varied, _UNITS_COMPARED))[0])
+    def _unclipped_mcus(self, layout: Layout) -> int:
+        """How many of the MCUs that are compared do not clip."""
+        return len(self._windows(layout, min(self._varied, _MCUS_COMPARED))[0])
 
     def _overrules(self, measured: ChromaFit, tables: Ints) -> bool:
         differs = (measured.tables != tables)[~measured.undetermined].mean() > 0.25
@@ -137,7 +139,7 @@ class ChromaProbe:
         best, to_beat = None, _CLEAR
         for layout in candidates:
             if to_beat <= 1 and (share := self._share(layout, tables)) >= to_beat:
-                best, to_beat = layout, share + _LEAD
+                best, to_beat = layout, share + _LEAST_SHARE_AHEAD
         if fine and best and best.subsampling == "4:4:4":
             # Their nearest points are often wrong too, which the subsampled layouts suffer from most.
             subsampled = (layout for layout in candidates if layout.subsampling != "4:4:4")
@@ -164,12 +166,15 @@ class ChromaProbe:
 
     def _sharper(self, layout: Layout, share: float, candidates: list[Layout], tables: Ints) -> Layout:
         """The plain counterpart of a fancy layout, if it fits nearly everywhere and clearly better."""
-        plain, least = replace(layout, upsampling="plain"), max(share + _LEAD, 1 - _LEAD / 2)
+        plain, least = (
+            replace(layout, upsampling="plain"),
+            max(share + _LEAST_SHARE_AHEAD, 1 - _LEAST_SHARE_AHEAD / 2),
+        )
         return plain if least <= 1 and plain in candidates and self._share(plain, tables) >= least else layout
 
     def _share(self, layout: Layout, tables: Ints) -> float:
-        """Of the units whose nearest lattice points give them back, to within rounding."""
-        seen, resampling = self._windows(layout, min(self._varied, _UNITS_COMPARED))
+        """The share of MCUs whose nearest lattice points give them back, to within rounding."""
+        seen, resampling = self._windows(layout, min(self._varied, _MCUS_COMPARED))
         coefficients = resampling.coefficients(seen)
         steps = tiled(tables, coefficients)
         predicted = resampling.samples(np.rint(coefficients / steps) * steps)
@@ -187,13 +192,13 @@ class ChromaProbe:
         if self._last:
             # Resampling between two compressions mixes neighbouring blocks, which blurs the histograms.
             candidates = [layout for layout in candidates if layout.subsampling == "4:4:4"]
-        totals = [self._evidence(layout, _UNITS_RANKED)[:, 1:].max(axis=2).sum() for layout in candidates]
-        if not totals or max(totals) < _CONVINCING:
+        totals = [self._evidence(layout, _MCUS_RANKED)[:, 1:].max(axis=2).sum() for layout in candidates]
+        if not totals or max(totals) < _CONVINCING_CHROMA:
             return None
         layout = candidates[int(np.argmax(totals))]
-        evidence = self._evidence(layout, _UNITS_MEASURED)
+        evidence = self._evidence(layout, _MCUS_MEASURED)
         # Cb and Cr nearly always share a table: pool them unless they disagree.
-        if evidence.max(axis=2).sum() - evidence.sum(axis=0).max(axis=1).sum() < _CONVINCING * 2:
+        if evidence.max(axis=2).sum() - evidence.sum(axis=0).max(axis=1).sum() < _CONVINCING_CHROMA * 2:
             evidence = evidence.sum(axis=0, keepdims=True).repeat(2, axis=0)
         tables, undetermined = (
             np.reshape(part, (2, 8, 8)) for part in zip(*map(safe_steps, evidence), strict=True)
@@ -224,7 +229,7 @@ class ChromaProbe:
 
     def _fine_detail(self, layout: Layout) -> tuple[float, float]:
         """The mean square of the chroma that this layout cannot hold, and of all its variation."""
-        seen, resampling = self._windows(layout, min(self._varied, _UNITS_COMPARED))
+        seen, resampling = self._windows(layout, min(self._varied, _MCUS_COMPARED))
         if not len(seen):
             return np.inf, 0
         lost = middle(seen) - resampling.samples(resampling.coefficients(seen))

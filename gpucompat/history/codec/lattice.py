@@ -15,7 +15,7 @@ from gpucompat.names import Dct, Idct
 # The DCTs of a pipeline in the order they run: the decoder's, then that of a later encoder, if any.
 Variant = tuple[Idct, ...]
 
-_NOISE = 1.5
+_LARGEST_NOISY_ZERO = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Lattice:
             steps = 2 * dct.inverse_multipliers(self.table, "ifast") / dct.forward_gains("ifast")
         if self.undetermined is not None:
             # A step of 1 that stands in for an unknown one must not turn rounding noise into coefficients.
-            small = np.abs(coefficients) < _NOISE
+            small = np.abs(coefficients) < _LARGEST_NOISY_ZERO
             silent = self.undetermined & ((~small).sum(axis=0) <= len(blocks) / 20)
             coefficients = np.where(silent & small, 0, coefficients)
         return np.rint(coefficients / np.maximum(steps, 0.5)).astype(np.int32)

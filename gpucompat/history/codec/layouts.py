@@ -12,7 +12,7 @@ _LIBJPEGS: tuple[Upsampling, ...] = ("fancy", "plain")
 
 @dataclass(frozen=True)
 class Layout:
-    """How one compression stored chroma. `origin` is the corner of its first whole coding unit."""
+    """How one compression stored chroma. `origin` is the corner of its first whole MCU."""
 
     subsampling: Subsampling
     upsampling: Upsampling

@@ -1,4 +1,4 @@
-"""Chroma around sampled coding units, with libjpeg's resampling as linear maps along each axis."""
+"""Chroma around sampled MCUs, with libjpeg's resampling as linear maps along each axis."""
 
 from functools import cache
 

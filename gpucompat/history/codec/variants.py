@@ -17,10 +17,10 @@ from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.jpeg.tables import is_turned
 from gpucompat.names import Colour, Dct, Idct, Subsampling
 
-_FAILURES_TRIED = 32
+_FAILURES_RETRIED = 32
 # No alternative can win clearly by mending so few.
 _FEW_FAILURES = 4
-_ALTERNATIVES = 4
+_MOST_ALTERNATIVE_CODECS = 4
 # "Exact" needs this many reproduced blocks, and about the share that a simulation reproduces.
 _LEAST_REPRODUCED = 6
 _SHORTFALL = 0.02
@@ -28,7 +28,7 @@ _SHORTFALL = 0.02
 IMITATED: tuple[Dct, ...] = ("float", "exact")
 _BEYOND_IMITATION = 0.99
 _INTEGER: tuple[Dct, ...] = ("islow", "ifast")
-_TILES = 3
+_AREAS_PER_SIDE = 3
 
 
 def match_dcts(
@@ -97,7 +97,7 @@ def match_colour(pixels: Ints, given: Colour | None, idct: Idct | None = None) -
     enough = 0.6 * len(pixels)
     if not (given or idct) and (~decodable).sum() > _FEW_FAILURES:
         others = [name for name in colour.DECODINGS if name not in names]
-        mending, mended = _best_colour(pixels[~decodable][:_FAILURES_TRIED], others)
+        mending, mended = _best_colour(pixels[~decodable][:_FAILURES_RETRIED], others)
         if mended.any():
             same = _best_colour(pixels, [mending])[1]
             if clearly_more(same, decodable) and same.sum() >= enough:
@@ -149,7 +149,7 @@ def _best_variant(lattice: Lattice, blocks: Ints, variants: list[Variant]) -> tu
     """The first variant wins unless another reproduces clearly more blocks."""
     best, *alternatives = variants
     reproduced = usual = lattice.reproduces(blocks, best)
-    for variant in _promising(lattice, blocks[~usual][:_FAILURES_TRIED], alternatives, usual):
+    for variant in _promising(lattice, blocks[~usual][:_FAILURES_RETRIED], alternatives, usual):
         same = lattice.reproduces(blocks, variant)
         if clearly_more(same, usual) and same.sum() > reproduced.sum():
             best, reproduced = variant, same
@@ -161,7 +161,7 @@ def _best_decoder(
 ) -> tuple[Variant, Flags]:
     """libjpeg's best variant wins unless another decoder, before its encoder or the first, does better."""
     best, reproduced = libjpegs, usual
-    failures = blocks[~usual][:_FAILURES_TRIED]
+    failures = blocks[~usual][:_FAILURES_RETRIED]
     for encoder in dict.fromkeys((first[1:], libjpegs[1:])):
         # The nearest points are the same for all these decoders.
         points = lattice.nearest(failures, ("islow", *encoder))
@@ -178,12 +178,12 @@ def _promising(lattice: Lattice, failures: Ints, alternatives: list[Variant], us
     """The few alternatives that mend enough of the usual variant's failures to have a chance."""
     if len(failures) <= _FEW_FAILURES:
         return []
-    if len(alternatives) <= _ALTERNATIVES:
+    if len(alternatives) <= _MOST_ALTERNATIVE_CODECS:
         return alternatives
     # The ideal DCT differs from float only in ties, which a sample this small does not show.
     alternatives = [variant for variant in alternatives if "exact" not in variant or len(set(variant)) == 1]
     mended = {variant: lattice.reproduces(failures, variant).mean() for variant in alternatives}
-    leading = sorted(alternatives, key=lambda variant: -mended[variant])[:_ALTERNATIVES]
+    leading = sorted(alternatives, key=lambda variant: -mended[variant])[:_MOST_ALTERNATIVE_CODECS]
     return [
         variant for variant in alternatives if variant in leading and mended[variant] > 0.7 * usual.mean()
     ]
@@ -199,7 +199,7 @@ def _simulate(lattice: Lattice, blocks: Ints, variant: Variant) -> Flags:
 
 def _without_worst_third(successes: Flags, corners: Ints) -> tuple[float, int]:
     """The rate of success and the number of blocks, leaving out the tiles where a faint edit may lie."""
-    tiles = (corners * _TILES // (corners.max(axis=0) + 1)) @ (_TILES, 1)
+    tiles = (corners * _AREAS_PER_SIDE // (corners.max(axis=0) + 1)) @ (_AREAS_PER_SIDE, 1)
     rates = np.bincount(tiles, successes) / np.maximum(np.bincount(tiles), 1)
     kept = np.sort(rates[tiles])[len(tiles) // 3 :]
     return float(kept.mean()), len(kept)

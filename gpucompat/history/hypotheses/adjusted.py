@@ -18,7 +18,7 @@ _LEAST_NOISE = 0.9
 # Only later steps up to this one leave such noise to be told from a wrong table.
 _LARGEST_LATER_STEP = 4
 # How much the slope of a gentle curve varies, as a share.
-_STRETCH = 0.03
+_SLOPE_VARIATION = 0.03
 
 
 class Adjusted(Hypothesis):
@@ -54,7 +54,7 @@ class Adjusted(Hypothesis):
     def noise_model(self, observation: Observation, history: History) -> LatticeTest:
         first, *later = (each.tables[0].ravel() for each in history.compressions)
         first = np.where(later[0] <= _LARGEST_LATER_STEP, first, 1) if later else first
-        return LatticeTest(first, later[0] if later else None, history.noise, _STRETCH)
+        return LatticeTest(first, later[0] if later else None, history.noise, _SLOPE_VARIATION)
 
     def sentence(self, history: History) -> str:
         return "The whole picture was changed a little afterwards, which has blurred the trace of that."

@@ -11,11 +11,11 @@ from gpucompat.jpeg.tables import standard_luma
 from gpucompat.observation import JpegObservation
 
 # In nats: for the artefacts of a whole standard table, and of one step alone.
-_CONVINCING_TABLE, _CONVINCING_STEP = 40.0, 10.0
+_CONVINCING_TABLE, _CONVINCING_ARTEFACT = 40.0, 10.0
 # A table is not the right one if it has less than this share of the evidence for the best steps.
 _EXPLAINED = 0.7
 # A table is read step by step from up to so many blocks, if the picture has the fewest.
-_FEWEST_BLOCKS, _MOST_BLOCKS = 5000, 60_000
+_FEWEST_BLOCKS, _MOST_BLOCKS_READ = 5000, 60_000
 # Steps that are read alone need more evidence each, and there must be several.
 _CONVINCING_FREE_STEP, _LEAST_FREE_STEPS = 20.0, 3
 # Cameras' steps are so fine that they leave nothing behind a coarser mean step at the low frequencies.
@@ -70,7 +70,7 @@ def _standard_table(sampled: GridSample, given: Ints | None) -> Ints | None:
     tables = standard_luma()[:100] if given is None else given[None]
     totals = evidence[np.arange(64), np.minimum(tables, 255)].sum(axis=1)
     best = evidence.max(axis=1)
-    clear = best > _CONVINCING_STEP
+    clear = best > _CONVINCING_ARTEFACT
     if not sampled.is_largest and (clear.sum() > 1 or totals.max() > WORTH_A_TEST):
         return _standard_table(sampled.larger, given)
     return (
@@ -85,7 +85,7 @@ def _free_steps(observation: JpegObservation, sampled: GridSample, candidate: In
     stored, later = observation.planes[0].reshape(-1, 64), observation.compression.tables[0].ravel()
     if len(stored) < _FEWEST_BLOCKS or later[LOW_FREQUENCIES].mean() > _COARSEST_EXPORT:
         return None
-    stored = stored[:: len(stored) // _MOST_BLOCKS + 1]
+    stored = stored[:: len(stored) // _MOST_BLOCKS_READ + 1]
     # A magnitude of 1 alone shows no pattern.
     frequencies = 1 + np.flatnonzero((np.abs(stored[:: len(stored) // 1000, 1:]) > 2).sum(axis=0) > 1)
     if len(frequencies) < _LEAST_FREE_STEPS:

@@ -16,12 +16,12 @@ from gpucompat.history.tables.histograms import DctHistograms
 from gpucompat.observation import Observation, PixelObservation
 
 # In grey levels: rounding in the conversion, and again in undoing it.
-_NOISE = 0.45
+_CONVERSION_NOISE = 0.45
 # The conversion is near the identity on greys, so it is sought in so many of the most colourful blocks.
-_BLOCKS = 96
+_COLOURFUL_BLOCKS = 96
 # Undoing it must leave no more than this share of their distance from the lattice.
-_GAIN = 0.85
-_ROWS_AT_ONCE = 64
+_MOST_ERROR_LEFT = 0.85
+_PIXEL_ROWS_AT_ONCE = 64
 
 
 class Converted(Hypothesis):
@@ -39,11 +39,13 @@ class Converted(Hypothesis):
         if plain is None or plain.exact:
             return None
         blocks = np.moveaxis(pixel_windows(observation, clues.sampled.sample.corners, 8), 1, -1)
-        colourful = blocks[np.argsort(-np.ptp(blocks[:, 3, 3], axis=1).astype(int), kind="stable")[:_BLOCKS]]
+        colourful = blocks[
+            np.argsort(-np.ptp(blocks[:, 3, 3], axis=1).astype(int), kind="stable")[:_COLOURFUL_BLOCKS]
+        ]
         table = plain.compressions[-1].tables[0].ravel()
         errors = {name: _error(convert(colourful, each.inverse), table) for name, each in CONVERSIONS.items()}
         best = min(errors, key=lambda name: errors[name])
-        if errors[best] >= _GAIN * _error(colourful, table):
+        if errors[best] >= _MOST_ERROR_LEFT * _error(colourful, table):
             return None
         found = (
             find_table(_histograms(convert(blocks, CONVERSIONS[best].inverse)))
@@ -58,13 +60,13 @@ class Converted(Hypothesis):
     def undo(self, observation: Observation, history: History) -> Restored:
         assert isinstance(observation, PixelObservation) and history.conversion
         pixels = np.empty_like(observation.pixels)
-        for top in range(0, len(pixels), _ROWS_AT_ONCE):
-            rows = slice(top, top + _ROWS_AT_ONCE)
+        for top in range(0, len(pixels), _PIXEL_ROWS_AT_ONCE):
+            rows = slice(top, top + _PIXEL_ROWS_AT_ONCE)
             pixels[rows] = convert(observation.pixels[rows], CONVERSIONS[history.conversion].inverse)
         return Restored(replace(observation, pixels=pixels))
 
     def noise_model(self, observation: Observation, history: History) -> LatticeTest:
-        return LatticeTest(history.compressions[0].tables[0].ravel(), None, _NOISE)
+        return LatticeTest(history.compressions[0].tables[0].ravel(), None, _CONVERSION_NOISE)
 
     def sentence(self, history: History) -> str:
         return f"Its colours were then converted, as from {history.conversion}; the test undid that."
@@ -78,4 +80,4 @@ def _error(blocks: Ints, table: Ints) -> float:
 
 def _histograms(blocks: Ints) -> DctHistograms:
     """Of (n, 8, 8, 3) pixels."""
-    return DctHistograms(basis.forward(to_ycc(np.moveaxis(blocks, -1, 1))[:, 0]), noise=_NOISE)
+    return DctHistograms(basis.forward(to_ycc(np.moveaxis(blocks, -1, 1))[:, 0]), noise=_CONVERSION_NOISE)

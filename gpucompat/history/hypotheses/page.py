@@ -56,7 +56,7 @@ class OnAPage(Hypothesis):
     def undo(self, observation: Observation, history: History) -> Restored:
         assert isinstance(observation, PixelObservation) and history.picture
         x, y, width, height = history.picture
-        places = _places(observation.height, y, height), _places(observation.width, x, width)
+        places = _indices_inside(observation.height, y, height), _indices_inside(observation.width, x, width)
         # A cell of the page shows something if two of its lines differ.
         upper, lower = (
             observation.pixels[line::_STRIDE, :, 0][: observation.height // _STRIDE] for line in (1, 5)
@@ -70,7 +70,7 @@ class OnAPage(Hypothesis):
         return "It now lies on a page, as in a screenshot."
 
 
-def _places(size: int, start: int, length: int) -> Ints:
+def _indices_inside(size: int, start: int, length: int) -> Ints:
     places = np.arange(size) - start
     return np.where((places >= 0) & (places < length), places, -1)
 

@@ -20,9 +20,9 @@ from gpucompat.history.tables.estimation import find_standard, has_trace
 from gpucompat.observation import JpegObservation, Observation
 
 # A patch is looked for in squares of this many tiles a side.
-_TILES = 3
+_TILES_PER_SQUARE = 3
 # In standard deviations, of both directions together. A place beyond this is worth a test of its lattice.
-_STANDS_OUT = 8.5
+_LEAST_PATCH_Z_SCORE = 8.5
 # No tile counts for more, since one sharp edge is no grid.
 _MOST_PER_TILE = 3
 # A change of size, as a share.
@@ -67,14 +67,16 @@ def likeliest_patch(observation: Observation, blocking: BlockingArtefacts) -> In
         steps * (0.675 / (median(np.abs(steps).ravel()) + 1e-6)), -_MOST_PER_TILE, _MOST_PER_TILE
     )
     for axis in (1, 2):
-        scores = sum(np.moveaxis(sliding_window_view(scores, _TILES, axis), -1, 0)) / np.sqrt(_TILES)
+        scores = sum(np.moveaxis(sliding_window_view(scores, _TILES_PER_SQUARE, axis), -1, 0)) / np.sqrt(
+            _TILES_PER_SQUARE
+        )
     if isinstance(observation, JpegObservation):
         scores[..., 0] = -np.inf
     totals = scores.max(axis=-1).sum(axis=0)
     row, column = divmod(int(totals.argmax()), totals.shape[1])
-    if totals[row, column] < _STANDS_OUT:
+    if totals[row, column] < _LEAST_PATCH_Z_SCORE:
         return None
-    return 8 * np.indices((_TILES * TILE // 8,) * 2).reshape(2, -1).T + (TILE * row, TILE * column)
+    return 8 * np.indices((_TILES_PER_SQUARE * TILE // 8,) * 2).reshape(2, -1).T + (TILE * row, TILE * column)
 
 
 def as_patch(history: History, is_patch: bool) -> History:

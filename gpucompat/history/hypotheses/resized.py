@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpucompat.history.alignment.former_size import SMALL_SIDE, find_resizing
-from gpucompat.history.alignment.resizing import axes_of, nearest_places, noise_after
+from gpucompat.history.alignment.resizing import axes_of, nearest_indices, noise_after
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.decoding import as_pixels
 from gpucompat.history.hypotheses.base import Clues, Hypothesis, Restored, statistical_history
@@ -13,7 +13,7 @@ from gpucompat.history.model import History
 from gpucompat.observation import Observation, PixelObservation
 
 # How far the gain of a filter that is only guessed may be off, as a share.
-_STRETCH = 0.03
+_FILTER_GAIN_ERROR = 0.03
 # What browsers and viewers offer.
 _ZOOMS = (1.1, 1.25, 1.5, 1.75, 2, 2.5, 3)
 
@@ -50,11 +50,11 @@ class Resized(Hypothesis):
         unchecked = np.zeros((height, width), np.bool_)
         if resized.transparent is not None:
             unchecked = resized.transparent[
-                np.ix_(*map(nearest_places, former.shape, resized.transparent.shape))
+                np.ix_(*map(nearest_indices, former.shape, resized.transparent.shape))
             ]
         # Programs resize the edges in their own ways.
         unchecked[[0, -1]] = unchecked[:, [0, -1]] = True
-        places = nearest_places(resized.height, height), nearest_places(resized.width, width)
+        places = nearest_indices(resized.height, height), nearest_indices(resized.width, width)
         return Restored(PixelObservation(former, unchecked), places)
 
     def noise_model(self, observation: Observation, history: History) -> LatticeTest:
@@ -67,7 +67,7 @@ class Resized(Hypothesis):
             np.where(kept, steps, 1),
             None,
             np.where(kept, noise, 1),
-            _STRETCH,
+            _FILTER_GAIN_ERROR,
             observation.width / history.resizing.width,
         )
 

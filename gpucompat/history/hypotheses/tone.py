@@ -19,7 +19,7 @@ _LEAST_COUNT = 50
 # Skipped and piled levels that show a curve, and so few as may differ between channels that share it.
 _LEAST_MARKS = 4
 # In grey levels. Levels that a curve piled up cannot be told apart again: an error of one in some pixels.
-_NOISE = 0.75
+_CURVE_NOISE = 0.75
 
 
 class ToneCurve(Hypothesis):
@@ -50,7 +50,7 @@ class ToneCurve(Hypothesis):
         return Restored(observation if curves is None else without_curve(observation, curves))
 
     def noise_model(self, observation: Observation, history: History) -> LatticeTest:
-        return LatticeTest(history.compressions[0].tables[0].ravel(), None, _NOISE)
+        return LatticeTest(history.compressions[0].tables[0].ravel(), None, _CURVE_NOISE)
 
     def sentence(self, history: History) -> str:
         return "Its brightness or contrast was then changed as a whole; that was undone for the test."

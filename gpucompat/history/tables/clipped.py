@@ -13,12 +13,13 @@ from gpucompat.history.sample import Sample
 from gpucompat.jpeg.tables import standard_luma
 
 _QUALITIES = np.arange(30, 100)
-_BLOCKS, _ROUNDS = 40, 6
+_CLIPPED_SAMPLE, _ROUNDS = 40, 6
 # The steps of each quality are in proportion to these.
-_SCALES = np.where(_QUALITIES < 50, 5000 / _QUALITIES, 200 - 2 * _QUALITIES)
+_QUALITY_SCALES = np.where(_QUALITIES < 50, 5000 / _QUALITIES, 200 - 2 * _QUALITIES)
 # A ghost is measured against the qualities whose steps are a quarter coarser and finer.
 _SIDES = [
-    np.abs(_SCALES[:, None] * each + np.sign(each - 1) - _SCALES).argmin(axis=1) for each in (1.25, 0.8)
+    np.abs(_QUALITY_SCALES[:, None] * each + np.sign(each - 1) - _QUALITY_SCALES).argmin(axis=1)
+    for each in (1.25, 0.8)
 ]
 # It must leave no more than this share of their residual, and of a finer ghost's no more than the inverse.
 _DEPTH = 0.8
@@ -28,17 +29,19 @@ _LARGEST_RESIDUAL = 4
 
 def quality_behind_clipping(sample: Sample, later: Ints | None) -> int | None:
     """`later` is the luma table of a JPEG file, which must be clearly finer than the one sought."""
-    if len(sample) < _BLOCKS // 2:
+    if len(sample) < _CLIPPED_SAMPLE // 2:
         return None
     tables = standard_luma()[_QUALITIES - 1]
     # A later compression moves a clipped pixel by a part of its mean quantisation error.
     margin = 0.5 if later is None else 0.5 + float(np.sqrt(np.square(later).mean() / 12)) / 2
-    residuals = _residuals(sample.coefficients[:_BLOCKS], tables.astype(np.float32), margin)
+    residuals = _residuals(sample.coefficients[:_CLIPPED_SAMPLE], tables.astype(np.float32), margin)
     depths = residuals / np.sqrt(residuals[_SIDES[0]] * residuals[_SIDES[1]])
     if later is not None:
         depths[(tables > 1.2 * later).mean(axis=1) < 0.5] = 1
     else:
-        depths[residuals > _LARGEST_RESIDUAL * np.sqrt(1 + 63 * sample.clipped[:_BLOCKS].mean() ** 2)] = 1
+        depths[
+            residuals > _LARGEST_RESIDUAL * np.sqrt(1 + 63 * sample.clipped[:_CLIPPED_SAMPLE].mean() ** 2)
+        ] = 1
     around = np.pad(depths, 1)
     ghosts = np.flatnonzero((depths < _DEPTH) & (depths <= np.minimum(around[:-2], around[2:])))
     if not len(ghosts):

@@ -17,14 +17,14 @@ from gpucompat.history.tables.likelihood import normal_below
 
 # In a small sample, higher frequencies and larger magnitudes are too rare to show an artefact.
 LOW_FREQUENCIES = np.flatnonzero((np.add.outer(np.arange(8), np.arange(8)) <= 5).ravel())[1:]
-_BINS = 24
+_MAGNITUDES = 24
 _OUTLIERS = 0.03
 # Magnitudes grow rarer by about this power. An error here costs power, and accuses nobody.
 _FALL = 1.5
 # Blocks are compared with those of like activity, in so many half octaves.
 _ACTIVITIES = 16
 # Log ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
-_PER_NAT = 256
+_ARTEFACT_UNITS_PER_NAT = 256
 
 
 class StepEvidence(NamedTuple):
@@ -42,7 +42,7 @@ def step_evidence(stored: Ints, later: Ints, frequencies: Ints = LOW_FREQUENCIES
     The smooth curve is a parabola in log against log, fitted by Poisson regression.
     """
     counts = _histograms(_bins(stored, frequencies))[0, :, 1:-1]
-    curve = np.log(np.arange(1.0, _BINS - 1))[:, None] ** np.arange(3)
+    curve = np.log(np.arange(1.0, _MAGNITUDES - 1))[:, None] ** np.arange(3)
 
     def smooth(values: Floats, weights: Floats) -> Floats:
         weighted = curve.T * weights[:, None]
@@ -79,27 +79,29 @@ def block_evidence(test: LatticeTest, problem: Problem) -> Floats:
     )
     logs = np.array([_artefacts(int(later[each]))[1:, test.steps[each]] for each in frequencies])
     bins = _bins(stored, frequencies)
-    sizes = np.minimum(np.abs(stored[:, 1:]), _BINS).sum(axis=1, dtype=np.int16)
+    sizes = np.minimum(np.abs(stored[:, 1:]), _MAGNITUDES).sum(axis=1, dtype=np.int16)
     activity = np.minimum(2 * exact_log2(1.5 + sizes), _ACTIVITIES - 1).astype(np.int32)
-    bins += activity[:, None] * (len(frequencies) * _BINS)
+    bins += activity[:, None] * (len(frequencies) * _MAGNITUDES)
     counts = _histograms(bins, _ACTIVITIES)[..., 1:] + 1e-3
     # Without the first compression, the same blocks would have these counts divided by the pattern.
     scales = np.log((counts * np.exp(-logs)).sum(axis=2) / counts.sum(axis=2))
-    table = np.pad(np.rint(_PER_NAT * (logs + scales[..., None])), ((0, 0), (0, 0), (1, 0))).astype(np.int16)
-    return table.take(bins).sum(axis=1, dtype=np.int32).astype(np.float32) / _PER_NAT
+    table = np.pad(
+        np.rint(_ARTEFACT_UNITS_PER_NAT * (logs + scales[..., None])), ((0, 0), (0, 0), (1, 0))
+    ).astype(np.int16)
+    return table.take(bins).sum(axis=1, dtype=np.int32).astype(np.float32) / _ARTEFACT_UNITS_PER_NAT
 
 
 def _bins(stored: Ints, frequencies: Ints) -> Ints:
     """(n, frequencies): each magnitude's place among the histograms of all frequencies."""
-    return np.minimum(np.abs(stored.take(frequencies, axis=1)), _BINS - 1) + _BINS * np.arange(
+    return np.minimum(np.abs(stored.take(frequencies, axis=1)), _MAGNITUDES - 1) + _MAGNITUDES * np.arange(
         len(frequencies)
     )
 
 
 def _histograms(bins: Ints, count: int = 1) -> Floats:
     return (
-        np.bincount(bins.ravel(), minlength=count * bins.shape[1] * _BINS)
-        .reshape(count, -1, _BINS)
+        np.bincount(bins.ravel(), minlength=count * bins.shape[1] * _MAGNITUDES)
+        .reshape(count, -1, _MAGNITUDES)
         .astype(float)
     )
 
@@ -107,14 +109,14 @@ def _histograms(bins: Ints, count: int = 1) -> Floats:
 @lru_cache(maxsize=64)
 def _artefacts(width: int) -> Floats:
     """(bins, steps from 0): the log of each bin's share under a step, over its share under none."""
-    points = np.arange(1, width * (_BINS + 2))
-    edges = (np.arange(1, _BINS) - 0.5) * width
+    points = np.arange(1, width * (_MAGNITUDES + 2))
+    edges = (np.arange(1, _MAGNITUDES) - 0.5) * width
     reach = (
         np.diff(normal_below((edges[:, None] - points) / ROUNDING_NOISE), axis=0) * (points + 1.0) ** -_FALL
     )
     steps = np.arange(1, min(2 * width, 256))
     shares = reach @ (steps * (points[:, None] % steps == 0))
-    logs = np.zeros((_BINS, 256))
+    logs = np.zeros((_MAGNITUDES, 256))
     logs[1:-1, steps] = np.log(_OUTLIERS + (1 - _OUTLIERS) * shares / shares[:, :1])
     # A coarser step leaves gaps, which are found without this.
     logs[1:-1, 2 * width :] = 0

@@ -17,8 +17,8 @@ from gpucompat.jpeg.tables import standard_luma
 
 # Evidence is in nats throughout. A claim needs more of it the more hypotheses were tried.
 _CONVINCING_GIVEN = 10.0
-_CONVINCING = 20.0
-_CONVINCING_STEP = 9.0
+_CONVINCING_ESTIMATE = 20.0
+_CONVINCING_LATTICE_STEP = 9.0
 # The share of telling blocks that a table must explain. An edit may hold most of a picture's texture, but
 # a small share is believed only where each block speaks clearly.
 _LEAST_SHARE = 0.4
@@ -65,7 +65,7 @@ def find_table(histograms: DctHistograms) -> TableFit | None:
     if standard and standard.fit.share < MAJORITY:
         # A wrong table fits the smoothest blocks too, and the rest would pass for an edit.
         free = histograms.fit(safe_steps(histograms.lenient_evidence)[0])
-        if free.evidence > standard.fit.evidence + _CONVINCING:
+        if free.evidence > standard.fit.evidence + _CONVINCING_ESTIMATE:
             return _find_custom(histograms, None)
     if standard and (
         not _contradicted(histograms, standard.fit) or blurred_by_ifast(histograms, standard.fit)
@@ -95,7 +95,7 @@ def _best_standard(histograms: DctHistograms, totals: Floats) -> TableFit | None
     shortlist = [index for index in shortlist if totals[index] >= 0.85 * totals.max() - 20]
     fits = {index: histograms.fit(standard_luma()[index]) for index in shortlist}
     best = max(fits, key=lambda index: fits[index].evidence + bonus[index])
-    if not _convincing(histograms, fits[best], _CONVINCING):
+    if not _convincing(histograms, fits[best], _CONVINCING_ESTIMATE):
         return None
     ties = {int(qualities[i]) for i, fit in fits.items() if fit.evidence > fits[best].evidence - TIE}
     return TableFit(fits[best], int(qualities[best]), ties=tuple(sorted(ties - {qualities[best]})))
@@ -135,7 +135,7 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
     best = evidence.max(axis=1, keepdims=True)
     plausible = evidence > best - TIE - _MISFIT * best
     plausible[:, 0] = False
-    plausible[best[:, 0] < _CONVINCING_STEP, 1:3] = True
+    plausible[best[:, 0] < _CONVINCING_LATTICE_STEP, 1:3] = True
     table, undetermined = plausible.argmax(axis=1).astype(np.int32), plausible.sum(axis=1) > 1
     shared = undetermined & (table > 1)
     table[shared] = np.gcd.reduce(plausible[shared] * np.arange(evidence.shape[1]), axis=1)
@@ -200,7 +200,7 @@ def _find_custom(histograms: DctHistograms, weights: Floats | None) -> TableFit 
     if (leaks := histograms.leaks(table, fit.weights)).any():
         fit, undetermined = histograms.fit(np.where(leaks, 1, table)), undetermined | leaks
     confirmed = ~undetermined & (fit.table > 1) & (histograms.multiples_seen(fit) >= 2)
-    cost = _CONVINCING + _CONVINCING_STEP * (~undetermined).sum()
+    cost = _CONVINCING_ESTIMATE + _CONVINCING_LATTICE_STEP * (~undetermined).sum()
     if fit.share < _LEAST_SHARE or fit.evidence < cost or not _looks_like_a_table(fit.table, confirmed):
         return None
     return TableFit(fit, undetermined=undetermined)
@@ -220,11 +220,11 @@ def _lenient_totals(histograms: DctHistograms) -> Floats:
 
     Frequencies that speak against it are left out: an edited region fills those that the rest leaves empty.
     """
-    return histograms.lenient_evidence.take(_standard_places()).clip(0).sum(axis=0)
+    return histograms.lenient_evidence.take(_standard_indices()).clip(0).sum(axis=0)
 
 
 @cache
-def _standard_places() -> Ints:
+def _standard_indices() -> Ints:
     """(63, 200): where each AC step of each standard table lies in (64, steps) evidence."""
     return np.ascontiguousarray((standard_luma() + (LARGEST_STEP + 1) * np.arange(64)).T[1:])
 

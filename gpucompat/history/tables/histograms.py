@@ -25,8 +25,10 @@ LENIENT = 0.3
 _FINE_BIN = 0.25
 _SHARES = np.array([0.02, 0.05, *np.arange(0.1, 0.96, 0.05), 0.98])[:, None]
 # Blocks are mixed by their evidence, in steps, up to where more changes no weight.
-_SURE, _LEVELS_PER_NAT = 30, 16
-_RATIOS = np.exp(np.arange(-_SURE * _LEVELS_PER_NAT, _SURE * _LEVELS_PER_NAT + 1) / _LEVELS_PER_NAT)
+_SATURATING_NATS, _LEVELS_PER_NAT = 30, 16
+_RATIOS = np.exp(
+    np.arange(-_SATURATING_NATS * _LEVELS_PER_NAT, _SATURATING_NATS * _LEVELS_PER_NAT + 1) / _LEVELS_PER_NAT
+)
 _MIXTURES = np.log(1 - _SHARES + _SHARES * _RATIOS)
 # No value counts more often than this where its frequency says nothing about the lattice.
 _REPEATS = 3
@@ -100,10 +102,13 @@ class DctHistograms:
         follows it is found by maximum likelihood over a grid of shares.
         """
         blocks = self._cells.weigh_blocks(self._strict_tables, table) / PER_NAT
-        levels = np.rint(_LEVELS_PER_NAT * blocks.clip(-_SURE, _SURE)).astype(np.intp) + len(_RATIOS) // 2
+        levels = (
+            np.rint(_LEVELS_PER_NAT * blocks.clip(-_SATURATING_NATS, _SATURATING_NATS)).astype(np.intp)
+            + len(_RATIOS) // 2
+        )
         totals = _MIXTURES @ np.bincount(levels, minlength=len(_RATIOS))
         share, ratios = float(_SHARES[totals.argmax(), 0]), _RATIOS[levels]
-        evidence = float(totals.max() + np.maximum(blocks - _SURE, 0).sum())
+        evidence = float(totals.max() + np.maximum(blocks - _SATURATING_NATS, 0).sum())
         return Fit(table, evidence, blocks, share, share * ratios / (1 - share + share * ratios))
 
     def quick_evidence(self, share: float) -> Floats:
@@ -116,7 +121,7 @@ class DctHistograms:
         evidence = np.zeros((all_bins.shape[1], 100), np.int16)
         for frequency, bins in zip(LOWEST, all_bins, strict=True):
             evidence += _by_quality(*self._kinds[frequency], frequency).take(bins, axis=0, mode="clip")
-        ratios = np.exp(np.minimum(evidence, _SURE * PER_NAT) * np.float32(1 / PER_NAT))
+        ratios = np.exp(np.minimum(evidence, _SATURATING_NATS * PER_NAT) * np.float32(1 / PER_NAT))
         return np.log(1 - share + share * ratios).sum(axis=0)
 
     def multiples_seen(self, fit: Fit) -> Ints:

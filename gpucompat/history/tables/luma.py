@@ -34,7 +34,7 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 # Rounding leaves a decoded block about 2.3 from its lattice with libjpeg, and up to 3.5 with other decoders.
 _ONE_ROUNDING = 2.55
 _NEAR_LATTICE = 4.0
-_LEAST_BLOCKS = 4
+_LEAST_TELLING_BLOCKS = 4
 _GRID_WINDOWS = 128
 _GRIDS_TRIED = 3
 
@@ -106,10 +106,12 @@ class GridSample:
         return self.history(TableFit(self.histograms.fit(standard_luma()[quality - 1]), quality))
 
     def refusal(self, otherwise: UntestableError) -> UntestableError:
-        if len(self.sample) < 3 * _LEAST_BLOCKS:
+        if len(self.sample) < 3 * _LEAST_TELLING_BLOCKS:
             return refusals.flat()
         return (
-            refusals.clipped() if (self.sample.clipped <= LIGHT_CLIPPING).sum() < _LEAST_BLOCKS else otherwise
+            refusals.clipped()
+            if (self.sample.clipped <= LIGHT_CLIPPING).sum() < _LEAST_TELLING_BLOCKS
+            else otherwise
         )
 
 
@@ -220,7 +222,7 @@ def _finer_table(sampled: GridSample, direct: TableFit) -> TableFit | None:
         return None
     finer = (
         find_standard(DctHistograms(sampled.sample.coefficients[~near]))
-        if (~near).sum() >= _LEAST_BLOCKS
+        if (~near).sum() >= _LEAST_TELLING_BLOCKS
         else None
     )
     # Steps of 1 fit every block, so a pasted region would pass for a later compression at quality 100.

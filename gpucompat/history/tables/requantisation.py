@@ -5,8 +5,8 @@ import numpy as np
 from gpucompat.arrays import Floats, Ints
 from gpucompat.jpeg.tables import standard_luma
 
-_BLOCKS = 256
-_LEAST_BLOCKS = 16
+_MOST_VARIED_BLOCKS = 256
+_LEAST_VARIED_BLOCKS = 16
 # After one rounding, by any decoder, fewer coefficients than this lie nearly a whole step of 1 away.
 _OUTLIER_SHARE = 0.012
 # Mean cosine of the error in turns: 0.19 after one rounding, less for wider noise, 0.3 after quality 100.
@@ -21,12 +21,14 @@ def requantised_at(coefficients: Floats, table: Ints) -> int | None:
     """
     points = (np.rint(coefficients / table) * table).astype(np.int32)
     # Rounding errors are independent only in blocks that vary along both axes.
-    varied = np.flatnonzero(np.count_nonzero(points.reshape(-1, 8, 8)[:, 1:, 1:], axis=(1, 2)) >= 3)[:_BLOCKS]
+    varied = np.flatnonzero(np.count_nonzero(points.reshape(-1, 8, 8)[:, 1:, 1:], axis=(1, 2)) >= 3)[
+        :_MOST_VARIED_BLOCKS
+    ]
     points = points[varied]
     errors = np.abs(coefficients[varied] - points)
     blocks, frequencies = np.nonzero(points)
     moved = errors[blocks, frequencies]
-    if len(varied) < _LEAST_BLOCKS or (errors > 0.9).mean() < _OUTLIER_SHARE:
+    if len(varied) < _LEAST_VARIED_BLOCKS or (errors > 0.9).mean() < _OUTLIER_SHARE:
         return None
     steps = standard_luma()[:100, frequencies]
     remainders = points[blocks, frequencies] % steps

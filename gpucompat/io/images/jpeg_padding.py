@@ -97,7 +97,7 @@ class _Bits:
 @dataclass
 class _Scan:
     units: int
-    # The DC and AC table of each block of a coding unit.
+    # The DC and AC table of each block of an MCU.
     blocks: list[tuple[_Table, _Table]]
     first: int
     last: int
@@ -136,13 +136,13 @@ class _Scan:
         return b"".join(kept)
 
     def _length(self, data: bytes, units: range) -> int:
-        """How many bytes hold these coding units."""
+        """How many bytes hold these MCUs."""
         bits = _Bits(data)
         if self.first:
             self._walk_band(bits, units)
         else:
             for _ in units:
-                self._walk_unit(bits)
+                self._walk_mcu(bits)
         length = -(-bits.position // 8)
         if length > len(data) or (length < len(data) and not self._ends_here(bits, data, length)):
             raise _NoCodeError
@@ -160,12 +160,12 @@ class _Scan:
         # After damage a decoder falls back into step, with some whole units to spare.
         try:
             while bits.position <= 8 * len(data) - 8:
-                self._walk_unit(bits)
+                self._walk_mcu(bits)
             return not _ones_follow(data, bits.position)
         except (_NoCodeError, IndexError):
             return True
 
-    def _walk_unit(self, bits: _Bits) -> None:
+    def _walk_mcu(self, bits: _Bits) -> None:
         """A unit of a sequential scan, or of a progressive scan of DC coefficients."""
         if self.refines:
             bits.position += len(self.blocks)

@@ -127,7 +127,7 @@ class _Decoder:
             memory: Any = (ctypes.c_char * (rows * length)).from_address(starts[0])
             memory.owner = self
             return np.frombuffer(memory, np.int16).reshape(rows, columns, 8, 8)
-        # Rows are padded to whole coding units, or lie in several allocations.
+        # Rows are padded to whole MCUs, or lie in several allocations.
         plane = np.empty((rows, columns, 8, 8), np.int16)
         for row, start in zip(plane, starts, strict=True):
             ctypes.memmove(row.ctypes.data, start, length)

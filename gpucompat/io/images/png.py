@@ -17,8 +17,8 @@ from gpucompat.io.metadata import MAX_XMP_BYTES
 from gpucompat.observation import PixelObservation
 
 _NEEDED = {b"IHDR", b"PLTE", b"tRNS", b"IDAT"}
-_TEXT_FIELDS = {b"Software": "software", b"Creation Time": "created", b"Source": "camera"}
-_CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
+_FIELDS_BY_KEYWORD = {b"Software": "software", b"Creation Time": "created", b"Source": "camera"}
+_CHANNELS_BY_COLOUR_TYPE = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
 # Adam7's passes, as first row, row step, first column and column step.
 _PASSES = ((0, 8, 0, 8), (0, 8, 4, 8), (4, 8, 0, 4), (0, 4, 2, 4), (2, 4, 0, 2), (0, 2, 1, 2), (1, 2, 0, 1))
 
@@ -93,8 +93,8 @@ def _read_text(kind: bytes, body: bytes, header: Header) -> None:
         is_packed, data = (True, rest[1:]) if kind == b"zTXt" else (rest[0], rest[2:].split(b"\0", 2)[2])
         return zlib.decompressobj().decompress(data, MAX_XMP_BYTES) if is_packed else data
 
-    if keyword in _TEXT_FIELDS:
-        header.metadata.add(_TEXT_FIELDS[keyword], text())
+    if keyword in _FIELDS_BY_KEYWORD:
+        header.metadata.add(_FIELDS_BY_KEYWORD[keyword], text())
     elif keyword == b"XML:com.adobe.xmp":
         header.metadata.add_xmp(text())
     elif keyword in (b"Raw profile type exif", b"Raw profile type APP1"):
@@ -114,7 +114,7 @@ def _require_every_row(data: bytes) -> None:
     width, height, depth, colour_type, interlaced = struct.unpack_from(">IIBB2xB", data, 16)
     missing = 0
     for top, down, left, across in _PASSES if interlaced else ((0, 1, 0, 1),):
-        if bits := len(range(left, width, across)) * depth * _CHANNELS[colour_type]:
+        if bits := len(range(left, width, across)) * depth * _CHANNELS_BY_COLOUR_TYPE[colour_type]:
             missing += len(range(top, height, down)) * (1 + -(-bits // 8))
     inflater, position = zlib.decompressobj(), len(SIGNATURE)
     while missing > 0 and position < len(data):

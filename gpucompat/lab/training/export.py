@@ -8,7 +8,7 @@ import numpy as np
 from gpucompat.arrays import Floats
 from gpucompat.lab.training.examples import Example
 from gpucompat.lab.training.tensors import Network
-from gpucompat.verdict.inference import CAP, UNIT, stored_layers
+from gpucompat.verdict.inference import ACTIVATION_UNIT, CAP, stored_layers
 
 # float32 holds every whole number up to this, and the NumPy reference adds in float32.
 LARGEST_SUM = 2**24
@@ -30,7 +30,9 @@ def write_model(network: Network, decision: tuple[float, float, float, float], p
             weights=np.rint(np.concatenate(list(map(np.ldexp, map(np.ravel, weights), shifts)))).astype(
                 np.int16
             ),
-            biases=np.rint(UNIT * np.concatenate(list(map(np.ldexp, biases, shifts)))).astype(np.int32),
+            biases=np.rint(ACTIVATION_UNIT * np.concatenate(list(map(np.ldexp, biases, shifts)))).astype(
+                np.int32
+            ),
             traits=network.traits,
             decision=decision,
         )
@@ -42,7 +44,7 @@ def read_network(path: Path, examples: Sequence[Example]) -> Network:
         network = Network(examples, stored["traits"].tolist())
         network.start_from(
             {
-                name: (weights / 2**shift, biases / UNIT / 2**shift)
+                name: (weights / 2**shift, biases / ACTIVATION_UNIT / 2**shift)
                 for name, (weights, biases, shift) in stored_layers(stored).items()
             }
         )

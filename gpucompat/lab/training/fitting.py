@@ -25,9 +25,9 @@ _WEIGHT_OF_UNTOUCHED = 5.0
 # The share of edits that leave no trace at all. Without it they would teach the network to guess.
 _TRACELESS = 0.03
 # In log-odds: a finding is pushed this much further, since the threshold will lie well above 0.
-_MARGIN = 2.0
+_FINDING_MARGIN = 2.0
 # In blocks: a finding this near an edit is right.
-_NEAR = 2
+_REACH_OF_AN_EDIT = 2
 _MASK_WEIGHT = 10.0
 
 
@@ -45,15 +45,17 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
     The strongest place near an edit should be a finding, and the strongest anywhere else should not.
     """
     tested, truth = batch.tested, batch.truth.float()
-    near = torch.from_numpy(np.stack([dilate(each[0], _NEAR) for each in batch.truth.numpy()]))[:, None]
+    near = torch.from_numpy(np.stack([dilate(each[0], _REACH_OF_AN_EDIT) for each in batch.truth.numpy()]))[
+        :, None
+    ]
     sizes = truth.sum(dim=(1, 2, 3))
     edited, finding = sizes > 0, outputs.finding
     inside, outside = (
         (2 * finding).masked_fill(~(tested & each), -60).logsumexp(dim=(1, 2, 3)) / 2
         for each in (near, ~near)
     )
-    shown = (inside - _MARGIN).sigmoid()
-    missed = _TRACELESS * functional.softplus(_MARGIN - inside) - torch.log(
+    shown = (inside - _FINDING_MARGIN).sigmoid()
+    missed = _TRACELESS * functional.softplus(_FINDING_MARGIN - inside) - torch.log(
         _TRACELESS + (1 - _TRACELESS) * shown
     )
     false = functional.softplus(outside)

@@ -15,7 +15,7 @@ from gpucompat.lab.training.examples import Case, Order
 # The share of variants that are of untouched pictures. The others are of edits that were nearly found.
 _OF_UNTOUCHED = 0.7
 # In log-odds: the network is in doubt between these two.
-_SUSPECTED, _SURE = -1.0, 4.0
+_SUSPECTED, _BEYOND_DOUBT = -1.0, 4.0
 
 
 def variants(
@@ -24,7 +24,9 @@ def variants(
     """`strengths` are those that the network gave the cases before it was fitted to them."""
     untouched = np.array([case.editing == "none" for case in cases])
     hardness = (
-        weights * _sigmoid(strengths - _SUSPECTED) * np.where(untouched, 1, _sigmoid(_SURE - strengths))
+        weights
+        * _sigmoid(strengths - _SUSPECTED)
+        * np.where(untouched, 1, _sigmoid(_BEYOND_DOUBT - strengths))
     )
     chances = sum(
         share * hardness * kind / (hardness @ kind + 1e-9)

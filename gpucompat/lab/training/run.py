@@ -29,7 +29,7 @@ from gpucompat.verdict.features import FEATURE_UNIT
 from gpucompat.verdict.inference import Model
 
 # Shares: of the examples that are augmented, and of the picture that an edit in them may cover.
-_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
+_SHARE_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
 # After the first round, this share of the pictures is still drawn at random. The rest are variants.
 _FRESH = 1 / 3
 # A variant is varied again less often, or a few kinds would crowd out the rest.
@@ -133,7 +133,7 @@ def _moved(example: Example, case: Case, rng: np.random.Generator) -> Example:
     """Augmentation: as if it had been cropped or put on a page, which only a patch's mask depends on."""
     if case.steps["origin"] == "never compressed" or example.truth.mean() > _LARGEST_MOVED_EDIT:
         return example
-    traits = {name: FEATURE_UNIT * (rng.random() < _MOVED) for name in ("grid moved", "inset")}
+    traits = {name: FEATURE_UNIT * (rng.random() < _SHARE_MOVED) for name in ("grid moved", "inset")}
     return example._replace(
         features=example.features._replace(picture={**example.features.picture, **traits})
     )

@@ -11,7 +11,7 @@ from torch.nn import functional
 from gpucompat.arrays import Floats
 from gpucompat.lab.training.examples import Example
 from gpucompat.verdict.features import FEATURE_UNIT
-from gpucompat.verdict.inference import CAP, SAMPLED, UNIT
+from gpucompat.verdict.inference import ACTIVATION_UNIT, CAP, SAMPLED
 from gpucompat.verdict.network import LEVELS, Inputs, Outputs, evaluate
 
 
@@ -123,11 +123,11 @@ class _Tensors:
             sums = convolution(values)
         for each in plus:
             sums = sums + each
-        return sums if linear else functional.hardtanh(sums, 0, CAP / UNIT)
+        return sums if linear else functional.hardtanh(sums, 0, CAP / ACTIVATION_UNIT)
 
     def halve(self, values: Tensor, divisor: int = 4) -> Tensor:
         pooled = functional.avg_pool2d(values, 2, divisor_override=divisor)
-        return pooled if divisor == 4 else pooled.clamp(-CAP / UNIT, CAP / UNIT)
+        return pooled if divisor == 4 else pooled.clamp(-CAP / ACTIVATION_UNIT, CAP / ACTIVATION_UNIT)
 
     def double(self, values: Tensor) -> Tensor:
         return functional.interpolate(values, scale_factor=2)

@@ -20,7 +20,7 @@ from gpucompat.observation import PixelObservation
 
 # Filters that are image formats. What they are given is the picture's stored data.
 _CODECS = {"/DCTDecode": "JPEG", "/JPXDecode": "JPEG 2000", "/CCITTFaxDecode": "fax", "/JBIG2Decode": "JBIG2"}
-_CHANNELS = {"/DeviceGray": 1, "/CalGray": 1, "/Indexed": 1, "/DeviceRGB": 3, "/CalRGB": 3}
+_CHANNELS_BY_SPACE = {"/DeviceGray": 1, "/CalGray": 1, "/Indexed": 1, "/DeviceRGB": 3, "/CalRGB": 3}
 _FIRST_PNG_PREDICTOR = 10
 # Four channels of 16 bits, and what a JPEG may hold besides its picture.
 _MOST_BYTES_PER_PIXEL, _METADATA_BYTES = 8, 16 << 20
@@ -117,7 +117,7 @@ def _channels(colours: Any) -> int:
         return int(count) if count in (1, 3) else 0
     if name == "/Indexed" and not _channels(colours[1].get_object()):
         return 0
-    return _CHANNELS.get(name, 0)
+    return _CHANNELS_BY_SPACE.get(name, 0)
 
 
 def _palette(colours: Any) -> bytes:

@@ -45,7 +45,9 @@ def with_mask(
         with using(reference, MAX_MEMBER_BYTES) as mask:
             is_key = isinstance(mask, list)
             hidden = (
-                _keyed(image, stored, numbers_of(mask), max_pixels) if is_key else _hidden(mask, max_pixels)
+                _keyed(image, stored, numbers_of(mask), max_pixels)
+                if is_key
+                else _masked_pixels(mask, max_pixels)
             )
     except ImageError as error:
         header.wholly_masked = (
@@ -56,7 +58,7 @@ def with_mask(
         return observation
     hidden = _resized(hidden, size)
     if isinstance(observation, JpegObservation):
-        hidden = _whole_units(hidden, *(8 * factor for factor in observation.compression.factors))
+        hidden = _whole_mcus(hidden, *(8 * factor for factor in observation.compression.factors))
     if hidden.all():
         header.wholly_masked = header.wholly_masked or "A mask hides the picture, or part of each block."
     return replace(observation, transparent=hidden)
@@ -66,7 +68,7 @@ def _has(image: StreamObject, key: str) -> bool:
     return isinstance(entry(image, key), StreamObject | list)
 
 
-def _hidden(mask: StreamObject, max_pixels: int) -> Flags:
+def _masked_pixels(mask: StreamObject, max_pixels: int) -> Flags:
     levels = _levels(mask, stored_data(mask), max_pixels)[..., 0]
     # A stencil hides where it is 1, and a soft mask where it is 0.
     if is_stencil(mask) != (numbers_of(entry(mask, "/Decode"))[:2] == [1, 0]):
@@ -102,7 +104,7 @@ def _resized(hidden: Flags, size: tuple[int, int]) -> Flags:
     return hidden
 
 
-def _whole_units(hidden: Flags, high: int, wide: int) -> Flags:
+def _whole_mcus(hidden: Flags, high: int, wide: int) -> Flags:
     """The pixels of a JPEG's MCU were compressed together, so what is hidden has changed them all."""
     height, width = hidden.shape
     units = np.logical_or.reduceat(

@@ -27,8 +27,8 @@ from gpucompat.io.header import OverlayKind
 _RIM, _RIM_OF_PICTURE = 0.005, 0.1
 _A4_POINTS = 842
 _GRID, _POINTS_PER_EDGE, _MAX_EDGES = 24, 8, 256
-_DIAGONALS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)], float)
-_AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), *_DIAGONALS / math.sqrt(2)])
+_DIAGONAL_STEPS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)], float)
+_AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), *_DIAGONAL_STEPS / math.sqrt(2)])
 # After so many sampled marks over one picture, further ones are taken by their bounds alone.
 _SAMPLED_MARKS = 50
 # For one page, in comparisons of a mark's bounds with a picture's; and what sampling costs in those.
@@ -80,12 +80,12 @@ def _mask_image(painter: Painter, picture: Mark) -> Any:
     (group, matrix), marks = picture.state.soft_mask, list[Mark]()
     painter.paint = marks.append
     painter.run_form(group, None, painter.initial_state(matrix))
-    if marks and isinstance(marks[-1].picture, int) and _is_in_same_place(marks[-1], picture):
+    if marks and isinstance(marks[-1].picture, int) and _coincides(marks[-1], picture):
         return IndirectObject(marks[-1].picture, 0, painter.reader)
     return None
 
 
-def _is_in_same_place(one: Mark, other: Mark) -> bool:
+def _coincides(one: Mark, other: Mark) -> bool:
     return all(abs(a - b) < 0.1 for a, b in zip(one.state.matrix, other.state.matrix, strict=True))
 
 
@@ -124,7 +124,7 @@ class _Canvas:
     def _cover(self, placement: Placement, shown: Bounds, mark: Mark) -> None:
         picture = placement.mark
         self._spend(1)
-        if mark.picture == picture.picture and _is_in_same_place(mark, picture):
+        if mark.picture == picture.picture and _coincides(mark, picture):
             return
         shorter = min(shown.right - shown.left, shown.top - shown.bottom)
         rim = min(self._rim, max(self._rim / 4, _RIM_OF_PICTURE * shorter))
@@ -163,7 +163,7 @@ def _samples(window: Bounds, painted: tuple[Area, ...], visible: tuple[Area, ...
     edges, borders = edges_in_window(painted), edges_in_window(painted + visible)
     shares = np.linspace(0, 1, _POINTS_PER_EDGE, endpoint=False)[:, None]
     outline = (edges[:, :1] * (1 - shares) + edges[:, 1:] * shares).reshape(-1, 1, 2)
-    beside = (outline.clip(low, high) + nudge * _DIAGONALS).reshape(-1, 2)
+    beside = (outline.clip(low, high) + nudge * _DIAGONAL_STEPS).reshape(-1, 2)
     return np.concatenate([grid, beside, beside_crossings(edges, borders, nudge)])
 
 

@@ -8,23 +8,23 @@ from gpucompat.io.containers.span import Span
 
 _ENDING = re.compile(rb"startxref\s{1,64}(\d{1,20})\s{0,64}%%EOF")
 _CROSS_REFERENCES = re.compile(rb"\s*(?:xref|\d+\s+\d+\s+obj.*?/XRef\b)", re.DOTALL)
-_HEAD_BYTES = 2048
+_PEEKED_BYTES = 2048
 
 
 def earlier_revision_ends(file: BinaryIO) -> list[int]:
     """The length of each revision but the last, oldest first."""
     whole = Span.whole(file)
-    head = whole.head(_HEAD_BYTES)
+    head = whole.head(_PEEKED_BYTES)
     endings = [(int(match[1]), end) for _, end, match in whole.search(_ENDING)]
     # A linearised file has an ending of its own after its first page's table.
-    first = int(b"/Linearized" in head and bool(endings) and endings[0][0] < _HEAD_BYTES)
+    first = int(b"/Linearized" in head and bool(endings) and endings[0][0] < _PEEKED_BYTES)
     # An attached PDF's endings point to no table of this file. Places may count from the header.
     return [
         end
         for table, end in endings[first:-1]
         if table
         and any(
-            _CROSS_REFERENCES.match(whole.between(min(table + shift, end), end).head(_HEAD_BYTES))
+            _CROSS_REFERENCES.match(whole.between(min(table + shift, end), end).head(_PEEKED_BYTES))
             for shift in {0, max(0, head.find(b"%PDF-"))}
         )
     ]
