@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gpucompat.errors import UnreadableError
+from gpucompat.io.text import display_path
 from gpucompat.options import Options
 
 from .notices import say
@@ -23,7 +25,10 @@ def read_picture(file: Path, options: Options) -> "Observation":
     from gpucompat.io.readers import Reader, picture_of
 
     with closing(Reader()) as reader:
-        reading = reader.read_one(file, options.max_pixels)
-    for note in dict.fromkeys(reading.header.notes):
+        result = reader.read_one(file, options.max_pixels)
+    for note in dict.fromkeys(result.header.notes):
         say(note)
-    return picture_of(reading)
+    try:
+        return picture_of(result)
+    except UnreadableError as error:
+        raise UnreadableError(error.reason, f"{display_path(str(file))}: {error}") from error

@@ -1,7 +1,9 @@
-"""What the scripts that repeat the paper's experiments share."""
+"""What the scripts that repeat the paper's experiments and our measurements share."""
 
 import argparse
 import csv
+import subprocess
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -28,6 +30,17 @@ COLOURS = ("#0072b2", "#d55e00", "#f0e442")
 TESTED = (Status.COMPATIBLE, Status.INCOMPATIBLE, Status.UNSOLVED)
 _EDITS = ("inpainting", "copy-move", "splicing")
 _TILES_PER_FILE = 2000  # keeps a strip of tiles under JPEG's largest height
+# `scan` exits with this if some file could not be read, which its record shows.
+_SOME_ERRORS = 3
+
+
+def scan_folder(folder: Path, out: Path, *flags: str) -> None:
+    """By the command line, in a process of its own."""
+    program = [sys.executable, "-c", "from gpucompat.cli.main import main; main()"]
+    command = [*program, "scan", str(folder), "--out", str(out), *flags]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode not in (0, _SOME_ERRORS):
+        raise UsageError(done.stderr.strip())
 
 
 def positive(text: str) -> int:

@@ -1,36 +1,15 @@
 """Scan a folder of forged pictures and one of ordinary pictures with no flags, and tabulate the verdicts."""
 
 import argparse
-import subprocess
-import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
 
-from experiment import print_header, print_row, run
+from experiment import print_header, print_row, run, scan_folder
 
-from gpucompat.errors import UsageError
 from gpucompat.evidence.results import load_records
 from gpucompat.lab.evaluation import evaluate_results
 from gpucompat.results.ranking import GROUPS, group_of
-
-# `scan` exits with this if some file could not be read, which the table shows.
-_SOME_ERRORS = 3
-
-
-def scan(folder: Path, out: Path) -> None:
-    command = [
-        sys.executable,
-        "-c",
-        "from gpucompat.cli.main import main; main()",
-        "scan",
-        str(folder),
-        "--out",
-        str(out),
-    ]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode not in (0, _SOME_ERRORS):
-        raise UsageError(done.stderr.strip())
 
 
 def main() -> None:
@@ -44,7 +23,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         print_header("pictures", "files", *GROUPS)
         for kind, folder in (("forged", args.forged), ("ordinary", args.ordinary)):
-            scan(folder, Path(name, kind))
+            scan_folder(folder, Path(name, kind))
             counts = Counter(map(group_of, load_records(Path(name, kind))))
             print_row(kind, counts.total(), *(counts[group] for group in GROUPS))
         if args.masks and (figures := evaluate_results(Path(name, "forged"), args.masks).to_json())["mean"]:

@@ -35,7 +35,8 @@ def main() -> None:
     plan = Plan(args.seed, args.pictures, args.calibration, args.epochs, args.jobs, args.rounds, args.start)
     model = train(find_photos([args.photos]), plan, args.work, args.out)
     print(f"Wrote {args.out}.")
-    print(f"Review begins at a strength of {model.review:.2f}, and a finding at {model.finding:.2f}.")
+    print(f"Review begins at a strength of {model.review_threshold:.2f}.")
+    print(f"A finding begins at {model.finding_threshold:.2f}.")
 
 
 if __name__ == "__main__":

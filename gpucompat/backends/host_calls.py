@@ -18,7 +18,7 @@ from gpucompat.observation import JpegObservation, Observation
 _PARTS_OF_A_LEVEL, TILE, _STEP_SIZES, STEPS = 8, 32, 1024, 256
 # These mirror kernels/ratios.h. Larger magnitudes are rare and share a last bin, which says nothing. Log
 # ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
-LARGEST_MAGNITUDE, PER_NAT = 640, 256
+LARGEST_MAGNITUDE, RATIO_UNITS_PER_NAT = 640, 256
 # Whole numbers stand for this part of a log, and of a block's weight.
 _PER_LOG, _PER_BLOCK = 64, 64
 # With more, the sums could overflow.

@@ -16,8 +16,8 @@ from gpucompat.history.model import History
 from gpucompat.history.tables.histograms import ROUNDING_NOISE
 from gpucompat.history.tables.likelihood import normal_below
 
-# What may have disturbed a block: deviations added to rounding, each with a share of outlying coefficients.
-# They stand for nothing, for another codec or light clipping, and for heavy clipping or a faint edit.
+# Three noise models, each as (standard deviation added to the rounding noise, share of outlier coefficients).
+# They model rounding alone, another codec or light clipping, and heavy clipping or a faint edit.
 DISTURBANCES = ((0.0, 0.01), (0.6, 0.03), (1.5, 0.1))
 # Magnitudes are binned. Those beyond the last bin are rare, and say nothing.
 BINS = 256
@@ -33,6 +33,7 @@ _PIXEL_BIN = 0.5
 _STILL_ZERO = 3.75
 # Zeros outnumber the other coefficients by about this much, so their noise can pass for detail.
 _ZEROS_PER_VALUE = 10
+# A prior over the non-zero bins, in proportion to 1 / magnitude ** 2.
 _USUAL = np.arange(1.0, BINS) ** -2 / (np.arange(1.0, BINS) ** -2).sum()
 # What detail counts for even where the lattice is too fine to show, in nats.
 _LEAST_INFORMATION = 0.1
@@ -62,7 +63,8 @@ class Column(IntEnum):
 class LatticeTest:
     """The 64 `steps` of a compression, seen in pixels or through the quantiser `later`.
 
-    `noise` is the deviation that each coefficient gained in between, and `stretch` one relative to its size.
+    `noise` is the standard deviation of the noise added to each coefficient since that compression. `stretch`
+    is that of a further, multiplicative error, as a share of the coefficient's magnitude.
     """
 
     steps: Ints
@@ -98,6 +100,11 @@ def clipping_margin(history: History) -> int:
 
 @lru_cache(maxsize=4096)
 def _columns(step: float, width: float, noise: float, fine: bool, stretch: float, quantised: bool) -> Ints:
+    """(BINS, columns): each `Column` for one frequency, by magnitude in bins of this `width`.
+
+    The likelihood ratio is of Gaussian noise around the multiples of `step`, mixed with outliers, against a
+    locally flat density. `fine` marks a high frequency, and `quantised` bins that are a later JPEG's steps.
+    """
     centres = width * np.arange(BINS, dtype=np.float32)
     extra, outliers = np.array(DISTURBANCES, np.float32).T[:, :, None]
     deviations = np.hypot(np.hypot(noise, extra), stretch * centres)

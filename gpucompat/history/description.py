@@ -9,7 +9,7 @@ from gpucompat.history.tables.naming import name_of
 from gpucompat.jpeg.tables import is_turned, quality_of
 
 # Of the 16 lowest steps: so many must show and differ from the upright table's, or a camera's would pass.
-_LEAST_TELLING_STEPS = 7
+_LEAST_INFORMATIVE_STEPS = 7
 _ORIENTATIONS = {
     "turned": "After the first compression the picture was turned on its side.",
     "mirrored": "After the first compression the picture was mirrored or turned upside down.",
@@ -33,7 +33,7 @@ def changes_of(history: History) -> tuple[str, ...]:
         return ("mirrored",) * ("mirrored" in (first.idct, first.upsampling)) + history.changes
     table = first.tables[0]
     telling = (table != table.T) & (table > (later[0].tables[0] if later else 1))
-    clear = is_turned(table) and telling[:4, :4].sum() >= _LEAST_TELLING_STEPS
+    clear = is_turned(table) and telling[:4, :4].sum() >= _LEAST_INFORMATIVE_STEPS
     return ("turned",) * bool(clear) + history.changes
 
 

@@ -10,7 +10,7 @@ from gpucompat.errors import UntestableError
 from gpucompat.history import given, refusals
 from gpucompat.history.codec.stages import Stage, decoded_stage, earlier_stage, stored_stage
 from gpucompat.history.hypotheses import HYPOTHESES
-from gpucompat.history.hypotheses.base import Clues
+from gpucompat.history.hypotheses.base import Estimation
 from gpucompat.history.model import History
 from gpucompat.history.sample import whole_blocks
 from gpucompat.history.tables.clipped import quality_behind_clipping
@@ -40,25 +40,25 @@ def estimate_history(observation: Observation, options: Options) -> History:
     return replace(history, given=pinned, estimated=estimated, others=others)
 
 
-def _likeliest(observation: Observation, options: Options, is_part: bool = False) -> History:
+def _likeliest(observation: Observation, options: Options, is_nested: bool = False) -> History:
     table = _luma(given.first_tables(options, 1))
-    clues = Clues(
-        observation, table, options.grid, partial(_likeliest, options=options, is_part=True), is_part
+    estimation = Estimation(
+        observation, table, options.grid, partial(_likeliest, options=options, is_nested=True), is_nested
     )
     refusal = None
     try:
-        clues.plain, clues.luma = _plain(clues, options)
+        estimation.plain, estimation.luma = _plain(estimation, options)
     except UntestableError as error:
-        refusal, clues.refusal = error, error.reason
+        refusal, estimation.refusal = error, error.reason
     for hypothesis in HYPOTHESES:
-        if found := hypothesis.find(clues):
+        if found := hypothesis.find(estimation):
             return found
     if refusal:
         raise refusal
-    history = clues.plain
+    history = estimation.plain
     assert history is not None
     for hypothesis in HYPOTHESES if table is None else ():
-        if older := hypothesis.find_older(clues):
+        if older := hypothesis.find_older(estimation):
             return replace(history, others=(*history.others, older))
     return history
 
@@ -72,15 +72,15 @@ def _given_chain(observation: Observation, options: Options) -> History:
     return given.chain(options, History((stored_stage(observation, options).compression,), decoded=False))
 
 
-def _plain(clues: Clues, options: Options) -> tuple[History, LumaHistory]:
-    observation = clues.observation
+def _plain(estimation: Estimation, options: Options) -> tuple[History, LumaHistory]:
+    observation = estimation.observation
     if isinstance(observation, PixelObservation):
         return _decoded(observation, options)
     if any(options.grid or ()):
         raise refusals.shifted_grid()
     last = stored_stage(observation, options)
     tables = given.first_tables(options, last.compression.channels)
-    luma = stored_history(clues.sampled, clues.table)
+    luma = stored_history(estimation.sampled, estimation.table)
     return _history(earlier_stage(observation, luma, last, tables, options), luma, decoded=False), luma
 
 
@@ -99,7 +99,10 @@ def _decoded(observation: PixelObservation, options: Options) -> tuple[History, 
 
 
 def _last_alone(luma: LumaHistory, last: Stage) -> LumaHistory | None:
-    """A lossless file's last compression, if it may be tested exactly and is not all of the history."""
+    """A lossless file's last compression as a history of its own, to test exactly besides the full one.
+
+    None if there is no such compression, or if it already is the full history.
+    """
     found = luma.last
     if not last.exact and (luma.last or luma.first).quality is None:
         # Where blocks clip, the lattice of an older compression may pass for coarser steps of this one.

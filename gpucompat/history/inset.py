@@ -82,7 +82,7 @@ def _side(fits: Flags, fails: Flags, samples: Samples, across: bool, last: bool)
     lines = pixels[:, :: -1 if last else 1].reshape(8 * len(numbers), -1, pixels.shape[-1])
     width, background = _margin(lines[: 8 * depth[0] + 1])
     whole = -(-width // 8)
-    # The first lines may be a frame's inner ones. Behind a deeper band of failures, no picture ends here.
+    # Up to _FRAME - 1 failing lines of blocks may still be a border. More mean this is no picture's edge.
     clear = np.flatnonzero(inwards(fails)[whole : whole + _FRAME, along].mean(axis=1) < _EDGE)
     if background is None or not len(clear):
         return _Side(0, 0, None)

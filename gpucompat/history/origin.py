@@ -34,7 +34,7 @@ def explain_region(observation: Observation, history: History, blocks: Flags) ->
         return Origin("grid", message, quality_of(table), history.grid)
     if not history.is_searched:
         return None
-    sample = blocks_at(observation, _corners(observation, history, blocks, 1)).telling()
+    sample = blocks_at(observation, _corners(observation, history, blocks, 1)).informative()
     if len(sample) < _LEAST_REGION_BLOCKS:
         return None
     # In a longer chain the edit could lie at any stage, and the later ones would pass for its origin.

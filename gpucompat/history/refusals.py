@@ -39,7 +39,7 @@ def never_compressed() -> UntestableError:
     )
 
 
-def no_power(first: Ints, last: Ints) -> UntestableError:
+def second_not_finer(first: Ints, last: Ints) -> UntestableError:
     return UntestableError(
         "second_not_finer",
         f"The second compression ({name_of(last)}) is no finer than the first ({name_of(first)}), "

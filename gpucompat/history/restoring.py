@@ -1,4 +1,4 @@
-"""What the hypotheses of a history say together: the picture to test, and how its blocks may deviate."""
+"""Undoes a history's changes to the whole picture, and gives the noise model for testing its blocks."""
 
 import numpy as np
 
@@ -17,7 +17,12 @@ def restore(observation: Observation, history: History) -> tuple[Restored, Latti
     test, places, share = _plain_noise_model(observation, history), None, 1.0
     for hypothesis in reversed(hypotheses_of(history)):
         test = hypothesis.noise_model(observation, history) or test
+        size = observation.height, observation.width
         observation, moved, kept = hypothesis.undo(observation, history)
+        if moved is None and size != (observation.height, observation.width):
+            raise ValueError(
+                f"Undoing {hypothesis.name} changes the picture's size, so it must give `places`."
+            )
         if moved and places:
             rows, columns = (np.where(old < 0, -1, new[old]) for old, new in zip(places, moved, strict=True))
             moved = rows, columns

@@ -54,7 +54,7 @@ class Sample:
         varied = (np.abs(self.coefficients[:, 1:]) > _ABOVE_NOISE).sum(axis=1) >= _VARIED
         return self[varied] if varied.sum() >= _ENOUGH else self
 
-    def telling(self) -> "Sample":
+    def informative(self) -> "Sample":
         """The blocks that can confirm a history: textured, distinct, and as little clipped as possible."""
         detail = np.rint(np.abs(self.coefficients[:, 1:]))
         detail *= detail > _ABOVE_NOISE

@@ -1,4 +1,4 @@
-"""From an observation to a finding: each history that shows is tested, and the network reads each test."""
+"""Analyses one picture: tests its blocks under each detected history, and runs the network on each test."""
 
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -52,7 +52,7 @@ def examine(backend: Backend, observation: Observation, options: Options) -> Exa
 
 
 def decide(backend: Backend, observation: Observation, options: Options, model: Model) -> Decision:
-    """Among equal outcomes the oldest compression wins, since it covers the most time."""
+    """The most urgent decision. Ties go to the most compressions, or for review to the highest strength."""
     # A test may come twice in a row, first to have its edits located. The network then runs only once.
     decision_on = lru_cache(maxsize=1)(partial(Decision, model=model, backend=backend))
     best: Decision | None = None
@@ -116,7 +116,7 @@ def _finding(backend: Backend, observation: Observation, options: Options, decis
 
 
 def _maps(decision: Decision) -> BlockMaps:
-    """The first two maps come from the test alone, and the others from the network."""
+    """The maps to store: `status` and `score` from the block test alone, the others from the network."""
     test, stored = decision.test, decision.test.frame.as_stored
     status, score = test.status.copy(), test.frame.as_map(test.solved.solution.score) * test.tested
     if test.confirming.sum() < LEAST_BLOCKS:

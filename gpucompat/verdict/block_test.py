@@ -1,4 +1,4 @@
-"""One history, tested on every block of a picture. All of this is exact, and none of it is trained."""
+"""One history, tested on every block: by the exact search or by the tolerant test. Nothing is trained."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -31,7 +31,7 @@ class BlockTest:
     frame: Frame
     solved: PictureSolution
     survey: calls.Survey
-    # Whether an exact test of this history came near, and was rejected.
+    # Whether this replaces an exact test that reproduced most blocks, but refuted scattered ones.
     nearly_exact: bool = False
 
     def sums(self, column: Column) -> Ints:
@@ -39,7 +39,7 @@ class BlockTest:
 
     @cached_property
     def double_quantisation(self) -> Floats:
-        """In nats: the evidence for first steps that are finer than the later ones, which `sums` lack."""
+        """Log likelihood ratio for the history, at frequencies whose first step is finer than the later."""
         return self.frame.as_map(block_evidence(self.frame.lattice_test, self.solved.links[0].problem))
 
     @cached_property
@@ -57,7 +57,7 @@ class BlockTest:
 
     @cached_property
     def off_lattice(self) -> Flags:
-        """Whether no disturbance makes the lattice likely."""
+        """Whether the log likelihood ratio for the lattice is under -1 nat at all three noise levels."""
         disturbed = np.maximum(self.sums(Column.DISTURBED), self.sums(Column.MUCH_DISTURBED))
         return np.maximum(self.sums(Column.UNDISTURBED), disturbed) < -PER_NAT
 
@@ -99,7 +99,7 @@ class BlockTest:
 
     @cached_property
     def confirming(self) -> Flags:
-        """The blocks with detail that speak for the history by their own fit to its lattice."""
+        """The textured blocks with an antecedent, or with a positive log likelihood ratio for the lattice."""
         fits = (self.sums(Column.UNDISTURBED) > 0) | (self.sums(Column.MUCH_DISTURBED) > 0)
         return (
             self.tested & self.has_detail & (fits | self.history.exact & (self.status == Status.COMPATIBLE))
@@ -118,7 +118,7 @@ class BlockTest:
 
     @cached_property
     def colour_scores(self) -> Floats:
-        """Those of each block's MCU."""
+        """For each block, the `mcu_scores` entry of its MCU."""
         if self.mcu_scores is None or self.solved.chroma is None:
             return np.zeros(self.tested.shape, np.float32)
         return self.frame.as_map(self.solved.chroma.layout.per_block(self.mcu_scores)) * self.tested

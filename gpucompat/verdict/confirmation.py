@@ -23,11 +23,11 @@ from gpucompat.verdict.framing import frame
 
 # An alternative must give this much more of the picture an antecedent, so none is tried where less is left.
 _LEAST_COMPATIBLE_GAIN = 0.1
-# An exact model refutes no untouched block. So few may be tiny edits; more mean that it is not exact.
+# The right codec refutes no untouched block. Up to this many may be tiny edits; more mean a wrong codec.
 _MOST_ISOLATED_PROOFS = 3
-# In blocks: a retouch fades out over so many, and fails only here and there.
+# In blocks: refutations this near an edit are ignored, since its soft edge fails only here and there.
 _FADING = 8
-# These two only save time.
+# To save time: a picture over this many bands high may be tried on one first; the most blocks tried mirrored.
 _BANDS_IN_LARGE, _FAILURES_TRIED_MIRRORED = 5, 256
 
 # Gives the blocks that are taken to be edited: the model's findings in a scan, and the truth in training.
@@ -47,7 +47,7 @@ def block_tests(
             not (near := _mostly_reproduced(test)) or _refutes_at_random(test, locate)
         ):
             if history is not main:
-                # It promised only an exact test of what the main history covers.
+                # A secondary history is useful only if exact: the main one covers the same period.
                 continue
             test = replace(
                 run_block_test(backend, observation, tolerant(test.history), options), nearly_exact=near
@@ -56,7 +56,10 @@ def block_tests(
 
 
 def _best_codec(backend: Backend, observation: Observation, history: History, options: Options) -> BlockTest:
-    """The estimate reads unclipped blocks only, whereas the search can solve clipped ones too."""
+    """Tests `history`, or an alternative that gives clearly more blocks of the middle band an antecedent.
+
+    The estimate reads unclipped blocks only, whereas the search can solve clipped ones too.
+    """
     band = middle_band(observation)
     if has_guessed_steps(history) and observation.height > _BANDS_IN_LARGE * band.height:
         # Such a search is slow, and often fails. A band that lies in an edit says nothing of the codec.
@@ -90,7 +93,10 @@ def _best_codec(backend: Backend, observation: Observation, history: History, op
 
 
 def _in_a_mirror(backend: Backend, test: BlockTest, options: Options) -> History | None:
-    """A mirror changes the rounding of one block in a thousand, which no sample shows: only their failure."""
+    """The history with a mirrored decoder, if that gives a refuted near miss an antecedent; else None.
+
+    Mirroring changes the rounding of one block in a thousand, too few for the estimate's sample to show.
+    """
     history, link = test.history, test.solved.links[-1]
     first = mirrored(history.compressions[0])
     if first is None or not history.exact or options.dct_of("idct", 1):
@@ -116,7 +122,7 @@ def _mostly_reproduced(test: BlockTest) -> bool:
 
 
 def _refutes_at_random(test: BlockTest, locate: Locator) -> bool:
-    """Whether blocks away from every edit are refuted where other rounding or clipping may be why."""
+    """Whether rounding or clipping could explain most of the blocks that are refuted far from any edit."""
     outliers = test.refuted
     # A copy of its neighbour adds nothing to what that one says.
     outliers[1:] &= ~test.equal_to_next[0]

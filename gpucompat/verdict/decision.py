@@ -16,7 +16,7 @@ from gpucompat.verdict.features import features_of
 from gpucompat.verdict.inference import Model
 from gpucompat.verdict.network import Outputs
 
-# A history is confirmed by so many blocks with detail, which are this share of all such blocks.
+# To confirm a history: the least number of confirming blocks, and their least share of the textured blocks.
 LEAST_BLOCKS, _LEAST_SUPPORT = 16, 0.1
 # `consistent` promises that an edit would have shown on this share of the picture.
 LEAST_POWER = 0.5
@@ -43,15 +43,18 @@ class Decision:
 
     @cached_property
     def strength(self) -> float:
-        """The log-odds of an edit, at the place that shows one most."""
+        """The calibrated log-odds of an edit: the maximum of the `finding` map over the tested blocks."""
         return round(float(self.outputs.finding.max(where=self.test.tested, initial=-99)), 2)
 
     @cached_property
     def region_strengths(self) -> Floats:
-        """For each marked block, the strength of its region. Parts up to two blocks apart make one region."""
+        """For each block that the network marks as edited, the highest `finding` in or beside its region.
+
+        Regions are connected components that bridge gaps of up to two blocks. Other blocks get -inf.
+        """
         tested, finding = self.test.tested, self.outputs.finding
         strengths = np.full(tested.shape, -np.inf, np.float32)
-        if self.strength > self.model.review:
+        if self.strength > self.model.review_threshold:
             marked = tested & ((self.outputs.mask > 0) | (finding == finding[tested].max()))
             near = dilate(marked)
             labels, count = label(near)
@@ -63,11 +66,11 @@ class Decision:
     @cached_property
     def suspect(self) -> Flags:
         """The regions that need review or are findings. In a `tampered` picture they are the mask."""
-        return self.region_strengths > self.model.review
+        return self.region_strengths > self.model.review_threshold
 
     @property
     def findings(self) -> Flags:
-        return self.region_strengths > self.model.finding
+        return self.region_strengths > self.model.finding_threshold
 
     @cached_property
     def detection_probability(self) -> Floats:
@@ -76,7 +79,7 @@ class Decision:
 
     @cached_property
     def power(self) -> float:
-        """Over what a reader sees: the picture, and whatever is not blank around it."""
+        """The mean detection probability. Untested content around the picture counts as 0 unless blank."""
         test, inset = self.test, self.test.inset
         seen = test.tested if inset is None else test.tested | test.has_detail
         return round(
@@ -95,17 +98,17 @@ class Decision:
         detailed, confirming = int((test.has_detail & test.tested).sum()), int(test.confirming.sum())
         if detailed < LEAST_BLOCKS:
             return Outcome("untested", "flat")
-        # Double-quantisation artefacts speak only in bulk, which can carry a finding but clears nothing.
+        # Double-quantisation evidence is weak per block, so it counts for `tampered`, not for `consistent`.
         supporting = int((test.confirming | test.tested & (test.double_quantisation > 0)).sum())
-        if supporting >= LEAST_BLOCKS and self.strength > self.model.finding:
-            return Outcome("tampered", self._accusation(bool((proved & suspect).any())))
+        if supporting >= LEAST_BLOCKS and self.strength > self.model.finding_threshold:
+            return Outcome("tampered", self._tampered_reason(bool((proved & suspect).any())))
         if confirming < max(_LEAST_SUPPORT * detailed, LEAST_BLOCKS) and not (supporting and suspect.any()):
             is_contradicted = proved.any() or self.power >= LEAST_POWER
             return Outcome("untested", "history_mismatch" if is_contradicted else "low_power")
         if test.nearly_exact:
             return Outcome("review", "other_codec")
         if proved.any() or suspect.any():
-            return Outcome("review", self._doubt(proved))
+            return Outcome("review", self._review_reason(proved))
         if self.power >= LEAST_POWER:
             return Outcome("consistent", "history_confirmed")
         unsolved = int((test.has_detail & (test.status == Status.UNSOLVED)).sum())
@@ -113,7 +116,7 @@ class Decision:
             "untested", "many_unsolved" if test.history.exact and 2 * unsolved > detailed else "low_power"
         )
 
-    def _accusation(self, has_proof: bool) -> str:
+    def _tampered_reason(self, has_proof: bool) -> str:
         if self.is_patch:
             return "pasted_patch"
         if not self.test.history.exact:
@@ -122,7 +125,7 @@ class Decision:
             return "incompatible_blocks"
         return "chroma_mismatch" if self._is_of_colour() else "suspected_blocks"
 
-    def _doubt(self, proved: Flags) -> str:
+    def _review_reason(self, proved: Flags) -> str:
         parts, count = label(proved if proved.any() else self.suspect)
         if count > LEAST_BLOCKS and 2 * np.bincount(parts[parts > 0]).max() < np.count_nonzero(parts):
             return "scattered_failures"

@@ -24,7 +24,8 @@ GROUPS = (32, 10, 6)
 class Features(NamedTuple):
     # (features, rows, columns). The first says whether a block was tested; if not, all are 0.
     blocks: Ints
-    # (2, rows, columns): evidence that adds up over an area, less its mean over blocks of like content.
+    # (2, rows, columns): the lattice and double-quantisation log likelihood ratios, which can be summed over
+    # an area. Each is centred on its mean over the blocks with similar detail and clipping.
     evidence: Ints
     # (3, rows, columns): each block's group in each grouping.
     groups: Ints

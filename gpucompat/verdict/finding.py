@@ -48,7 +48,7 @@ class BlockMaps:
     """
 
     status: Bytes
-    # Distance in grey levels to the nearest feasible block that the search met; 0 where compatible.
+    # Distance in grey levels to the output of the best candidate that the search tried.
     score: Floats
     flagged: Flags
     # Coefficients of the first compression, one (rows, columns, 8, 8) plane per channel, when asked for.

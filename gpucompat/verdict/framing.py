@@ -24,7 +24,7 @@ class Frame:
     # (block rows, block columns) of the padded picture: blocks that are whole and opaque.
     testable: Flags
     lattice_test: LatticeTest
-    # For each row and each column of the file's own blocks, the one here. -1 is outside the picture.
+    # For each block row and block column of the file, its index in this frame. -1 is outside the picture.
     places: tuple[Ints, Ints]
     # Whether these blocks have another size than the file's own.
     is_scaled: bool = False
@@ -35,7 +35,7 @@ class Frame:
         return per_block.reshape(*self.testable.shape, *per_block.shape[1:])
 
     def as_stored(self, block_map: Array, outside: float = 0) -> Array:
-        """A map of these blocks, as the file's own blocks lie."""
+        """Converts a map of this frame's blocks to a map of the file's blocks."""
         rows, columns = self.places
         if not self.is_scaled:
             return block_map[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].copy()
@@ -104,11 +104,19 @@ def frame(observation: Observation, history: History) -> Frame:
         history.exact,
         unknown,
     )
+    rows: Ints
+    columns: Ints
     if places is None:
         rows, columns = np.arange(top // 8, testable.shape[0]), np.arange(left // 8, testable.shape[1])
     else:
-        rows, columns = (each[np.arange(4, len(each) + 4, 8).clip(0, len(each) - 1)] // 8 for each in places)
+        rows, columns = map(_blocks_at_centres, places, (top, left))
     return Frame(picture, testable, test, (rows, columns), places is not None, share)
+
+
+def _blocks_at_centres(places: Ints, padding: int) -> Ints:
+    """Along one axis: for each of the file's blocks, the frame's block that holds its centre, or -1."""
+    centres = places[np.arange(4 - padding % 8, len(places) + 4, 8).clip(0, len(places) - 1)]
+    return np.where(centres < 0, -1, (centres + padding) // 8)
 
 
 def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints | Planar, Ints | None]:

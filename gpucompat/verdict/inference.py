@@ -1,4 +1,4 @@
-"""Runs the network on whole numbers, so that every machine and back end gives the same bits."""
+"""Runs the network in fixed-point integers, so that every machine and back end gives the same bits."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from gpucompat.verdict.features import FEATURE_UNIT, Features
 from gpucompat.verdict.network import LEVELS, Inputs, Outputs, evaluate
 
 WEIGHTS = Path(__file__).with_name("model.npz")
-# An activation of 1, and the highest after a ReLU. A linear layer may give eight times as much.
+# The integer that stands for 1.0, and the cap of the ReLU. A linear layer is clamped to +-8 * CAP.
 ACTIVATION_UNIT = 128
 CAP = 8 * ACTIVATION_UNIT - 1
 _FINER_BITS = (ACTIVATION_UNIT // FEATURE_UNIT).bit_length() - 1
@@ -31,11 +31,11 @@ class Model:
     layers: dict[str, Convolution]
     # The picture's features that it reads, in order.
     traits: tuple[str, ...]
-    # `strength` is the first times the highest finding output, plus the second.
+    # The slope and offset of the Platt scaling that turns the `finding` output into log-odds.
     calibration: tuple[float, float]
     # The strengths above which a picture needs review, and is a finding.
-    review: float
-    finding: float
+    review_threshold: float
+    finding_threshold: float
 
     @classmethod
     def load(cls, path: Path) -> "Model":
@@ -63,7 +63,7 @@ class Model:
                 list(groups),
                 picture,
             )
-            outputs = evaluate(_WholeNumbers(backend, self.layers, blocks[0] > 0), inputs)
+            outputs = evaluate(_FixedPoint(backend, self.layers, blocks[0] > 0), inputs)
             *maps, sight = (each.array()[..., 0] for each in outputs)
             tile = results[:, top : top + _TILE_SIDE, left : left + _TILE_SIDE]
             for target, output in zip(tile, (*maps, sight.repeat(2, axis=1).repeat(2, axis=0)), strict=True):
@@ -92,7 +92,7 @@ def _padded(maps: Ints) -> Ints:
     return result
 
 
-class _WholeNumbers:
+class _FixedPoint:
     """The `Operations` of network.py, on int16 maps. Groups are (rows, columns) numbers on the host."""
 
     def __init__(self, backend: Backend, layers: dict[str, Convolution], tested: Flags) -> None:

@@ -1,8 +1,8 @@
 """The network that reads the map of blocks: a small U-Net with context from blocks of like content.
 
 It is written once, against `Operations`. A scan runs it on whole numbers (inference.py), and training on
-PyTorch's tensors (lab/training/). A map has channels for each cell, and a table is a map of one row, with a
-cell for each group of blocks.
+PyTorch's tensors (lab/training/). A map is a feature map: a grid of cells, each with channels. A table here
+is not a quantisation table, but a map of one row with a cell for each group of similar blocks.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ Map = TypeVar("Map")
 Groups = TypeVar("Groups")
 # The map is halved so many times, so its sides are padded to a multiple of 2 ** LEVELS blocks.
 LEVELS = 4
+# The layer that reads the features of the whole picture.
+TRAITS_LAYER = "picture 1"
 # Channels per block, and at the coarser levels, where they cost little.
 _NARROW, _WIDE = 16, 24
 
@@ -34,7 +36,7 @@ class Outputs(NamedTuple, Generic[Map]):
     # That a block is edited: a first estimate, and the final one.
     draft: Map
     mask: Map
-    # That this place shows the picture to be edited.
+    # That the picture is edited, judged from around this block. Its maximum is the picture's strength.
     finding: Map
     # Per 2 by 2 blocks: that an edit planted here would be found or sent to review.
     sight: Map
@@ -70,14 +72,14 @@ class Operations(Protocol[Map, Groups]):
 
 
 def evaluate(net: Operations[Map, Groups], inputs: Inputs[Map, Groups]) -> Outputs[Map]:
-    picture = net.layer("picture 2", _WIDE, net.layer("picture 1", 2 * _WIDE, inputs.picture))
+    picture = net.layer("picture 2", _WIDE, net.layer(TRAITS_LAYER, 2 * _WIDE, inputs.picture))
 
     def table(name: str, width: int, *parts: Map) -> Map:
         return net.layer(f"{name} 2", width, net.layer(f"{name} 1", _WIDE, *parts, picture), linear=True)
 
     own = net.layer("block 1", 2 * _NARROW, inputs.blocks, plus=[table("history", 2 * _NARROW)])
     own = net.layer("block 2", _NARROW, own)
-    # What is the rule for such blocks in this picture is no sign of an edit.
+    # Give each block the mean features of similar blocks: a failure that they all share is not an edit.
     overall = net.means(own)
     usual = [
         net.lookup(table(f"like content {index}", _NARROW, net.means(own, groups, count), overall), groups)
@@ -86,7 +88,7 @@ def evaluate(net: Operations[Map, Groups], inputs: Inputs[Map, Groups]) -> Outpu
     levels = [net.layer("down 0", _NARROW, net.layer("block 3", _NARROW, own, plus=usual), size=3)]
     evidence = inputs.evidence
     for level in range(1, LEVELS + 1):
-        # Halving the sum keeps the deviation of independent evidence, so a faint shift grows with the area.
+        # The sum of four cells over 2 keeps the variance of independent noise, and doubles a shared bias.
         evidence, width = net.halve(evidence, 2), _NARROW if level == 1 else _WIDE
         levels.append(net.layer(f"down {level}", width, net.halve(levels[-1]), evidence, size=3))
     merged = net.layer(

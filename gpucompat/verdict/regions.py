@@ -20,7 +20,7 @@ _REGIONS_EXPLAINED = 4
 def find_regions(
     observation: Observation, history: History, maps: BlockMaps, decision: Decision
 ) -> tuple[Region, ...]:
-    """Largest first. Parts up to three blocks apart make one region."""
+    """The mask's connected components, largest first. Gaps of up to two blocks are bridged."""
     if not maps.flagged.any():
         return ()
     labels = label(dilate(maps.flagged))[0] * maps.flagged

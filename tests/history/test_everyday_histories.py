@@ -152,14 +152,18 @@ class Swapped(Hypothesis):
 
     name = "swapped"
 
-    def find(self, clues):
-        if clues.is_part:
+    def find(self, estimation):
+        if estimation.is_nested:
             return None
         try:
-            table = clues.estimate(self.undo(clues.observation, None).observation).compressions[0].tables[0]
+            table = (
+                estimation.estimate(self.undo(estimation.observation, None).observation)
+                .compressions[0]
+                .tables[0]
+            )
         except UntestableError:
             return None
-        return statistical_history(clues.observation, table.ravel(), None, (0, 0), self.name)
+        return statistical_history(estimation.observation, table.ravel(), None, (0, 0), self.name)
 
     def undo(self, observation, history):
         return Restored(replace(observation, pixels=swap_rows(observation.pixels)))
@@ -191,3 +195,43 @@ def test_a_new_hypothesis_needs_a_class_a_line_in_the_table_and_a_step_in_the_si
     finally:
         del HYPOTHESES[0]
     assert shares(finding, picture.changed)[0] > 0.8
+
+
+class Doubled(Hypothesis):
+    """A toy that changes the size: each pixel has become four."""
+
+    name = "doubled"
+    gives_places = True
+
+    def find(self, estimation):
+        if estimation.is_nested:
+            return None
+        inner = estimation.estimate(self.undo(estimation.observation, None).observation)
+        table = inner.compressions[0].tables[0].ravel()
+        return statistical_history(estimation.observation, table, None, inner.grid, self.name)
+
+    def undo(self, observation, history):
+        places = np.arange(observation.height) // 2, np.arange(observation.width) // 2
+        halved = replace(observation, pixels=observation.pixels[::2, ::2].copy())
+        return Restored(halved, places if self.gives_places else None)
+
+    def sentence(self, history):
+        return "Its pixels were then doubled."
+
+
+@pytest.mark.parametrize("crop", [(0, 0), (3, 5), (7, 1)])
+def test_the_mask_lies_on_the_edit_when_undoing_changes_the_size_and_the_grid_has_moved(monkeypatch, crop):
+    host, truth = round_trip(photo(), 80), np.zeros(photo().shape[:2], bool)
+    truth[BOX] = True
+    edited, truth = (
+        each[crop[0] :, crop[1] :].repeat(2, 0).repeat(2, 1)
+        for each in (pasted(host, np.roll(host, (43, 21), (0, 1))), truth)
+    )
+    monkeypatch.setattr("gpucompat.history.estimate.HYPOTHESES", [Doubled()])
+    monkeypatch.setattr("gpucompat.history.hypotheses.HYPOTHESES", [Doubled()])
+    mask = scan(edited).mask
+    centres = [np.mean(np.nonzero(each), axis=1) for each in (mask, truth)]
+    assert mask.shape == truth.shape and np.abs(np.subtract(*centres)).max() < 7
+    monkeypatch.setattr(Doubled, "gives_places", False)
+    with pytest.raises(ValueError, match="must give `places`"):
+        scan(edited)

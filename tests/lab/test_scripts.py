@@ -160,6 +160,14 @@ def test_the_study_of_the_simulation_counts_every_picture_once(tmp_path):
     assert total.startswith("0 of 12") and len(list((tmp_path / "kept" / "random").iterdir())) == 6
 
 
+def test_the_speed_is_given_for_a_scan_with_the_flags_and_a_wrong_flag_is_refused(script, tmp_path):
+    Image.fromarray(photo("chelsea")).save(tmp_path / "cat.jpg")
+    (row,) = map(list, markdown_rows(script("measure_speed", tmp_path, "--runs", 1, "--qf1", 60)))
+    assert row[0] == "1" and float(row[1]) * float(row[2]) == pytest.approx(1, abs=0.5)
+    with pytest.raises(SystemExit):
+        script("measure_speed", tmp_path, "--qf1", 101)
+
+
 def test_the_table_of_real_files_counts_verdicts_and_scores_masks(tmp_path):
     for name in ("forged", "ordinary", "masks"):
         (tmp_path / name).mkdir()

@@ -1,5 +1,7 @@
 """A tiny training, from photographs to weights that a scan can use."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -8,6 +10,7 @@ from support.histories import photo
 torch = pytest.importorskip("torch", reason='PyTorch is not installed: pip install ".[train]"')
 
 from gpucompat.backends.native import NativeBackend  # noqa: E402
+from gpucompat.errors import UsageError  # noqa: E402
 from gpucompat.lab.training.calibration import platt_scaling  # noqa: E402
 from gpucompat.lab.training.examples import Case, Order, seeds_of, simulate, split_photos, worker_pool  # noqa: E402
 from gpucompat.lab.training.export import read_network, write_model  # noqa: E402
@@ -41,7 +44,7 @@ def test_the_trained_weights_rank_edited_blocks_above_the_others(run):
         for each in examples
         if each.truth.any() and each.precedes_the_edit
     ]
-    assert np.mean(gaps) > 0.5 and model.finding >= model.review
+    assert np.mean(gaps) > 0.5 and model.finding_threshold >= model.review_threshold
 
 
 def test_a_run_that_is_started_again_makes_nothing_anew_and_gives_the_same_weights(run):
@@ -78,6 +81,26 @@ def test_training_can_start_from_the_very_weights_that_are_shipped(run, tmp_path
     assert all(
         np.array_equal(shipped[name], again[name]) for name in ("names", "weights", "biases", "traits")
     )
+
+
+def test_a_new_history_starts_with_no_effect_and_other_features_are_refused(run):
+    example = run[2][0]
+    new = example._replace(
+        features=example.features._replace(picture={**example.features.picture, "new": 32})
+    )
+    before, after = read_network(WEIGHTS, [example]), read_network(WEIGHTS, [new])
+    assert after.traits == [*before.traits, "new"]
+    masks = [each(batch_of([new], each.traits)).mask for each in (before, after)]
+    assert torch.allclose(*masks, atol=1e-4) and masks[0].std() > 0
+    fewer = example._replace(features=example.features._replace(blocks=example.features.blocks[:-1]))
+    with pytest.raises(UsageError, match="other features"):
+        read_network(WEIGHTS, [fewer])
+
+
+def test_a_run_refuses_to_overwrite_the_weights_that_it_starts_from(run):
+    photos, folder, _ = run
+    with pytest.raises(UsageError, match="must not overwrite"):
+        train(photos, replace(PLAN, start=folder / "model.npz"), folder / "work", folder / "model.npz")
 
 
 def test_variants_keep_the_steps_of_false_alarms_and_near_misses_and_are_new():

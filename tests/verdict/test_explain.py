@@ -73,3 +73,9 @@ def test_a_region_comes_with_its_signs_and_the_models_map():
 def test_no_block_is_offered_as_telling_where_none_speaks_for_an_edit():
     text = explain_region(observed(edited(85)), Options(), Box(144, 96, 40, 24))
     assert text.endswith(".....\n\nNo block in it speaks for an edit.")
+
+
+@pytest.mark.parametrize("command", [("explain", "--block", 0, 0), ("history",)])
+def test_a_file_that_cannot_be_read_is_named(tmp_path, command):
+    status, output = run_command(command[0], tmp_path / "absent.jpg", *command[1:])
+    assert status == 2 and "absent.jpg: The file does not exist." in output

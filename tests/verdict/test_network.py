@@ -82,7 +82,7 @@ def test_an_edit_across_tiles_is_marked_as_in_one_piece(monkeypatch):
 
 
 def test_a_proof_is_never_cleared_whatever_the_model_says():
-    blind = replace(shipped_model(), review=np.inf, finding=np.inf)
+    blind = replace(shipped_model(), review_threshold=np.inf, finding_threshold=np.inf)
     assert decided(round_trip(photo("chelsea"), 80), blind).outcome[0] == "consistent"
     assert decided(edited(), blind).outcome == ("review", "isolated_blocks")
 
@@ -94,12 +94,12 @@ def test_stored_statuses_and_scores_owe_nothing_to_the_model(monkeypatch, kind):
     ycc[..., 1:] = 128 + (ycc[..., 1:] - 128) // 2
     pixels = {
         "clone": edited(),
-        "colour alone": pasted(host, colour.ycc_to_rgb(ycc)),
+        "colour alone": jpeg(pasted(host, colour.ycc_to_rgb(ycc)), 92),
         "patch": pasted(photo("chelsea"), np.roll(host, (3, 5), (0, 1)), np.s_[40:260, 60:400]),
     }[kind]
     maps = []
     for threshold in (-np.inf, np.inf):
-        model = replace(shipped_model(), review=threshold, finding=threshold)
+        model = replace(shipped_model(), review_threshold=threshold, finding_threshold=threshold)
         monkeypatch.setattr(analysis, "shipped_model", lambda model=model: model)
         maps.append(scan(pixels).maps)
     eager, blind = maps

@@ -1,10 +1,10 @@
-"""What a coefficient's bin says for each step. history/likelihood.py explains the model."""
+"""What a coefficient's bin says for each step. history/tables/likelihood.py explains the model."""
 
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
 
-LARGEST_MAGNITUDE, PER_NAT = 640, 256
+LARGEST_MAGNITUDE, RATIO_UNITS_PER_NAT = 640, 256
 
 
 def tabulate(
@@ -31,7 +31,7 @@ def tabulate(
     )
     ratios = predicted / (_nearest_falling(predicted) if falling else width)
     # Rounded down, so that no falling histogram expects any evidence.
-    table[1:-1, finest:] = np.rint(PER_NAT * np.log(outliers + (1 - outliers) * ratios) - 0.49).T
+    table[1:-1, finest:] = np.rint(RATIO_UNITS_PER_NAT * np.log(outliers + (1 - outliers) * ratios) - 0.49).T
 
 
 def _nearest_falling(rows: Floats) -> Floats:

@@ -92,7 +92,10 @@ def _neighbours(resizing: Resizing, step: float) -> list[Resizing]:
 
 
 def _holds_at_every_edge(weights: Floats, places: Floats) -> bool:
-    """A size that is a little off, as after a crop, fits at one side, and the rest would pass for an edit."""
+    """Whether blocks follow the table in the outer quarter on each side at least half as well as on average.
+
+    A size that is a little off, as after a crop, fits at one side, and the rest would pass for an edit.
+    """
     quarters = np.concatenate([places < 0.25, places > 0.75], axis=1)
     return bool(np.all(weights @ quarters >= 0.5 * weights.mean() * quarters.sum(axis=0)))
 
@@ -128,7 +131,10 @@ def likely_sizes(observation: Observation, blocking: BlockingArtefacts) -> list[
 
 
 def _support(profile: Floats, size: int) -> Floats:
-    """(3 harmonics, former size from 0), in standard deviations: how much the artefacts peak on its grid."""
+    """(3 harmonics, former size from 0): z-scores of the profile's Fourier transform at each block period.
+
+    The real part is used, so a peak counts only if its phase puts the grid at the start of the picture.
+    """
     # The file's own grid and slow changes of content are taken out, and one sharp edge is no grid.
     profile = np.convolve(profile, (-1 / 4, -1 / 4, 1, -1 / 4, -1 / 4), "same").reshape(-1, 8)
     profile = (profile - median(profile, axis=0)).ravel()

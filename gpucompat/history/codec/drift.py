@@ -1,6 +1,7 @@
-"""Recognises a decoder behind a second compression, where the encoder misreads its rounded colours.
+"""Recognises a decoder before a second compression, if its RGB output does not convert back to YCbCr exactly.
 
-Luma then drifts by a level or so, in a pattern that depends on chroma, so it cannot be matched by itself.
+The second encoder's luma then differs from the decoder's by a level or so (the drift). The difference depends
+on chroma, so luma cannot be matched by itself.
 Go and FFmpeg repeat chroma samples, which lets each block be tried beside its own unit's chroma.
 """
 

@@ -94,6 +94,7 @@ def _between(down: Floats, across: Floats, windows: Floats) -> Floats:
 
 @cache
 def _axis(pixels: int, up: int, down: int, fancy: bool) -> tuple[Floats, Floats]:
+    """One axis's matrix (inverse DCT, upsampling by `up`, averaging by `down`), and its pseudo-inverse."""
     count = pixels // up
     identity = np.eye(count)
     enlarge = identity.repeat(up, axis=0)

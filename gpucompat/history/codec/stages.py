@@ -55,7 +55,7 @@ def decoded_stage(
 ) -> Stage:
     """The compression that was decoded to a lossless file's pixels. `given` are its tables, if known."""
     found, number = (luma.last, 2) if luma.last else (luma.first, 1)
-    authentic = _authentic(luma.sample, found)
+    authentic = _inliers(luma.sample, found)
     sample = authentic[authentic.clipped == 0].varied()[: 4 * _BLOCKS_MATCHED]
     lattice = _lattice(found, None)
     pixels = pixel_windows(observation, sample.corners, 8)
@@ -83,7 +83,7 @@ def earlier_stage(
 ) -> tuple[Stage, Stage]:
     """The compression before `last`, and `last` with its encoder's DCT."""
     decoded = isinstance(observation, PixelObservation)
-    authentic = _authentic(luma.sample, luma.first)
+    authentic = _inliers(luma.sample, luma.first)
     lattice = _lattice(luma.first, last.compression.tables[0])
     sample = authentic[authentic.headroom >= _HEADROOM].varied()[: 4 * _BLOCKS_MATCHED]
     blocks, corners = (
@@ -138,7 +138,7 @@ def _recovered(sample: Sample, last: Stage) -> tuple[Ints, Ints]:
     return lattice.nearest(blocks, variant)[undone], sample.corners[undone]
 
 
-def _authentic(sample: Sample, found: TableFit) -> Sample:
+def _inliers(sample: Sample, found: TableFit) -> Sample:
     return sample[(found.fit.block_evidence >= 0) & (found.fit.weights > 0.5)]
 
 

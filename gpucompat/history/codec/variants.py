@@ -190,7 +190,10 @@ def _promising(lattice: Lattice, failures: Ints, alternatives: list[Variant], us
 
 
 def _simulate(lattice: Lattice, blocks: Ints, variant: Variant) -> Flags:
-    """Which of like blocks, made by the variant itself with fresh rounding errors, it reproduces."""
+    """The bootstrap sample: makes similar blocks with the variant itself, and flags those it reproduces.
+
+    Two coefficients of each block are changed by one step, so that the rounding errors are new.
+    """
     points = lattice.nearest(blocks, variant)
     points[:, 0, 1] += 1
     points[:, 1, 0] -= 1

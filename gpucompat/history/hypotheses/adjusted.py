@@ -6,7 +6,7 @@ import numpy as np
 
 from gpucompat.arrays import Ints
 from gpucompat.history.block_fit import LatticeTest
-from gpucompat.history.hypotheses.base import WORTH_A_TEST, Clues, Hypothesis, statistical_history
+from gpucompat.history.hypotheses.base import WORTH_A_TEST, Estimation, Hypothesis, statistical_history
 from gpucompat.history.model import History
 from gpucompat.history.tables.estimation import has_trace
 from gpucompat.history.tables.histograms import DctHistograms
@@ -26,10 +26,10 @@ class Adjusted(Hypothesis):
 
     name = "adjusted"
 
-    def find(self, clues: Clues) -> History | None:
-        stored = isinstance(clues.observation, JpegObservation)
-        if clues.nothing_shows if stored else clues.refusal == "never_compressed":
-            return self._through_noise(clues.sampled, clues.table)
+    def find(self, estimation: Estimation) -> History | None:
+        stored = isinstance(estimation.observation, JpegObservation)
+        if estimation.nothing_shows if stored else estimation.refusal == "never_compressed":
+            return self._through_noise(estimation.sampled, estimation.table)
         return None
 
     def _through_noise(self, sampled: GridSample, given: Ints | None) -> History | None:

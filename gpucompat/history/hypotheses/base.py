@@ -25,17 +25,18 @@ _NOTHING_SHOWS = ("compressed_once", "never_compressed", "second_not_finer")
 
 
 @dataclass(eq=False)
-class Clues:
+class Estimation:
     """What hypotheses share. Each measurement is made once, when the first of them asks for it."""
 
     observation: Observation
     # The first luma table (64,) and the grid, if the user gave them.
     table: Ints | None
     grid: Pair | None
-    # The whole estimate, for a picture with one change undone. Raises UntestableError.
+    # Runs the whole estimate, every hypothesis included, on a picture with one change undone.
+    # Raises UntestableError.
     estimate: Callable[[Observation], History]
-    # Whether this is such a picture, cut out of a larger one.
-    is_part: bool = False
+    # Whether this belongs to such a nested call. Check it before calling `estimate`, to end recursion.
+    is_nested: bool = False
     # The plain history, with nothing done to the picture, and its luma tables; or why it has none.
     plain: History | None = None
     luma: LumaHistory | None = None
@@ -70,7 +71,8 @@ class Restored(NamedTuple):
     """A picture with a change undone."""
 
     observation: Observation
-    # If it moved: for each row, and each column, of the changed picture, the one here. -1 is outside.
+    # Needed if the size changed: for each pixel row and each pixel column of the changed picture, its index
+    # in `observation`, or -1 if it has none.
     places: tuple[Ints, Ints] | None = None
     # The share that it keeps of what the changed picture shows, blank margins apart.
     share: float = 1.0
@@ -84,12 +86,12 @@ class Hypothesis:
     # Whether blocks may still have antecedents. If not, only their fit to the lattice is tested.
     allows_search: ClassVar[bool] = False
 
-    def find(self, clues: Clues) -> History | None:
+    def find(self, estimation: Estimation) -> History | None:
         """The history to test in place of the plain one. It starts with a cheap test on a sample."""
         return None
 
-    def find_older(self, clues: Clues) -> History | None:
-        """A history to test besides the plain one, with a compression behind those of that one."""
+    def find_older(self, estimation: Estimation) -> History | None:
+        """A history to test besides the plain one, with a further compression older than all of its own."""
         return None
 
     def undo(self, observation: Observation, history: History) -> Restored:
@@ -106,7 +108,10 @@ class Hypothesis:
 def statistical_history(
     observation: Observation, table: Ints, undetermined: Flags | None, grid: Pair, change: str
 ) -> History:
-    """A compression of which only the luma `table` is seen, before the file's own if it is a JPEG."""
+    """A history for the tolerant test, with one `change`, in which only the first luma `table` is known.
+
+    If the file is a JPEG, its own compression follows. `undetermined` marks the unknown entries of `table`.
+    """
     if isinstance(observation, JpegObservation):
         stored, channels = [observation.compression], observation.compression.channels
     else:

@@ -1,9 +1,9 @@
-"""A last compression that is coarser than the first, or whose table crosses the first one's."""
+"""A last compression that is coarser than the first, at all frequencies or only at some."""
 
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
-from gpucompat.history.hypotheses.base import WORTH_A_TEST, Clues, Hypothesis, statistical_history
+from gpucompat.history.hypotheses.base import WORTH_A_TEST, Estimation, Hypothesis, statistical_history
 from gpucompat.history.model import History
 from gpucompat.history.tables.double_quantisation import LOW_FREQUENCIES, step_evidence
 from gpucompat.history.tables.luma import GridSample
@@ -33,17 +33,22 @@ class Coarser(Hypothesis):
 
     name = "coarser"
 
-    def find(self, clues: Clues) -> History | None:
-        observation, plain = clues.observation, clues.plain
+    def find(self, estimation: Estimation) -> History | None:
+        observation, plain = estimation.observation, estimation.plain
         if not isinstance(observation, JpegObservation) or not (
-            clues.nothing_shows or (plain and _is_faint(plain))
+            estimation.nothing_shows or (plain and _is_faint(plain))
         ):
             return None
         # A few coarse steps may have passed for a whole table that is otherwise wrong.
         table = (
-            plain.compressions[0].tables[0].ravel() if plain else _standard_table(clues.sampled, clues.table)
+            plain.compressions[0].tables[0].ravel()
+            if plain
+            else _standard_table(estimation.sampled, estimation.table)
         )
-        if clues.table is None and (free := _free_steps(observation, clues.sampled, table)) is not None:
+        if (
+            estimation.table is None
+            and (free := _free_steps(observation, estimation.sampled, table)) is not None
+        ):
             return statistical_history(observation, free, free == 1, (0, 0), self.name)
         return (
             None
@@ -112,6 +117,6 @@ def _free_steps(observation: JpegObservation, sampled: GridSample, candidate: In
 
 
 def _with_gaps(evidence: Floats, sampled: GridSample, later: Ints) -> Floats:
-    """Where the tables cross, the first one's coarser steps leave gaps, which tell more."""
+    """`evidence`, but for steps coarser than the later one: those get the clearer evidence of empty bins."""
     coarser = (np.arange(256) > later[:, None]) & (np.arange(64) > 0)[:, None]
     return np.where(coarser, sampled.histograms.lenient_evidence, evidence)

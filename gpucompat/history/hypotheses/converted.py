@@ -8,7 +8,7 @@ from gpucompat.arrays import Ints
 from gpucompat.history import basis
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.colour_spaces import CONVERSIONS, convert
-from gpucompat.history.hypotheses.base import Clues, Hypothesis, Restored, statistical_history
+from gpucompat.history.hypotheses.base import Estimation, Hypothesis, Restored, statistical_history
 from gpucompat.history.model import History
 from gpucompat.history.sample import pixel_windows, to_ycc
 from gpucompat.history.tables.estimation import find_table
@@ -27,18 +27,19 @@ _PIXEL_ROWS_AT_ONCE = 64
 class Converted(Hypothesis):
     """Undoes each common conversion on a sample, and takes one that brings luma nearer to a lattice.
 
-    Behind a later JPEG the undoing would cost more than it gains. The plain history then holds, tolerantly.
+    If a JPEG compression followed, undoing it would cost more than it gains. The plain history then gets the
+    tolerant test.
     """
 
     name = "converted"
 
-    def find(self, clues: Clues) -> History | None:
-        observation, plain = clues.observation, clues.plain
+    def find(self, estimation: Estimation) -> History | None:
+        observation, plain = estimation.observation, estimation.plain
         if not isinstance(observation, PixelObservation) or observation.pixels.shape[2] != 3:
             return None
         if plain is None or plain.exact:
             return None
-        blocks = np.moveaxis(pixel_windows(observation, clues.sampled.sample.corners, 8), 1, -1)
+        blocks = np.moveaxis(pixel_windows(observation, estimation.sampled.sample.corners, 8), 1, -1)
         colourful = blocks[
             np.argsort(-np.ptp(blocks[:, 3, 3], axis=1).astype(int), kind="stable")[:_COLOURFUL_BLOCKS]
         ]
@@ -49,7 +50,7 @@ class Converted(Hypothesis):
             return None
         found = (
             find_table(_histograms(convert(blocks, CONVERSIONS[best].inverse)))
-            if clues.table is None
+            if estimation.table is None
             else None
         )
         table, unknown = (found.table, found.undetermined) if found else (table, None)

@@ -13,7 +13,7 @@ from gpucompat.history.alignment.shifted_grid import (
     shifted_histograms,
 )
 from gpucompat.history.block_fit import LatticeTest
-from gpucompat.history.hypotheses.base import WORTH_A_TEST, Clues, Hypothesis, Pair, statistical_history
+from gpucompat.history.hypotheses.base import WORTH_A_TEST, Estimation, Hypothesis, Pair, statistical_history
 from gpucompat.history.model import History
 from gpucompat.history.tables.estimation import has_trace
 from gpucompat.history.tables.luma import GridSample, table_of
@@ -26,24 +26,26 @@ class Cropped(Hypothesis):
 
     name = "cropped"
 
-    def find(self, clues: Clues) -> History | None:
-        if not isinstance(clues.observation, JpegObservation):
+    def find(self, estimation: Estimation) -> History | None:
+        if not isinstance(estimation.observation, JpegObservation):
             return None
-        if clues.refusal == "shifted_grid" or (clues.nothing_shows and clues.grid is None):
-            return self._off_grid(clues.sampled, own_errors(clues.observation), clues.table, clues.grid)
+        if estimation.refusal == "shifted_grid" or (estimation.nothing_shows and estimation.grid is None):
+            return self._off_grid(
+                estimation.sampled, own_errors(estimation.observation), estimation.table, estimation.grid
+            )
         return None
 
-    def find_older(self, clues: Clues) -> History | None:
-        if clues.plain is None or clues.grid is not None:
+    def find_older(self, estimation: Estimation) -> History | None:
+        if estimation.plain is None or estimation.grid is not None:
             return None
-        sizes = np.abs(clues.sampled.sample.coefficients)
-        tables = [each.tables[0] for each in clues.plain.compressions]
+        sizes = np.abs(estimation.sampled.sample.coefficients)
+        tables = [each.tables[0] for each in estimation.plain.compressions]
         errors = np.sum([quantisation_errors(table, 2 * sizes > table.ravel()) for table in tables], axis=0)
-        found = self._off_grid(clues.sampled, errors, None, None)
+        found = self._off_grid(estimation.sampled, errors, None, None)
         # Free steps may only be those between the flat blocks of the later compressions.
         if found is None or quality_of(found.compressions[0].tables[0]) is None:
             return None
-        return replace(found, compressions=(found.compressions[0], *clues.plain.compressions))
+        return replace(found, compressions=(found.compressions[0], *estimation.plain.compressions))
 
     def _off_grid(
         self, sampled: GridSample, errors: Floats | None, given: Ints | None, pinned: Pair | None

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Ints
 from gpucompat.errors import UntestableError
-from gpucompat.history.hypotheses.base import Clues, Hypothesis, Restored
+from gpucompat.history.hypotheses.base import Estimation, Hypothesis, Restored
 from gpucompat.history.model import Box, History
 from gpucompat.neighbourhood import dilate, label
 from gpucompat.observation import Observation, PixelObservation
@@ -27,19 +27,19 @@ class OnAPage(Hypothesis):
 
     name = "page"
 
-    def find(self, clues: Clues) -> History | None:
-        observation = clues.observation
+    def find(self, estimation: Estimation) -> History | None:
+        observation = estimation.observation
         if (
             not isinstance(observation, PixelObservation)
-            or not clues.nothing_shows
-            or clues.grid
-            or clues.is_part
+            or not estimation.nothing_shows
+            or estimation.grid
+            or estimation.is_nested
         ):
             return None
         if (box := _largest_picture(observation.pixels)) is None:
             return None
         try:
-            inner = clues.estimate(_cut_out(observation, box))
+            inner = estimation.estimate(_cut_out(observation, box))
         except UntestableError:
             return None
         if inner.resizing:
@@ -83,6 +83,7 @@ def _cut_out(observation: PixelObservation, box: Box) -> PixelObservation:
 
 
 def _largest_picture(pixels: Ints) -> Box | None:
+    """The box of the largest connected area without the page's colour, the commonest on the file's rim."""
     coarse = _colours(pixels[::_STRIDE, ::_STRIDE])
     colours, counts = np.unique(
         np.concatenate([coarse[0], coarse[-1], coarse[:, 0], coarse[:, -1]]), return_counts=True

@@ -13,7 +13,7 @@ from gpucompat.history.alignment.shifted_grid import (
     own_errors,
     shifted_histograms,
 )
-from gpucompat.history.hypotheses.base import WORTH_A_TEST, Clues, Hypothesis, statistical_history
+from gpucompat.history.hypotheses.base import WORTH_A_TEST, Estimation, Hypothesis, statistical_history
 from gpucompat.history.hypotheses.cropped import Cropped
 from gpucompat.history.model import History
 from gpucompat.history.tables.estimation import find_standard, has_trace
@@ -34,14 +34,14 @@ class Patch(Hypothesis):
 
     name = "patch"
 
-    def find(self, clues: Clues) -> History | None:
-        observation = clues.observation
-        if not clues.nothing_shows or clues.table is not None or clues.blocking is None:
+    def find(self, estimation: Estimation) -> History | None:
+        observation = estimation.observation
+        if not estimation.nothing_shows or estimation.table is not None or estimation.blocking is None:
             return None
         # The slightest resizing leaves whole areas on one grid, which would pass for a patch.
-        if any(abs(width / observation.width - 1) < _SLIGHT_RESIZING for _, width in clues.former_sizes):
+        if any(abs(width / observation.width - 1) < _SLIGHT_RESIZING for _, width in estimation.former_sizes):
             return None
-        if (corners := likeliest_patch(observation, clues.blocking)) is None:
+        if (corners := likeliest_patch(observation, estimation.blocking)) is None:
             return None
         errors = own_errors(observation)
         for grid in likely_offsets(observation, corners, errors):

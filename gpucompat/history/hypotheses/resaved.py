@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gpucompat.history.hypotheses.base import Clues, Hypothesis, from_luma, undetermined_beside
+from gpucompat.history.hypotheses.base import Estimation, Hypothesis, from_luma, undetermined_beside
 from gpucompat.history.model import History
 from gpucompat.history.tables.estimation import MAJORITY, find_table, has_trace
 from gpucompat.history.tables.histograms import DctHistograms
@@ -16,8 +16,8 @@ class Resaved(Hypothesis):
 
     name = "resaved"
 
-    def find_older(self, clues: Clues) -> History | None:
-        history, luma = clues.plain, clues.luma
+    def find_older(self, estimation: Estimation) -> History | None:
+        history, luma = estimation.plain, estimation.luma
         if history is None or luma is None or len(history.compressions) < 2:
             return None
         # Free steps that no codec bears out may be wrong, and their errors would pass for an older table.

@@ -8,7 +8,7 @@ from gpucompat.history.alignment.former_size import SMALL_SIDE, find_resizing
 from gpucompat.history.alignment.resizing import axes_of, nearest_indices, noise_after
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.decoding import as_pixels
-from gpucompat.history.hypotheses.base import Clues, Hypothesis, Restored, statistical_history
+from gpucompat.history.hypotheses.base import Estimation, Hypothesis, Restored, statistical_history
 from gpucompat.history.model import History
 from gpucompat.observation import Observation, PixelObservation
 
@@ -23,19 +23,21 @@ class Resized(Hypothesis):
 
     name = "resized"
 
-    def find(self, clues: Clues) -> History | None:
-        if not clues.nothing_shows:
+    def find(self, estimation: Estimation) -> History | None:
+        if not estimation.nothing_shows:
             return None
-        observation, sizes = clues.observation, clues.former_sizes
-        if isinstance(observation, PixelObservation) and (sizes or clues.is_part):
+        observation, sizes = estimation.observation, estimation.former_sizes
+        if isinstance(observation, PixelObservation) and (sizes or estimation.is_nested):
             # At these the filter's own pattern repeats with the blocks, and hides their period.
             sizes = sizes + [
                 (round(observation.height / zoom), round(observation.width / zoom)) for zoom in _ZOOMS
             ]
-        if not sizes or (found := find_resizing(observation, sizes, clues.table)) is None:
+        if not sizes or (found := find_resizing(observation, sizes, estimation.table)) is None:
             return None
         resizing, luma = found
-        history = statistical_history(clues.observation, luma.table, luma.undetermined, (0, 0), self.name)
+        history = statistical_history(
+            estimation.observation, luma.table, luma.undetermined, (0, 0), self.name
+        )
         return replace(history, resizing=resizing, is_off_grid=not history.decoded)
 
     def undo(self, observation: Observation, history: History) -> Restored:

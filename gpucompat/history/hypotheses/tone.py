@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gpucompat.arrays import Bytes, Floats, Ints
 from gpucompat.errors import UntestableError
 from gpucompat.history.block_fit import LatticeTest
-from gpucompat.history.hypotheses.base import Clues, Hypothesis, Restored, statistical_history
+from gpucompat.history.hypotheses.base import Estimation, Hypothesis, Restored, statistical_history
 from gpucompat.history.model import History
 from gpucompat.history.sample import blocks_at
 from gpucompat.history.tables.histograms import DctHistograms
@@ -27,15 +27,17 @@ class ToneCurve(Hypothesis):
 
     name = "tone"
 
-    def find(self, clues: Clues) -> History | None:
-        observation = clues.observation
+    def find(self, estimation: Estimation) -> History | None:
+        observation = estimation.observation
         # A mild curve leaves part of the picture near the lattice, though no codec reproduces it.
-        if not isinstance(observation, PixelObservation) or (clues.plain and clues.plain.exact):
+        if not isinstance(observation, PixelObservation) or (estimation.plain and estimation.plain.exact):
             return None
         if (curves := inverse_curves(observation)) is None:
             return None
         try:
-            luma = decoded_history(without_curve(observation, curves), clues.grid, clues.table, None)
+            luma = decoded_history(
+                without_curve(observation, curves), estimation.grid, estimation.table, None
+            )
         except UntestableError:
             return None
         found = luma.last or luma.first
@@ -86,7 +88,10 @@ def without_curve(observation: PixelObservation, curves: Bytes) -> PixelObservat
 
 
 def _sources(counts: Floats) -> Ints:
-    """How many levels went to each one."""
+    """How many input levels the curve mapped to each level: 0 at a gap in the histogram, 2 at a peak, else 1.
+
+    Each count is compared with the median of the non-empty ones among the seven around it.
+    """
     around = np.sort(sliding_window_view(np.pad(counts[1:-1], 3, mode="reflect"), 7), axis=1)
     filled = np.count_nonzero(around, axis=1)
     # The median of the filled neighbours is what a single level holds.

@@ -21,7 +21,8 @@ _SIDES = [
     np.abs(_QUALITY_SCALES[:, None] * each + np.sign(each - 1) - _QUALITY_SCALES).argmin(axis=1)
     for each in (1.25, 0.8)
 ]
-# It must leave no more than this share of their residual, and of a finer ghost's no more than the inverse.
+# A ghost's residual is under this share of the geometric mean of theirs. In a lossless file the coarsest
+# ghost wins, among those whose residual is at most the smallest one divided by this.
 _DEPTH = 0.8
 # In grey levels: the most that the right table leaves of decoded pixels, if they clip only slightly.
 _LARGEST_RESIDUAL = 4

@@ -32,14 +32,15 @@ class StepEvidence(NamedTuple):
 
     # (64, 256): for each first step from 0, at each frequency.
     steps: Floats
-    # (64,): for the histogram as it is, which no step can pass.
+    # (64,): for the empirical histogram (the saturated model), an upper bound on the evidence of any step.
     ceiling: Floats
 
 
 def step_evidence(stored: Ints, later: Ints, frequencies: Ints = LOW_FREQUENCIES) -> StepEvidence:
-    """Of (n, 64) quantised coefficients and their table.
+    """The log likelihood ratio of each first step, from (n, 64) quantised coefficients and their table.
 
-    The smooth curve is a parabola in log against log, fitted by Poisson regression.
+    The smooth curve gives the log count as a quadratic in the log magnitude. It is fitted by Poisson
+    regression (iteratively reweighted least squares).
     """
     counts = _histograms(_bins(stored, frequencies))[0, :, 1:-1]
     curve = np.log(np.arange(1.0, _MAGNITUDES - 1))[:, None] ** np.arange(3)

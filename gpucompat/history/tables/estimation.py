@@ -19,7 +19,7 @@ from gpucompat.jpeg.tables import standard_luma
 _CONVINCING_GIVEN = 10.0
 _CONVINCING_ESTIMATE = 20.0
 _CONVINCING_LATTICE_STEP = 9.0
-# The share of telling blocks that a table must explain. An edit may hold most of a picture's texture, but
+# The share of informative blocks that a table must explain. An edit may hold most of a picture's texture, but
 # a small share is believed only where each block speaks clearly.
 _LEAST_SHARE = 0.4
 _LEAST_CLEAR_SHARE = 0.05
@@ -72,7 +72,7 @@ def find_table(histograms: DctHistograms) -> TableFit | None:
     ):
         return standard
     custom = _find_custom(histograms, standard.fit.weights if standard else None)
-    if custom and (not standard or _worth_its_freedom(histograms, custom, standard)):
+    if custom and (not standard or _beats_penalty(histograms, custom, standard)):
         return custom
     return standard
 
@@ -148,7 +148,8 @@ def _convincing(histograms: DctHistograms, fit: Fit, least: float) -> bool:
     if histograms.is_of_decoded_pixels:
         needed = min(needed, max(_LEAST_CLEAR_SHARE_OF_PIXELS * len(histograms), _LEAST_CLEAR_BLOCKS))
     clear = (fit.block_evidence > TIE).sum() >= needed
-    # Brightness is the surer witness where steps are close, but alone a plain wall would convince us.
+    # The DC coefficient is the best evidence where steps are close. It is capped at half of what is needed,
+    # since a uniform area peaks in its histogram without any compression.
     brightness = histograms.lenient_evidence[0, fit.table[0]] if fit.table[0] <= LARGEST_STEP else 0
     return bool(fit.evidence + np.clip(brightness, 0, least / 2) >= least) and bool(
         clear or fit.share >= _LEAST_SHARE
@@ -163,12 +164,15 @@ def _contradicted(histograms: DctHistograms, fit: Fit) -> bool:
     if not beaten.any():
         return False
     # Where the step is not missed, a better one at some high frequencies comes from an older compression.
-    missed = (own < 0) | histograms.leaks(fit.table, fit.weights)
+    missed = (own < 0) | histograms.off_lattice_frequencies(fit.table, fit.weights)
     return bool((beaten & missed).any() or beaten[list(LOWEST)].sum() >= _LEAST_CONFIRMED_STEPS)
 
 
-def _worth_its_freedom(histograms: DctHistograms, custom: TableFit, standard: TableFit) -> bool:
-    """Whether free steps gain more than they would by following edited blocks and chance."""
+def _beats_penalty(histograms: DctHistograms, custom: TableFit, standard: TableFit) -> bool:
+    """A penalised likelihood ratio test of the custom table against the standard one.
+
+    Each changed step costs a penalty, since freely chosen steps also fit edited blocks and chance.
+    """
     evidence = histograms.step_evidence(custom.fit.weights)
     changed = np.flatnonzero((custom.table != standard.table) & (custom.table > 1))
     gain = (evidence[changed, custom.table[changed]] - evidence[changed, standard.table[changed]]).sum()
@@ -179,7 +183,7 @@ def _find_custom(histograms: DctHistograms, weights: Floats | None) -> TableFit 
     """A table that is not standard, by expectation-maximisation.
 
     Each round chooses every step from the weighted histograms, and then weighs each block by how well it
-    follows those steps. Edited blocks so lose their say. `weights` are those to start from.
+    follows those steps. Edited blocks thus get weights near 0. `weights` are those to start from.
     """
     evidence = histograms.lenient_evidence if weights is None else histograms.step_evidence(weights)
     chosen = None
@@ -197,7 +201,7 @@ def _find_custom(histograms: DctHistograms, weights: Floats | None) -> TableFit 
             fit = histograms.fit(table)
         evidence = histograms.step_evidence(fit.weights) if remaining else evidence
     # A step that fits most values but not all belongs to an earlier compression than the one we are after.
-    if (leaks := histograms.leaks(table, fit.weights)).any():
+    if (leaks := histograms.off_lattice_frequencies(table, fit.weights)).any():
         fit, undetermined = histograms.fit(np.where(leaks, 1, table)), undetermined | leaks
     confirmed = ~undetermined & (fit.table > 1) & (histograms.multiples_seen(fit) >= 2)
     cost = _CONVINCING_ESTIMATE + _CONVINCING_LATTICE_STEP * (~undetermined).sum()

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends.host import Tables
-from gpucompat.backends.host_calls import PER_NAT, Cells
+from gpucompat.backends.host_calls import RATIO_UNITS_PER_NAT, Cells
 from gpucompat.history.tables.likelihood import last_bin, log_ratios
 from gpucompat.jpeg.tables import standard_luma
 
@@ -24,7 +24,7 @@ STRICT = 0.02
 LENIENT = 0.3
 _FINE_BIN = 0.25
 _SHARES = np.array([0.02, 0.05, *np.arange(0.1, 0.96, 0.05), 0.98])[:, None]
-# Blocks are mixed by their evidence, in steps, up to where more changes no weight.
+# The mixture likelihood is tabulated: each block's evidence is clipped to +-30 nats and rounded to 1/16.
 _SATURATING_NATS, _LEVELS_PER_NAT = 30, 16
 _RATIOS = np.exp(
     np.arange(-_SATURATING_NATS * _LEVELS_PER_NAT, _SATURATING_NATS * _LEVELS_PER_NAT + 1) / _LEVELS_PER_NAT
@@ -87,7 +87,7 @@ class DctHistograms:
         share = 1.0
         if brightness.any():
             share = min(1, _REPEATS * brightness.sum() / np.square(brightness).sum())
-        evidence = self._cells.weigh_steps(_tables(self._kinds, outliers), counts) / PER_NAT
+        evidence = self._cells.weigh_steps(_tables(self._kinds, outliers), counts) / RATIO_UNITS_PER_NAT
         evidence[0] *= share
         return evidence
 
@@ -101,7 +101,7 @@ class DctHistograms:
         Each block follows the table wholly or not at all, so an edit does not spoil the fit. The share that
         follows it is found by maximum likelihood over a grid of shares.
         """
-        blocks = self._cells.weigh_blocks(self._strict_tables, table) / PER_NAT
+        blocks = self._cells.weigh_blocks(self._strict_tables, table) / RATIO_UNITS_PER_NAT
         levels = (
             np.rint(_LEVELS_PER_NAT * blocks.clip(-_SATURATING_NATS, _SATURATING_NATS)).astype(np.intp)
             + len(_RATIOS) // 2
@@ -121,7 +121,9 @@ class DctHistograms:
         evidence = np.zeros((all_bins.shape[1], 100), np.int16)
         for frequency, bins in zip(LOWEST, all_bins, strict=True):
             evidence += _by_quality(*self._kinds[frequency], frequency).take(bins, axis=0, mode="clip")
-        ratios = np.exp(np.minimum(evidence, _SATURATING_NATS * PER_NAT) * np.float32(1 / PER_NAT))
+        ratios = np.exp(
+            np.minimum(evidence, _SATURATING_NATS * RATIO_UNITS_PER_NAT) * np.float32(1 / RATIO_UNITS_PER_NAT)
+        )
         return np.log(1 - share + share * ratios).sum(axis=0)
 
     def multiples_seen(self, fit: Fit) -> Ints:
@@ -143,7 +145,7 @@ class DctHistograms:
     def distances(self, table: Ints) -> Floats:
         return np.linalg.norm(self.errors(table), axis=1)
 
-    def leaks(self, table: Ints, weights: Floats) -> Flags:
+    def off_lattice_frequencies(self, table: Ints, weights: Floats) -> Flags:
         """(64,): the frequencies at which more weighted blocks miss the lattice than rounding explains."""
         limit = np.maximum(self._noise / (ROUNDING_NOISE if self.last is None else _NOISE_OF_ONES), 1)
         misses, non_zero = (

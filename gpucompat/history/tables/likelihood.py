@@ -1,8 +1,9 @@
-"""How much a coefficient's magnitude says for each quantisation step, against no step at all.
+"""The log likelihood ratio of a coefficient's magnitude under each quantisation step, against no step.
 
 Without an earlier compression, magnitudes grow rarer as they grow larger, and that is all we assume. The
-histogram that a step predicts is compared with the nearest falling one, so a peak counts only after a gap,
-and the mean ratio under any falling histogram is at most 1.
+histogram that a step predicts is compared with the nearest non-increasing ("falling") one, which isotonic
+regression gives. So a peak counts only after a gap, and the mean ratio under any falling histogram is at
+most 1.
 """
 
 from functools import lru_cache
@@ -25,7 +26,7 @@ def last_bin(width: Floats | float) -> Ints:
 
 @lru_cache(maxsize=1024)
 def log_ratios(width: float, noise: float, outliers: float, falling: bool) -> Table:
-    """(bins, steps from 0): log likelihood ratios of bins centred on multiples of `width`, in PER_NAT.
+    """(bins, steps from 0): log likelihood ratios of bins centred on multiples of `width`, as whole numbers.
 
     `noise` is the deviation of a coefficient from its lattice point before binning, and `outliers` the
     share of coefficients that ignore the lattice. Step 0 stands for "unknown" and says nothing. Brightness

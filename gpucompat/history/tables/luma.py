@@ -34,7 +34,7 @@ from gpucompat.observation import JpegObservation, Observation, PixelObservation
 # Rounding leaves a decoded block about 2.3 from its lattice with libjpeg, and up to 3.5 with other decoders.
 _ONE_ROUNDING = 2.55
 _NEAR_LATTICE = 4.0
-_LEAST_TELLING_BLOCKS = 4
+_LEAST_INFORMATIVE_BLOCKS = 4
 _GRID_WINDOWS = 128
 _GRIDS_TRIED = 3
 
@@ -58,7 +58,7 @@ class GridSample:
 
     def __init__(self, observation: Observation, grid: tuple[int, int], count: int) -> None:
         self.observation, self.grid = observation, grid
-        self.sample = draw(observation, grid, count).telling()
+        self.sample = draw(observation, grid, count).informative()
         self.is_largest = count >= min(int(np.prod(whole_blocks(observation, grid))), LARGE_SAMPLE)
 
     @cached_property
@@ -106,11 +106,11 @@ class GridSample:
         return self.history(TableFit(self.histograms.fit(standard_luma()[quality - 1]), quality))
 
     def refusal(self, otherwise: UntestableError) -> UntestableError:
-        if len(self.sample) < 3 * _LEAST_TELLING_BLOCKS:
+        if len(self.sample) < 3 * _LEAST_INFORMATIVE_BLOCKS:
             return refusals.flat()
         return (
             refusals.clipped()
-            if (self.sample.clipped <= LIGHT_CLIPPING).sum() < _LEAST_TELLING_BLOCKS
+            if (self.sample.clipped <= LIGHT_CLIPPING).sum() < _LEAST_INFORMATIVE_BLOCKS
             else otherwise
         )
 
@@ -130,7 +130,7 @@ def stored_history(sampled: GridSample, given: Ints | None) -> LumaHistory:
     if given is not None and (other := find_table(sampled.histograms)):
         raise refusals.misfit(1, given, other.table)
     if given is not None and (given <= last).all():
-        raise refusals.no_power(given, last)
+        raise refusals.second_not_finer(given, last)
     raise sampled.refusal(refusals.compressed_once(last, given))
 
 
@@ -204,6 +204,7 @@ def _share(history: LumaHistory | None) -> float:
 
 
 def _blind_history(sampled: GridSample) -> LumaHistory | None:
+    """The one or two luma tables behind decoded pixels, estimated without the tables that the user gave."""
     direct = find_table(sampled.histograms)
     if direct is None:
         return None
@@ -222,7 +223,7 @@ def _finer_table(sampled: GridSample, direct: TableFit) -> TableFit | None:
         return None
     finer = (
         find_standard(DctHistograms(sampled.sample.coefficients[~near]))
-        if (~near).sum() >= _LEAST_TELLING_BLOCKS
+        if (~near).sum() >= _LEAST_INFORMATIVE_BLOCKS
         else None
     )
     # Steps of 1 fit every block, so a pasted region would pass for a later compression at quality 100.
@@ -255,7 +256,10 @@ def _unblended(sampled: GridSample, blend: TableFit) -> LumaHistory | None:
 
 
 def _is_coarser(first: TableFit, last: TableFit) -> bool:
-    """If not, the evidence for `first` is only the gaps that the undetermined steps of `last` leave."""
+    """Whether `first` has the larger step at most of the frequencies that both tables determine.
+
+    If not, the evidence for `first` is only the gaps that the undetermined steps of `last` leave.
+    """
     known = np.ones(64, np.bool_)
     for unknown in (first.undetermined, last.undetermined):
         known &= True if unknown is None else ~unknown
@@ -302,7 +306,7 @@ def _misfit(
 ) -> UntestableError:
     if last is not None and _given_last(sampled, blind, last):
         if first is not None and (first <= last).all():
-            return refusals.no_power(first, last)
+            return refusals.second_not_finer(first, last)
         if first is not None and (other := find_table(sampled.before(last))):
             return refusals.misfit(1, first, other.table)
         return refusals.compressed_once(last, first)

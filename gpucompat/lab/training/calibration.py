@@ -31,7 +31,8 @@ def calibrate(model: Model, cases: Sequence[Case]) -> tuple[float, float, float,
     )
     slope, offset = platt_scaling(untouched[np.isfinite(untouched)], edited[np.isfinite(edited)])
     strengths = np.where(np.isfinite(untouched), slope * untouched + offset, -99)
-    # By order statistics, which assume nothing of the tail: a fresh picture passes them at these rates.
+    # Empirical quantiles assume no distribution. With Weibull's plotting positions, a new untouched picture
+    # is expected to exceed them at these rates.
     review, finding = np.quantile(
         strengths, [1 - REVIEW_RATE, 1 - FALSE_ALARM_RATE], method="weibull"
     ).tolist()

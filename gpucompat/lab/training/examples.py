@@ -32,7 +32,7 @@ _LIVES_PER_SHARD = 125
 
 
 class Order(NamedTuple):
-    """A life to simulate: untouched, and then with this editing."""
+    """A request to simulate one picture from its seeds: once untouched, and once with this kind of edit."""
 
     seeds: Seeds
     editing: Editing
@@ -48,7 +48,7 @@ class Example(NamedTuple):
     planted: Flags
     # Whether a scan sends it to review whatever the network says.
     is_flagged: bool
-    # If not, an edit is older than the history, and cannot show in it.
+    # Whether the history's first compression came before the edit. If not, the test cannot detect the edit.
     precedes_the_edit: bool
 
 

@@ -1,4 +1,7 @@
-"""Fits the network by AdamW on a one-cycle schedule, in epochs that can be resumed."""
+"""Fits the network by AdamW, in epochs that can be resumed.
+
+The learning rate rises linearly over the first 3% of a fit, is held, and falls linearly over the last 70%.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -18,11 +21,11 @@ from gpucompat.verdict.network import Outputs
 
 _BLOCKS_PER_BATCH = 40_000
 _WEIGHT_DECAY, _LARGEST_GRADIENT = 0.05, 10.0
-# An example with this loss is in every epoch. The easiest are in this share of them.
+# Importance sampling: an epoch takes an example with probability loss / _HARD, kept within _LEAST_RATE and 1.
 _HARD, _LEAST_RATE = 1.0, 0.15
 # Accusing an untouched picture is worse than missing an edit.
 _WEIGHT_OF_UNTOUCHED = 5.0
-# The share of edits that leave no trace at all. Without it they would teach the network to guess.
+# Label noise: the assumed share of undetectable edits. Without it they would teach the network to guess.
 _TRACELESS = 0.03
 # In log-odds: a finding is pushed this much further, since the threshold will lie well above 0.
 _FINDING_MARGIN = 2.0
@@ -42,7 +45,8 @@ class Task(NamedTuple):
 def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
     """Cross-entropy per block for the mask. For findings, multiple-instance learning.
 
-    The strongest place near an edit should be a finding, and the strongest anywhere else should not.
+    The `finding` map is pooled by log-sum-exp (a smooth maximum), once near the edit and once everywhere
+    else. The first value is trained to be high, and the second to be low. Returns one loss per picture.
     """
     tested, truth = batch.tested, batch.truth.float()
     near = torch.from_numpy(np.stack([dilate(each[0], _REACH_OF_AN_EDIT) for each in batch.truth.numpy()]))[
@@ -75,7 +79,11 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
 
 
 def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
-    """The pictures are untouched. `truth` marks where an edit was planted in a copy, and `shown` its fate."""
+    """Cross-entropy between `shown` and the mean predicted detection probability over the planted square.
+
+    The pictures are untouched. `truth` marks where an edit was planted in a copy, and `shown` is 1 if that
+    copy was found or sent to review.
+    """
     squares = functional.avg_pool2d(batch.truth.float(), 2)
     chances = (outputs.sight.sigmoid() * squares).sum(dim=(1, 2, 3)) / squares.sum(dim=(1, 2, 3))
     return functional.binary_cross_entropy(chances.clamp(1e-4, 1 - 1e-4), shown, reduction="none")

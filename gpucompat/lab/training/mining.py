@@ -21,7 +21,11 @@ _SUSPECTED, _BEYOND_DOUBT = -1.0, 4.0
 def variants(
     cases: Sequence[Case], strengths: Floats, weights: Floats, count: int, rng: np.random.Generator
 ) -> list[Order]:
-    """`strengths` are those that the network gave the cases before it was fitted to them."""
+    """Draws `count` cases in proportion to their weight times their hardness, and orders a variant of each.
+
+    An untouched case is hard if its strength is high, and an edited one if its strength is in the doubtful
+    range. `strengths` are those that the network gave the cases before it was fitted to them.
+    """
     untouched = np.array([case.editing == "none" for case in cases])
     hardness = (
         weights

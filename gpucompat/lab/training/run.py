@@ -1,4 +1,4 @@
-"""The whole training: rounds of simulation and fitting, then the calibration, and last the detection map."""
+"""The whole training: rounds of simulation and fitting, then the calibration, and last the `sight` layers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ from gpucompat.lab.training.tensors import Network
 from gpucompat.verdict.features import FEATURE_UNIT
 from gpucompat.verdict.inference import Model
 
-# Shares: of the examples that are augmented, and of the picture that an edit in them may cover.
+# For `_augmented`: the probability that each flag is set, and the most that may be edited.
 _SHARE_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
 # After the first round, this share of the pictures is still drawn at random. The rest are variants.
 _FRESH = 1 / 3
@@ -58,6 +58,8 @@ class Plan:
 
 def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     """`work` keeps the simulated pictures and the checkpoints, so a run that was stopped goes on."""
+    if plan.start and (not plan.start.is_file() or (out.exists() and out.samefile(plan.start))):
+        raise UsageError(f"{plan.start} must hold the first weights, and the run must not overwrite it.")
     torch.manual_seed(plan.seed)
     # The layers are too small to gain from more, and the weights then do not depend on the number of cores.
     torch.set_num_threads(1)
@@ -82,7 +84,7 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
         coming = simulate(pool, seen, fresh := _orders("training", plan.seed, range(size)), work)
         for number in range(1, plan.rounds + 1):
             new = list(coming)
-            usable = [[_moved(each, case, rng) for each in _usable(case)] for case in new]
+            usable = [[_augmented(each, case, rng) for each in _usable(case)] for case in new]
             added = [each for of_case in usable for each in of_case]
             if network is None:
                 _require(bool(added))
@@ -129,8 +131,12 @@ def _usable(case: Case) -> list[Example]:
     ]
 
 
-def _moved(example: Example, case: Case, rng: np.random.Generator) -> Example:
-    """Augmentation: as if it had been cropped or put on a page, which only a patch's mask depends on."""
+def _augmented(example: Example, case: Case, rng: np.random.Generator) -> Example:
+    """Data augmentation: replaces the picture features "grid moved" and "inset" by random values.
+
+    They matter only for telling a pasted JPEG patch from its surroundings. So pictures that were never
+    compressed, or are mostly edited, keep their true values.
+    """
     if case.steps["origin"] == "never compressed" or example.truth.mean() > _LARGEST_MOVED_EDIT:
         return example
     traits = {name: FEATURE_UNIT * (rng.random() < _SHARE_MOVED) for name in ("grid moved", "inset")}
@@ -144,7 +150,7 @@ def planted_edits(model: Model, cases: Sequence[Case]) -> tuple[list[Example], l
     places, shown = [], []
     for untouched, edited in pairwise(cases):
         if edited.editing == "planted" and untouched.examples:
-            noticed = strongest(model, edited) > model.review or any(
+            noticed = strongest(model, edited) > model.review_threshold or any(
                 each.is_flagged for each in edited.examples
             )
             marked = [

@@ -63,9 +63,8 @@ class Network(nn.Module):
     def __init__(self, examples: Sequence[Example], traits: Sequence[str] = ()) -> None:
         super().__init__()
         self.layers = nn.ModuleDict()
-        self.traits = list(traits) or sorted(
-            {name for example in examples for name in example.features.picture}
-        )
+        seen = {name for example in examples for name in example.features.picture}
+        self.traits = [*traits, *sorted(seen - set(traits))]
         self(batch_of(examples[:1], self.traits))
         # Nearly all blocks are untouched.
         for name in ("draft", "results"):
@@ -164,7 +163,10 @@ def _group_sums(rows: Tensor, numbers: Tensor, count: int) -> Tensor:
 
 
 class _GroupSums(torch.autograd.Function):
-    """This and `_Entries` are each other's gradient. PyTorch's own index_add is many times slower."""
+    """Sums rows by group (scatter-add). Its backward pass is the gather of `_Entries`, and the reverse.
+
+    PyTorch's own index_add is many times slower.
+    """
 
     @staticmethod
     def forward(context: Any, rows: Tensor, numbers: Tensor, count: int) -> Tensor:
