@@ -15,7 +15,7 @@ from gpucompat.history.estimate import estimate_history
 from gpucompat.history.hypotheses import HYPOTHESES
 from gpucompat.history.hypotheses.base import Hypothesis, Restored, statistical_history
 from gpucompat.jpeg.tables import standard_tables
-from gpucompat.lab.simulation.lettering import page_of_text, painted
+from gpucompat.lab.simulation.lettering import page_of_text, painted, write
 from gpucompat.lab.simulation.pictures import Life, Seeds
 from gpucompat.lab.simulation.processing import PROCESSING
 from gpucompat.lab.simulation.steps import blurred, to_bytes
@@ -120,6 +120,18 @@ def test_black_text_on_pure_white(qf2):
     assert untouched.verdict == "consistent" and "quality 75" in untouched.message
     assert shares(forged, box)[0] > 0.5
     assert scan(jpeg(page, qf2) if qf2 else page).history is None
+
+
+@pytest.mark.parametrize(("quality", "seed"), [(90, 1), (92, 0)])
+def test_no_subsampling_is_confirmed_while_every_mcu_of_a_coarser_one_clips(quality, seed):
+    rng, coverage = np.random.default_rng(seed), np.zeros((400, 480), np.uint8)
+    for top in range(10, 370, 36):
+        write(coverage, top, 20, 18, 440, rng)
+    page = blurred(painted(np.full((400, 480, 3), 250, np.uint8), coverage, (25, 25, 25)), 0.7)
+    page = page * (1, 0.98, 0.93) + rng.normal(0, 2.5, (400, 480, 1))
+    host = round_trip(to_bytes(1.04 * round_trip(to_bytes(page), 60)), quality)
+    main = estimate_history(observed(host), Options())
+    assert {each.compressions[-1].subsampling for each in (main, *main.others)} == {"4:2:0"}
 
 
 @pytest.mark.parametrize("quality", [91, 94])

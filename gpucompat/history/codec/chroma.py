@@ -24,7 +24,7 @@ from gpucompat.history.tables.histograms import LENIENT, DctHistograms
 from gpucompat.names import Upsampling
 from gpucompat.observation import JpegObservation, Observation
 
-_LEAST_MCUS, _MCUS_COMPARED = 4, 40
+_MCUS_COMPARED = 40
 _MCUS_RANKED = 96
 _MCUS_MEASURED = 512
 # Mean square errors per sample that rounding explains: in pixels, and beyond a later quantisation.
@@ -112,10 +112,8 @@ class ChromaProbe:
         if self._last or not alternatives or (tables <= _FINE_CHROMA_STEP).mean() > 0.5:
             return False
         least = self._share(layout, tables) - _LEAST_SHARE_AHEAD
-        # An alternative whose larger MCUs all clip is not ruled out, and a few MCUs may fit by chance.
-        if self._unclipped_mcus(layout) < _LEAST_MCUS and not all(
-            map(self._unclipped_mcus, alternatives.values())
-        ):
+        # An alternative whose larger MCUs all clip is not ruled out.
+        if not all(map(self._unclipped_mcus, alternatives.values())):
             return True
         return any(self._share(each, tables) > least for each in alternatives.values())
 
