@@ -16,7 +16,7 @@ from gpucompat.batch.process import WORKER_ENVIRONMENT
 from gpucompat.history.description import changes_of
 from gpucompat.lab.dataset import find_photos
 from gpucompat.lab.simulation.pictures import Editing, Picture
-from gpucompat.lab.training.examples import life_of, precedes_the_edit, split_photos
+from gpucompat.lab.training.examples import precedes_the_edit, scenario_of, split_photos
 from gpucompat.options import Options
 from gpucompat.verdict.analysis import analyse
 
@@ -42,10 +42,10 @@ class Result(NamedTuple):
 
 
 def scan(photos: tuple[Path, ...], args: argparse.Namespace, number: int) -> list[Result]:
-    life, results = life_of(photos, "test", args.seed, number), []
+    scenario, results = scenario_of(photos, "test", args.seed, number), []
     editings: tuple[Editing, ...] = ("none", "random", "planted") if number < args.edited else ("none",)
     for editing in editings:
-        picture = life.picture(editing)
+        picture = scenario.picture(editing)
         finding = analyse(picture.observe(), Options())
         outcome = finding.verdict if finding.verdict != "inconclusive" else _OUTCOMES[1 + finding.review]
         precedes = finding.history is not None and precedes_the_edit(finding.history, picture)

@@ -16,7 +16,7 @@ from gpucompat.history.hypotheses import HYPOTHESES
 from gpucompat.history.hypotheses.base import Hypothesis, Restored, statistical_history
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.lab.simulation.lettering import page_of_text, painted, write
-from gpucompat.lab.simulation.pictures import Life, Seeds
+from gpucompat.lab.simulation.pictures import Scenario, Seeds
 from gpucompat.lab.simulation.processing import PROCESSING
 from gpucompat.lab.simulation.steps import blurred, to_bytes
 
@@ -197,8 +197,10 @@ def test_a_new_hypothesis_needs_a_class_a_line_in_the_table_and_a_step_in_the_si
         return canvas._replace(pixels=swap_rows(canvas.pixels), changed=swap_rows(canvas.changed))
 
     wanted = {"host": "photograph", "origin": "one JPEG", "processing": "swapped", "saves": "lossless"}
-    lives = (Life([photo()], Seeds.draw(np.random.default_rng(number))) for number in range(200))
-    picture = next(life for life in lives if wanted.items() <= life.steps.items()).picture("planted")
+    scenarios = (Scenario([photo()], Seeds.draw(np.random.default_rng(number))) for number in range(200))
+    picture = next(scenario for scenario in scenarios if wanted.items() <= scenario.steps.items()).picture(
+        "planted"
+    )
     assert "swapped" not in getattr(scan(picture.content).history, "changes", ())
     HYPOTHESES.insert(0, Swapped())
     try:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.histories import FORMS, jpeg, observed, photo, round_trip, uncompressed_pictures
 
-from gpucompat.backends.host_calls import PER_NAT
+from gpucompat.backends.host_calls import RATIO_UNITS_PER_NAT
 from gpucompat.errors import UntestableError
 from gpucompat.history.estimate import estimate_history
 from gpucompat.history.tables.likelihood import log_ratios
@@ -27,7 +27,7 @@ def test_no_history_is_invented(name, form):
 @pytest.mark.parametrize("width", [0.25, 1.0, 3.0, 14.0])
 def test_no_falling_histogram_expects_evidence(width):
     # Every falling histogram is a mixture of flat ones that start at the first bin.
-    ratios = np.exp(log_ratios(width, 0.31, 0.02, True).array[1:] / PER_NAT)
+    ratios = np.exp(log_ratios(width, 0.31, 0.02, True).array[1:] / RATIO_UNITS_PER_NAT)
     assert (ratios.cumsum(axis=0) / np.arange(1, len(ratios) + 1)[:, None]).max() < 1.0001
     assert ratios.max() > 10
 

@@ -8,7 +8,7 @@ from gpucompat.jpeg.tables import standard_tables
 from gpucompat.lab.simulation import codecs
 from gpucompat.lab.simulation.hosts import HOSTS
 from gpucompat.lab.simulation.local_edits import CONTENTS, OUTLINES, random_edit
-from gpucompat.lab.simulation.pictures import Life, Seeds
+from gpucompat.lab.simulation.pictures import Scenario, Seeds
 from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 
 SHAPE = (136, 200)
@@ -55,20 +55,23 @@ def test_processing_moves_the_mask_with_the_picture(name):
 
 
 def test_a_picture_and_its_edited_copy_differ_exactly_at_the_mask():
-    lives = (Life(photos(), Seeds.draw(np.random.default_rng(number))) for number in range(40))
+    scenarios = (Scenario(photos(), Seeds.draw(np.random.default_rng(number))) for number in range(40))
     lossless = [
-        life for life in lives if (life.steps["saves"], life.steps["processing"]) == ("lossless", "none")
+        scenario
+        for scenario in scenarios
+        if (scenario.steps["saves"], scenario.steps["processing"]) == ("lossless", "none")
     ]
     assert len(lossless) > 2
-    for life in lossless:
-        untouched, edited = life.picture(), life.picture("random")
+    for scenario in lossless:
+        untouched, edited = scenario.picture(), scenario.picture("random")
         assert not untouched.changed.any() and edited.changed.any()
         assert np.array_equal((untouched.content != edited.content).any(axis=2), edited.changed)
 
 
 def test_a_seed_gives_the_same_picture_again():
     first, again, other = (
-        Life(photos(), Seeds.draw(np.random.default_rng(number))).picture("random") for number in (3, 3, 4)
+        Scenario(photos(), Seeds.draw(np.random.default_rng(number))).picture("random")
+        for number in (3, 3, 4)
     )
     assert np.array_equal(first.content, again.content) and not np.array_equal(first.changed, other.changed)
 
@@ -77,9 +80,9 @@ def test_a_variant_keeps_the_steps_and_changes_the_picture():
     rng = np.random.default_rng(0)
     for _ in range(5):
         seeds = Seeds.draw(rng)
-        life, variant = Life(photos(), seeds), Life(photos(), seeds.varied(rng))
-        assert life.steps == variant.steps
-        assert not np.array_equal(life.picture().content, variant.picture().content)
+        scenario, variant = Scenario(photos(), seeds), Scenario(photos(), seeds.varied(rng))
+        assert scenario.steps == variant.steps
+        assert not np.array_equal(scenario.picture().content, variant.picture().content)
 
 
 def test_paint_that_is_older_than_the_first_compression_brings_no_jpeg_of_its_own():

@@ -12,7 +12,7 @@ torch = pytest.importorskip("torch", reason='PyTorch is not installed: pip insta
 from gpucompat.backends.native import NativeBackend  # noqa: E402
 from gpucompat.errors import UsageError  # noqa: E402
 from gpucompat.lab.training.calibration import platt_scaling  # noqa: E402
-from gpucompat.lab.training.examples import Case, Order, seeds_of, simulate, split_photos, worker_pool  # noqa: E402
+from gpucompat.lab.training.examples import Case, Request, seeds_of, simulate, split_photos, worker_pool  # noqa: E402
 from gpucompat.lab.training.export import read_network, write_model  # noqa: E402
 from gpucompat.lab.training.mining import variants  # noqa: E402
 from gpucompat.lab.training.run import Plan, train  # noqa: E402
@@ -30,9 +30,9 @@ def run(tmp_path_factory):
     for path in photos:
         Image.fromarray(photo(path.stem)).save(path)
     train(photos, PLAN, folder / "work", folder / "model.npz")
-    orders = [Order(seeds_of("training", PLAN.seed, number), "random") for number in range(12)]
+    requests = [Request(seeds_of("training", PLAN.seed, number), "random") for number in range(12)]
     with worker_pool(1) as pool:
-        cases = list(simulate(pool, split_photos(photos)[0], orders, folder / "examples"))
+        cases = list(simulate(pool, split_photos(photos)[0], requests, folder / "examples"))
     return photos, folder, [example for case in cases for example in case.examples]
 
 
@@ -107,10 +107,12 @@ def test_variants_keep_the_steps_of_false_alarms_and_near_misses_and_are_new():
     cases = [Case(seeds_of("training", 0, n), "none" if n < 50 else "random", {}, []) for n in range(100)]
     strengths = np.repeat([-20.0, 25.0], 50)
     strengths[[7, 70]] = 2
-    orders = variants(cases, strengths, np.ones(100), 200, np.random.default_rng(0))
-    assert {order.seeds.steps for order in orders} == {cases[7].seeds.steps, cases[70].seeds.steps}
-    assert len({order.seeds for order in orders} - {case.seeds for case in cases}) == 200
-    assert {order.editing for order in orders if order.seeds.steps == cases[70].seeds.steps} == {"random"}
+    requests = variants(cases, strengths, np.ones(100), 200, np.random.default_rng(0))
+    assert {request.seeds.steps for request in requests} == {cases[7].seeds.steps, cases[70].seeds.steps}
+    assert len({request.seeds for request in requests} - {case.seeds for case in cases}) == 200
+    assert {request.editing for request in requests if request.seeds.steps == cases[70].seeds.steps} == {
+        "random"
+    }
 
 
 def test_calibration_recovers_known_log_odds():

@@ -1,4 +1,4 @@
-"""A picture's whole life: a host, its compressions, perhaps an edit, whole-picture processing, and saves."""
+"""One picture's scenario: a host, its compressions, perhaps an edit, whole-picture processing, and saves."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -58,7 +58,7 @@ class Picture(NamedTuple):
 
 
 class Seeds(NamedTuple):
-    """Each stage of a life has its own random numbers, so that one can be drawn again while the rest stay."""
+    """Each stage has its own random numbers, so that one can be drawn again while the rest stay."""
 
     steps: int
     tables: int
@@ -81,7 +81,7 @@ class Seeds(NamedTuple):
         return mixed._replace(steps=self.steps, tables=int(rng.integers(2**63)))
 
 
-class Life:
+class Scenario:
     """All but the edit follows from the seeds, so the same picture can be had with and without one."""
 
     def __init__(self, photos: Photos, seeds: Seeds) -> None:

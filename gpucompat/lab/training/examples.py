@@ -20,7 +20,7 @@ from gpucompat.batch.process import WORKER_ENVIRONMENT
 from gpucompat.errors import UntestableError, UsageError
 from gpucompat.history.model import History
 from gpucompat.lab.dataset import load_photo
-from gpucompat.lab.simulation.pictures import Editing, Life, Picture, Seeds
+from gpucompat.lab.simulation.pictures import Editing, Picture, Scenario, Seeds
 from gpucompat.options import Options
 from gpucompat.verdict.block_test import BlockTest
 from gpucompat.verdict.confirmation import block_tests
@@ -28,10 +28,10 @@ from gpucompat.verdict.features import Features, features_of
 
 # Each has random numbers of its own.
 Stream = Literal["training", "calibration", "test"]
-_LIVES_PER_SHARD = 125
+_SCENARIOS_PER_SHARD = 125
 
 
-class Order(NamedTuple):
+class Request(NamedTuple):
     """A request to simulate one picture from its seeds: once untouched, and once with this kind of edit."""
 
     seeds: Seeds
@@ -79,8 +79,8 @@ def seeds_of(stream: Stream, seed: int, number: int) -> Seeds:
     return Seeds.draw(np.random.default_rng([seed, zlib.crc32(stream.encode()), number]))
 
 
-def life_of(paths: tuple[Path, ...], stream: Stream, seed: int, number: int) -> Life:
-    return Life(rgb_photos(paths), seeds_of(stream, seed, number))
+def scenario_of(paths: tuple[Path, ...], stream: Stream, seed: int, number: int) -> Scenario:
+    return Scenario(rgb_photos(paths), seeds_of(stream, seed, number))
 
 
 def worker_pool(jobs: int) -> Pool:
@@ -88,32 +88,41 @@ def worker_pool(jobs: int) -> Pool:
     return get_context("spawn").Pool(jobs)
 
 
-def simulate(pool: Pool, paths: tuple[Path, ...], orders: Sequence[Order], folder: Path) -> Iterator[Case]:
+def simulate(
+    pool: Pool, paths: tuple[Path, ...], requests: Sequence[Request], folder: Path
+) -> Iterator[Case]:
     """The pool starts at once, and reading the result waits for it. Shards in `folder` are not made again."""
     folder.mkdir(parents=True, exist_ok=True)
-    parts = [orders[start : start + _LIVES_PER_SHARD] for start in range(0, len(orders), _LIVES_PER_SHARD)]
+    parts = [
+        requests[start : start + _SCENARIOS_PER_SHARD]
+        for start in range(0, len(requests), _SCENARIOS_PER_SHARD)
+    ]
     shards = pool.imap(partial(_shard, paths, folder), parts)
     return (case for shard in shards for case in pickle.loads(zlib.decompress(shard.read_bytes())))
 
 
-def _shard(paths: tuple[Path, ...], folder: Path, orders: Sequence[Order]) -> Path:
-    path = folder / f"{hashlib.sha256(repr(orders).encode()).hexdigest()[:16]}.shard"
+def _shard(paths: tuple[Path, ...], folder: Path, requests: Sequence[Request]) -> Path:
+    path = folder / f"{hashlib.sha256(repr(requests).encode()).hexdigest()[:16]}.shard"
     if not path.exists():
-        cases = [case for order in orders for case in _cases(Life(rgb_photos(paths), order.seeds), order)]
+        cases = [
+            case
+            for request in requests
+            for case in _cases(Scenario(rgb_photos(paths), request.seeds), request)
+        ]
         path.with_suffix(".part").write_bytes(zlib.compress(pickle.dumps(cases), 1))
         path.with_suffix(".part").replace(path)
     return path
 
 
-def _cases(life: Life, order: Order) -> Iterator[Case]:
-    untouched = life.picture()
-    edited = life.picture("planted") if order.editing == "planted" else None
+def _cases(scenario: Scenario, request: Request) -> Iterator[Case]:
+    untouched = scenario.picture()
+    edited = scenario.picture("planted") if request.editing == "planted" else None
     examples = _examples(untouched, (edited or untouched).changed)
-    yield Case(order.seeds, "none", untouched.steps, examples)
+    yield Case(request.seeds, "none", untouched.steps, examples)
     # Only a patch of a JPEG brings a history of its own.
-    if order.editing != "none" and (examples or life.steps["origin"] == "never compressed"):
-        edited = edited or life.picture(order.editing)
-        yield Case(order.seeds, order.editing, edited.steps, _examples(edited, untouched.changed))
+    if request.editing != "none" and (examples or scenario.steps["origin"] == "never compressed"):
+        edited = edited or scenario.picture(request.editing)
+        yield Case(request.seeds, request.editing, edited.steps, _examples(edited, untouched.changed))
 
 
 def _examples(picture: Picture, planted: Flags) -> list[Example]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpucompat.arrays import Floats
 from gpucompat.lab.simulation.pictures import Editing
-from gpucompat.lab.training.examples import Case, Order
+from gpucompat.lab.training.examples import Case, Request
 
 # The share of variants that are of untouched pictures. The others are of edits that were nearly found.
 _OF_UNTOUCHED = 0.7
@@ -20,8 +20,8 @@ _SUSPECTED, _BEYOND_DOUBT = -1.0, 4.0
 
 def variants(
     cases: Sequence[Case], strengths: Floats, weights: Floats, count: int, rng: np.random.Generator
-) -> list[Order]:
-    """Draws `count` cases in proportion to their weight times their hardness, and orders a variant of each.
+) -> list[Request]:
+    """Draws `count` cases in proportion to their weight times their hardness, and requests a variant of each.
 
     An untouched case is hard if its strength is high, and an edited one if its strength is in the doubtful
     range. `strengths` are those that the network gave the cases before it was fitted to them.
@@ -36,12 +36,12 @@ def variants(
         share * hardness * kind / (hardness @ kind + 1e-9)
         for share, kind in ((_OF_UNTOUCHED, untouched), (1 - _OF_UNTOUCHED, ~untouched))
     ) + np.full(len(cases), 1e-12)
-    orders = []
+    requests = []
     for index in rng.choice(len(cases), count, p=chances / chances.sum()):
         # Edited copies keep the network from distrusting a whole kind of picture.
         editing: Editing = "none" if untouched[index] and rng.random() < 0.4 else "random"
-        orders.append(Order(cases[index].seeds.varied(rng), editing))
-    return orders
+        requests.append(Request(cases[index].seeds.varied(rng), editing))
+    return requests
 
 
 def _sigmoid(values: Floats) -> Floats:

@@ -14,7 +14,7 @@ from gpucompat.lab.training.calibration import calibrate, strongest
 from gpucompat.lab.training.examples import (
     Case,
     Example,
-    Order,
+    Request,
     Stream,
     seeds_of,
     simulate,
@@ -81,7 +81,7 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     examples: list[Example] = []
     losses, strengths, weights = torch.empty(0), list[float](), list[float]()
     with worker_pool(plan.jobs) as pool:
-        coming = simulate(pool, seen, fresh := _orders("training", plan.seed, range(size)), work)
+        coming = simulate(pool, seen, fresh := _requests("training", plan.seed, range(size)), work)
         for number in range(1, plan.rounds + 1):
             new = list(coming)
             usable = [[_augmented(each, case, rng) for each in _usable(case)] for case in new]
@@ -90,31 +90,29 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
                 _require(bool(added))
                 network = read_network(plan.start, added) if plan.start else Network(added)
             new_losses, found = assess(network, added)
-            ends, random = np.cumsum([len(each) for each in usable]), {order.seeds for order in fresh}
+            ends, random = np.cumsum([len(each) for each in usable]), {request.seeds for request in fresh}
             strengths += [each.max(initial=-99) for each in np.split(found, ends[:-1])]
             weights += [1 if case.seeds in random else _WEIGHT_OF_A_VARIANT for case in new]
             cases, examples, losses = cases + new, examples + added, torch.cat([losses, new_losses])
             if is_last := number == plan.rounds:
-                coming = simulate(
-                    pool, held_out, _orders("calibration", plan.seed, range(plan.calibration)), work
-                )
+                sources, requests = held_out, _requests("calibration", plan.seed, range(plan.calibration))
             else:
-                fresh = _orders("training", plan.seed, range(number * size, round((number + _FRESH) * size)))
+                first = number * size
+                fresh = _requests("training", plan.seed, range(first, round(first + _FRESH * size)))
                 varied = variants(cases, np.array(strengths), np.array(weights), size - len(fresh), rng)
-                coming = simulate(pool, seen, fresh + varied, work)
-            epochs, checkpoint = plan.epochs * (1 + is_last), work / f"round-{number}"
-            losses = fit(
-                network, DETECTION, examples, [0] * len(examples), losses, epochs, plan.seed, checkpoint
-            )
+                sources, requests = seen, fresh + varied
+            coming, epochs = simulate(pool, sources, requests, work), plan.epochs * (1 + is_last)
+            labels, checkpoint = [0] * len(examples), work / f"round-{number}"
+            losses = fit(network, DETECTION, examples, labels, losses, epochs, plan.seed, checkpoint)
         unseen = list(coming)
     _require({"none", "random"} <= {case.editing for case in unseen if case.examples})
     assert network is not None
     return network, cases, unseen
 
 
-def _orders(stream: Stream, seed: int, numbers: range) -> list[Order]:
+def _requests(stream: Stream, seed: int, numbers: range) -> list[Request]:
     editings = _EDITINGS[stream]
-    return [Order(seeds_of(stream, seed, number), editings[number % len(editings)]) for number in numbers]
+    return [Request(seeds_of(stream, seed, number), editings[number % len(editings)]) for number in numbers]
 
 
 def _require(enough: bool) -> None:
