@@ -26,13 +26,25 @@ def main() -> None:
     parser.add_argument("--epochs", type=positive, default=Plan.epochs, help="passes in each round")
     parser.add_argument("--rounds", type=positive, default=Plan.rounds, help="of simulation and fitting")
     parser.add_argument("--start", type=Path, help="weights to continue from")
+    parser.add_argument(
+        "--refit", action="store_true", help="skip the rounds: fit --start on the pictures in --work"
+    )
     parser.add_argument("--jobs", type=positive, default=os.cpu_count(), help="cores to use")
     parser.add_argument(
         "--work", type=Path, default=Path("training"), help="kept to resume; delete it after a change"
     )
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="the weights")
     args = parser.parse_args()
-    plan = Plan(args.seed, args.pictures, args.calibration, args.epochs, args.jobs, args.rounds, args.start)
+    plan = Plan(
+        args.seed,
+        args.pictures,
+        args.calibration,
+        args.epochs,
+        args.jobs,
+        args.rounds,
+        args.start,
+        args.refit,
+    )
     model = train(find_photos([args.photos]), plan, args.work, args.out)
     print(f"Wrote {args.out}.")
     print(f"Review begins at a strength of {model.review_threshold:.2f}.")

@@ -43,6 +43,7 @@ _STAGES = {
     "keep_best": "best-first",
     "survey": "survey",
     **dict.fromkeys(("copy_rows", "scale_rows", "hash_blocks", "compare_blocks"), "rows"),
+    **dict.fromkeys(("count_detail", "interleave", "convolve", "halve"), "network"),
 }
 
 
@@ -91,7 +92,9 @@ class Stopwatch:
         start, stage = time.perf_counter(), _STAGES.get(kernel, "chroma")
         self._backend.launch(kernel, count, *arguments)
         self.seconds[stage] = self.seconds.get(stage, 0) + time.perf_counter() - start
-        self.items[stage] += count * (kernel != "cost_moves")
+        # The network's items are cells of its layers, not blocks.
+        if stage != "network":
+            self.items[stage] += count * (kernel != "cost_moves")
         self.launches += 1
 
 

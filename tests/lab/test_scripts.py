@@ -151,13 +151,13 @@ def in_a_process(name, *arguments):
 def test_the_study_of_the_simulation_counts_every_picture_once(tmp_path):
     for name in ("coffee", "chelsea"):
         Image.fromarray(photo(name)).save(tmp_path / f"{name}.png")
-    arguments = tmp_path, "--pictures", 12, "--edited", 6, "--by", "saves", "--keep", tmp_path / "kept"
+    arguments = tmp_path, "--pictures", 12, "--edited", 10, "--by", "saves", "--keep", tmp_path / "kept"
     verdicts, *_, total = in_a_process("measure_simulation", *arguments).split("\n\n")
     rows = {name: np.array(counts, int) for name, *counts in markdown_rows(verdicts)}
     everything = rows.pop("all")
-    assert (everything[:4].sum(), everything[4:].sum()) == (12, 6) and everything[0] and everything[-1]
+    assert (everything[:4].sum(), everything[4:].sum()) == (12, 10) and everything[0] and everything[-1]
     assert np.array_equal(sum(rows.values()), everything)
-    assert total.startswith("0 of 12") and len(list((tmp_path / "kept" / "random").iterdir())) == 6
+    assert total.startswith("0 of 12") and len(list((tmp_path / "kept" / "random").iterdir())) == 10
 
 
 def test_the_speed_is_given_for_a_scan_with_the_flags_and_a_wrong_flag_is_refused(script, tmp_path):

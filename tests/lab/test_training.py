@@ -1,5 +1,6 @@
 """A tiny training, from photographs to weights that a scan can use."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +16,9 @@ from gpucompat.lab.training.calibration import platt_scaling  # noqa: E402
 from gpucompat.lab.training.examples import Case, Request, seeds_of, simulate, split_photos, worker_pool  # noqa: E402
 from gpucompat.lab.training.export import read_network, write_model  # noqa: E402
 from gpucompat.lab.training.mining import variants  # noqa: E402
-from gpucompat.lab.training.run import Plan, train  # noqa: E402
+from gpucompat.lab.training.run import Plan, smaller_part_as_the_edit, train  # noqa: E402
 from gpucompat.lab.training.tensors import Network, batch_of  # noqa: E402
+from gpucompat.neighbourhood import dilate  # noqa: E402
 from gpucompat.verdict.inference import WEIGHTS, Model  # noqa: E402
 
 PLAN = Plan(seed=1, pictures=24, calibration=18, epochs=4, jobs=1, rounds=2)
@@ -101,6 +103,32 @@ def test_a_run_refuses_to_overwrite_the_weights_that_it_starts_from(run):
     photos, folder, _ = run
     with pytest.raises(UsageError, match="must not overwrite"):
         train(photos, replace(PLAN, start=folder / "model.npz"), folder / "work", folder / "model.npz")
+
+
+def test_a_refit_simulates_nothing_and_moves_the_weights(run, tmp_path):
+    photos, folder, _ = run
+    for shard in (folder / "work").glob("*.shard"):
+        shutil.copy(shard, tmp_path)
+    shards, plan = set(tmp_path.iterdir()), replace(PLAN, start=folder / "model.npz", refit=True, epochs=1)
+    train(photos, plan, tmp_path, tmp_path / "refitted.npz")
+    before, after = (
+        np.load(each)["weights"].astype(float) for each in (plan.start, tmp_path / "refitted.npz")
+    )
+    assert set(tmp_path.glob("*.shard")) == shards and 0.9 < np.corrcoef(before, after)[0, 1] < 1
+
+
+@pytest.mark.parametrize(
+    ("moved", "large", "is_inverted"), [(32, True, True), (32, False, False), (0, True, False)]
+)
+def test_off_the_files_grid_the_smaller_part_is_the_edit(run, moved, large, is_inverted):
+    example = max(run[2], key=lambda each: (each.features.blocks[0] > 0).mean())
+    tested, square = example.features.blocks[0] > 0, np.zeros_like(example.truth)
+    square[10:16, 10:16] = True
+    features = example.features._replace(picture={**example.features.picture, "grid moved": moved})
+    truth = smaller_part_as_the_edit(
+        example._replace(features=features, truth=tested & (square ^ large))
+    ).truth
+    assert np.array_equal(truth, tested & (dilate(square) if is_inverted else square ^ large))
 
 
 def test_variants_keep_the_steps_of_false_alarms_and_near_misses_and_are_new():

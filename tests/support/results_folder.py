@@ -95,7 +95,7 @@ def add_result(folder, source, content, finding, /, **fields):
         if finding.maps.sight is not None:
             files["sight"] = png_bytes((8 * finding.maps.sight).astype(np.uint8))
         if finding.maps.suspicion is not None:
-            files["suspicion"] = png_bytes((128 + 8 * finding.maps.suspicion).astype(np.uint8))
+            files["suspicion"] = png_bytes((128 + 8 * finding.maps.suspicion).clip(0, 255).astype(np.uint8))
         files["certificate"] = certificate_bytes(finding, digest)
     if finding.mask is not None:
         files["mask"] = png_bytes(finding.mask)

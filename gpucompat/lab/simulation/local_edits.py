@@ -30,6 +30,14 @@ PLANTED_SIDE = 48
 # An edit shows if so many pixels change by more than so many levels.
 _VISIBLE_PIXELS, _VISIBLE_LEVELS = 12, 4
 _ATTEMPTS = 8
+_SUBTLE = (
+    ("blob", "hue"),
+    ("rectangle_or_ellipse", "hue"),
+    ("rectangle_or_ellipse", "hue"),
+    ("all_but_a_band", "hue"),
+    ("silhouette", "hue"),
+    ("rectangle_or_ellipse", "paint"),
+)
 # The chance that an outline is simply filled with paint, as in a note or a redaction.
 _PAINTED = {"strokes": 0.8, "text": 0.8, "rectangle_or_ellipse": 0.15}
 
@@ -57,6 +65,15 @@ def random_edit(host: Bytes, photos: Photos, rng: Rng, from_jpeg: bool = True) -
         if _shows(edited, host):
             return edited, f"{outline} of {content}"
     return planted_edit(host, photos, rng), "planted"
+
+
+def subtle_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
+    """Of the kinds that leave least in luma: a change of hue, or flat paint, often on the block grid."""
+    outline, content = _SUBTLE[rng.integers(len(_SUBTLE))]
+    coverage = OUTLINES[outline]((host.shape[0], host.shape[1]), rng)
+    if outline == "rectangle_or_ellipse" and rng.random() < 0.5:
+        coverage = coverage[::8, ::8].repeat(8, 0).repeat(8, 1)[: host.shape[0], : host.shape[1]].copy()
+    return painted(host, coverage, CONTENTS[content](host, photos, rng)), f"{outline} of {content}"
 
 
 def planted_edit(host: Bytes, photos: Photos, rng: Rng) -> Bytes:

@@ -18,12 +18,13 @@ from gpucompat.lab.simulation.local_edits import (
     planted_edit,
     random_edit,
     rectangle_or_ellipse,
+    subtle_edit,
 )
 from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 from gpucompat.lab.simulation.steps import Rng, Shape, noise, to_bytes, weighted_choice
 from gpucompat.observation import Observation
 
-Editing = Literal["none", "random", "planted"]
+Editing = Literal["none", "random", "planted", "subtle"]
 
 # In pixels, each with its weight.
 _SHAPES = {"256 256": 36, "256 384": 40, "384 512": 16, "512 768": 6.5, "768 1024": 1.5}
@@ -167,6 +168,8 @@ class Scenario:
     def _edited(self, editing: Editing, rng: Rng) -> tuple[Bytes, str]:
         if editing == "none":
             return self._host, "none"
+        if editing == "subtle":
+            return subtle_edit(self._host, self._photos, rng)
         if editing == "planted":
             return planted_edit(self._host, self._photos, rng), "planted"
         if self.steps["origin"] != "never compressed":

@@ -27,12 +27,12 @@ from gpucompat.verdict.confirmation import block_tests
 from gpucompat.verdict.features import Features, features_of
 
 # Each has random numbers of its own.
-Stream = Literal["training", "calibration", "test"]
+Stream = Literal["training", "subtle", "calibration", "test"]
 _SCENARIOS_PER_SHARD = 125
 
 
 class Request(NamedTuple):
-    """A request to simulate one picture from its seeds: once untouched, and once with this kind of edit."""
+    """To simulate one picture from its seeds: with this kind of edit, and unless that is subtle, without."""
 
     seeds: Seeds
     editing: Editing
@@ -98,7 +98,17 @@ def simulate(
         for start in range(0, len(requests), _SCENARIOS_PER_SHARD)
     ]
     shards = pool.imap(partial(_shard, paths, folder), parts)
-    return (case for shard in shards for case in pickle.loads(zlib.decompress(shard.read_bytes())))
+    return (case for shard in shards for case in _read(shard))
+
+
+def stored_cases(folder: Path) -> list[Case]:
+    """Of every shard there. The order depends on their content, not on their names."""
+    shards = sorted(map(_read, folder.glob("*.shard")), key=lambda cases: cases[0].seeds)
+    return [case for shard in shards for case in shard]
+
+
+def _read(shard: Path) -> list[Case]:
+    return pickle.loads(zlib.decompress(shard.read_bytes()))
 
 
 def _shard(paths: tuple[Path, ...], folder: Path, requests: Sequence[Request]) -> Path:
@@ -115,6 +125,10 @@ def _shard(paths: tuple[Path, ...], folder: Path, requests: Sequence[Request]) -
 
 
 def _cases(scenario: Scenario, request: Request) -> Iterator[Case]:
+    if request.editing == "subtle":
+        subtle = scenario.picture("subtle")
+        yield Case(request.seeds, "subtle", subtle.steps, _examples(subtle, np.zeros_like(subtle.changed)))
+        return
     untouched = scenario.picture()
     edited = scenario.picture("planted") if request.editing == "planted" else None
     examples = _examples(untouched, (edited or untouched).changed)

@@ -4,13 +4,14 @@ A false alarm is too rare for random pictures to teach much about it. A variant 
 and part of its random numbers, so it is often hard too, and yet new.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from gpucompat.arrays import Floats
-from gpucompat.lab.simulation.pictures import Editing
-from gpucompat.lab.training.examples import Case, Request
+from gpucompat.lab.simulation.pictures import Editing, Scenario
+from gpucompat.lab.training.examples import Case, Request, seeds_of
 
 # The share of variants that are of untouched pictures. The others are of edits that were nearly found.
 _OF_UNTOUCHED = 0.7
@@ -42,6 +43,21 @@ def variants(
         editing: Editing = "none" if untouched[index] and rng.random() < 0.4 else "random"
         requests.append(Request(cases[index].seeds.varied(rng), editing))
     return requests
+
+
+def subtle_edits(seed: int, count: int) -> list[Request]:
+    """Edits that show only in chroma, in the scenarios that let it be tested, by rejection sampling.
+
+    They are rare among random pictures. A network that has not learnt them scores them too low to be mined.
+    """
+    drawn = (seeds_of("subtle", seed, number) for number in itertools.count())
+    plain = (seeds for seeds in drawn if _shows_chroma(Scenario([], seeds).steps))
+    return [Request(seeds, "subtle") for seeds in itertools.islice(plain, count)]
+
+
+def _shows_chroma(steps: dict[str, str]) -> bool:
+    plain = {"origin": "one JPEG", "processing": "none", "decoder": "libjpeg"}
+    return plain.items() <= steps.items() and steps["saves"] in ("lossless", "finer", "finer, decoded")
 
 
 def _sigmoid(values: Floats) -> Floats:

@@ -1,8 +1,8 @@
 """The whole training: rounds of simulation and fitting, then the calibration, and last the `sight` layers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +19,14 @@ from gpucompat.lab.training.examples import (
     seeds_of,
     simulate,
     split_photos,
+    stored_cases,
     worker_pool,
 )
 from gpucompat.lab.training.export import read_network, write_model
-from gpucompat.lab.training.fitting import DETECTION, SIGHT, assess, fit
-from gpucompat.lab.training.mining import variants
+from gpucompat.lab.training.fitting import DETECTION, REFIT, SIGHT, assess, fit
+from gpucompat.lab.training.mining import subtle_edits, variants
 from gpucompat.lab.training.tensors import Network
+from gpucompat.neighbourhood import dilate
 from gpucompat.verdict.features import FEATURE_UNIT
 from gpucompat.verdict.inference import Model
 
@@ -32,6 +34,8 @@ from gpucompat.verdict.inference import Model
 _SHARE_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
 # After the first round, this share of the pictures is still drawn at random. The rest are variants.
 _FRESH = 1 / 3
+# Subtle edits come on top of the pictures, as this share of them.
+_SUBTLE = 1 / 12
 # A variant is varied again less often, or a few kinds would crowd out the rest.
 _WEIGHT_OF_A_VARIANT = 0.15
 # The pictures of a stream get these edits in turn. Most of those that set the thresholds need none.
@@ -54,6 +58,8 @@ class Plan:
     rounds: int = 5
     # Weights to continue from. Without them, the network starts at random.
     start: Path | None = None
+    # Whether to skip the rounds, and fit `start` for `epochs` on the pictures that an earlier run left.
+    refit: bool = False
 
 
 def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
@@ -63,12 +69,21 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     torch.manual_seed(plan.seed)
     # The layers are too small to gain from more, and the weights then do not depend on the number of cores.
     torch.set_num_threads(1)
-    network, cases, unseen = _fit_in_rounds(photos, plan, work)
+    network, cases, unseen = _refit(photos, plan, work) if plan.refit else _fit_in_rounds(photos, plan, work)
     write_model(network, _UNCALIBRATED, draft := work / "draft.npz")
     write_model(network, decision := calibrate(Model.load(draft), unseen), draft)
     places, shown = planted_edits(Model.load(draft), [*cases, *unseen])
     losses = torch.full((len(places),), torch.inf)
-    fit(network, SIGHT, places, shown, losses, plan.epochs, plan.seed, work / "sight")
+    fit(
+        network,
+        SIGHT,
+        places,
+        shown,
+        losses,
+        plan.epochs,
+        plan.seed,
+        work / ("sight-refit" if plan.refit else "sight"),
+    )
     write_model(network, decision, out)
     return Model.load(out)
 
@@ -81,10 +96,13 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     examples: list[Example] = []
     losses, strengths, weights = torch.empty(0), list[float](), list[float]()
     with worker_pool(plan.jobs) as pool:
-        coming = simulate(pool, seen, fresh := _requests("training", plan.seed, range(size)), work)
+        fresh = _requests("training", plan.seed, range(size))
+        coming: Iterable[Case] = chain(
+            *(simulate(pool, seen, each, work) for each in (_subtle_requests(plan), fresh))
+        )
         for number in range(1, plan.rounds + 1):
             new = list(coming)
-            usable = [[_augmented(each, case, rng) for each in _usable(case)] for case in new]
+            usable = [_to_fit(case, rng) for case in new]
             added = [each for of_case in usable for each in of_case]
             if network is None:
                 _require(bool(added))
@@ -110,9 +128,30 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     return network, cases, unseen
 
 
+def _refit(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Network, list[Case], list[Case]]:
+    """As `_fit_in_rounds`, for when the labels or the loss have changed, but not the pictures or features."""
+    if plan.start is None:
+        raise UsageError("A refit needs the weights to start from.")
+    with worker_pool(plan.jobs) as pool:
+        list(simulate(pool, split_photos(photos)[0], _subtle_requests(plan), work))
+    held_out = {request.seeds for request in _requests("calibration", plan.seed, range(plan.calibration))}
+    stored, rng = stored_cases(work), np.random.default_rng(plan.seed)
+    cases, unseen = ([case for case in stored if (case.seeds in held_out) == each] for each in (False, True))
+    examples = [each for case in cases for each in _to_fit(case, rng)]
+    _require(bool(examples) and {"none", "random"} <= {case.editing for case in unseen if case.examples})
+    network = read_network(plan.start, examples)
+    losses = assess(network, examples)[0]
+    fit(network, REFIT, examples, [0] * len(examples), losses, plan.epochs, plan.seed, work / "refit")
+    return network, cases, unseen
+
+
 def _requests(stream: Stream, seed: int, numbers: range) -> list[Request]:
     editings = _EDITINGS[stream]
     return [Request(seeds_of(stream, seed, number), editings[number % len(editings)]) for number in numbers]
+
+
+def _subtle_requests(plan: Plan) -> list[Request]:
+    return subtle_edits(plan.seed, round(_SUBTLE * plan.pictures))
 
 
 def _require(enough: bool) -> None:
@@ -120,13 +159,27 @@ def _require(enough: bool) -> None:
         raise UsageError("Too few of the simulated pictures show a history. Ask for more of them.")
 
 
-def _usable(case: Case) -> list[Example]:
+def _to_fit(case: Case, rng: np.random.Generator) -> list[Example]:
     """An edit that is older than the history, or touches no tested block, says nothing either way."""
     return [
-        each
+        smaller_part_as_the_edit(_augmented(each, case, rng))
         for each in case.examples
         if case.editing == "none" or (each.truth.any() and each.precedes_the_edit)
     ]
+
+
+def smaller_part_as_the_edit(example: Example) -> Example:
+    """On a grid that is not the file's own, the smaller of the two parts is labelled as the edit.
+
+    A large pasted JPEG and a cropped one with a small edit look the same there. With both labels, the
+    network would learn to mark everything.
+    """
+    tested = example.features.blocks[0] > 0
+    rest = tested & ~example.truth
+    if not example.features.picture["grid moved"] or not 0 < rest.sum() < example.truth.sum():
+        return example
+    # The blocks on the boundary hold both parts.
+    return example._replace(truth=tested & dilate(rest))
 
 
 def _augmented(example: Example, case: Case, rng: np.random.Generator) -> Example:
