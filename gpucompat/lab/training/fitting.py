@@ -90,7 +90,7 @@ def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
 
 
 DETECTION = Task(lambda name: not name.startswith("sight"), detection_loss)
-REFIT = DETECTION._replace(learning_rate=7e-4)
+REFIT = DETECTION._replace(learning_rate=1e-3)
 SIGHT = Task(lambda name: name.startswith("sight"), sight_loss)
 
 

@@ -36,6 +36,8 @@ _SHARE_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
 _FRESH = 1 / 3
 # Subtle edits come on top of the pictures, as this share of them.
 _SUBTLE = 1 / 12
+# Each is fitted so many times an epoch, since the network is slow to learn their faint evidence.
+_SUBTLE_REPEATS = 4
 # A variant is varied again less often, or a few kinds would crowd out the rest.
 _WEIGHT_OF_A_VARIANT = 0.15
 # The pictures of a stream get these edits in turn. Most of those that set the thresholds need none.
@@ -163,7 +165,7 @@ def _to_fit(case: Case, rng: np.random.Generator) -> list[Example]:
     """An edit that is older than the history, or touches no tested block, says nothing either way."""
     return [
         smaller_part_as_the_edit(_augmented(each, case, rng))
-        for each in case.examples
+        for each in case.examples * (_SUBTLE_REPEATS if case.editing == "subtle" else 1)
         if case.editing == "none" or (each.truth.any() and each.precedes_the_edit)
     ]
 
