@@ -4,7 +4,6 @@ import argparse
 import os
 from collections import Counter, defaultdict
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,11 +11,10 @@ import numpy as np
 from experiment import positive, print_header, print_row, run
 from PIL import Image
 
-from gpucompat.batch.process import WORKER_ENVIRONMENT
 from gpucompat.history.description import changes_of
 from gpucompat.lab.dataset import find_photos
 from gpucompat.lab.simulation.pictures import Editing, Picture
-from gpucompat.lab.training.examples import precedes_the_edit, scenario_of, split_photos
+from gpucompat.lab.training.examples import precedes_the_edit, scenario_of, split_photos, worker_pool
 from gpucompat.options import Options
 from gpucompat.verdict.analysis import analyse
 
@@ -131,8 +129,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     photos, results = split_photos(find_photos([args.photos]))[1], list[Result]()
-    os.environ.update(WORKER_ENVIRONMENT | dict(os.environ))
-    with get_context("spawn").Pool() as pool:
+    with worker_pool(os.cpu_count() or 1) as pool:
         for found in pool.imap(partial(scan, photos, args), range(args.pictures), 10):
             results += found
             if found[0].outcome == "tampered":
