@@ -116,11 +116,14 @@ def _finding(backend: Backend, observation: Observation, options: Options, decis
 
 
 def _maps(decision: Decision) -> BlockMaps:
-    """The maps to store: `status` and `score` from the block test alone, the others from the network."""
+    """The maps to store: `status` and `score` come from the block test, but proofs may be withdrawn."""
     test, stored = decision.test, decision.test.frame.as_stored
     status, score = test.status.copy(), test.frame.as_map(test.solved.solution.score) * test.tested
-    if test.confirming.sum() < LEAST_BLOCKS:
-        # A proof rests on a history that the picture confirms.
+    if test.confirming.sum() < LEAST_BLOCKS or decision.outcome.reason in (
+        "history_mismatch",
+        "pasted_patch",
+    ):
+        # A proof rests on a history that the picture confirms. A patch's history is not that of its host.
         status[status == Status.INCOMPATIBLE] = Status.UNSOLVED
     # Where pixels clip, a misfit of chroma may only be an estimate that has stalled.
     misfits = test.colour_misfits & ~dilate(~test.unclipped, 2)

@@ -5,6 +5,7 @@ import pytest
 from PIL import Image, ImageOps
 from support.histories import BOX, jpeg, pasted, photo, round_trip, scan, suspected
 
+from gpucompat import Status
 from gpucompat.jpeg import colour
 from gpucompat.lab.simulation.steps import blurred
 
@@ -61,3 +62,10 @@ def test_a_patch_is_named_with_its_own_history():
     assert (finding.reason, finding.regions[0].origin.quality) == ("pasted_patch", 70) and finding.mask[
         box
     ].all()
+
+
+def test_the_untouched_host_of_a_patch_has_no_incompatible_block():
+    pixels = photo().copy()
+    pixels[131:251, 205:349] = round_trip(photo("chelsea"), 70)[48:168, 64:208]
+    finding = scan(pixels)
+    assert finding.reason == "pasted_patch" and not (finding.maps.status == Status.INCOMPATIBLE).any()
