@@ -27,8 +27,9 @@ def main() -> None:
     parser.add_argument("--rounds", type=positive, default=Plan.rounds, help="of simulation and fitting")
     parser.add_argument("--start", type=Path, help="weights to continue from")
     parser.add_argument(
-        "--refit", action="store_true", help="skip the rounds: fit --start on the pictures in --work"
+        "--earlier", type=Path, nargs="+", default=[], help="earlier work folders, reused as the first round"
     )
+    parser.add_argument("--refit", action="store_true", help="one round, on the pictures in --work")
     parser.add_argument("--jobs", type=positive, default=os.cpu_count(), help="cores to use")
     parser.add_argument(
         "--work", type=Path, default=Path("training"), help="kept to resume; delete it after a change"
@@ -41,11 +42,12 @@ def main() -> None:
         args.calibration,
         args.epochs,
         args.jobs,
-        args.rounds,
+        1 if args.refit else args.rounds,
         args.start,
-        args.refit,
+        (*args.earlier, *[args.work] * args.refit),
     )
-    model = train(find_photos([args.photos]), plan, args.work, args.out)
+    work = args.work / "refit" if args.refit else args.work
+    model = train(find_photos([args.photos]), plan, work, args.out)
     print(f"Wrote {args.out}.")
     print(f"Review begins at a strength of {model.review_threshold:.2f}.")
     print(f"A finding begins at {model.finding_threshold:.2f}.")

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from support.histories import photo
 
+from gpucompat.history import basis
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.lab.simulation import codecs
-from gpucompat.lab.simulation.hosts import HOSTS
-from gpucompat.lab.simulation.local_edits import CONTENTS, OUTLINES, random_edit
+from gpucompat.lab.simulation.hosts import HOSTS, with_glints
+from gpucompat.lab.simulation.local_edits import CONTENTS, OUTLINES, random_edit, retyped
 from gpucompat.lab.simulation.pictures import Scenario, Seeds
 from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 
@@ -102,3 +103,22 @@ def test_an_encoder_with_a_dead_zone_leaves_no_ones_at_the_highest_frequencies()
         )
         ones[encoder] = (np.abs(codecs.observed(content).planes[0][..., 5:, 5:]) == 1).sum()
     assert ones["dead zone"] == 0 < ones["libjpeg"]
+
+
+def test_an_overshoot_is_in_the_coefficients_of_a_glint_and_decoders_clip_it():
+    rng, pixels = np.random.default_rng(1), np.full((61, 75, 3), 120, np.uint8)
+    pixels[20, 30] = 255
+    plain = codecs.encode(pixels, codecs.Save(standard_tables(98), "4:2:0", "libjpeg"), rng)
+    content = codecs.with_overshoot(plain, pixels, rng)
+    before, after = (codecs.observed(each).planes[0] for each in (plain, content))
+    assert np.argwhere((before != after).reshape(*before.shape[:2], -1).any(axis=2)).tolist() == [[2, 3]]
+    assert basis.inverse(after[2, 3].reshape(8, 8) * standard_tables(98)[0])[0, 4, 6] + 128 > 260
+    assert np.abs(codecs.decode(content, "libjpeg", rng).astype(int) - pixels).max() < 8
+
+
+def test_glints_and_retyping_change_only_small_spots():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        page = HOSTS["document"](photos(), (256, 384), rng)
+        assert 0 < (retyped(page, rng) != page).any(axis=2).mean() < 0.08
+        assert 0 < (with_glints(photo(), rng) != photo()).any(axis=2).sum() <= 12 * 73

@@ -1,6 +1,5 @@
 """A tiny training, from photographs to weights that a scan can use."""
 
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +11,13 @@ torch = pytest.importorskip("torch", reason='PyTorch is not installed: pip insta
 
 from gpucompat.backends.native import NativeBackend  # noqa: E402
 from gpucompat.errors import UsageError  # noqa: E402
-from gpucompat.lab.training.calibration import platt_scaling  # noqa: E402
+from gpucompat.lab.training.calibration import extreme_quantile, platt_scaling  # noqa: E402
 from gpucompat.lab.training.examples import Case, Request, seeds_of, simulate, split_photos, worker_pool  # noqa: E402
 from gpucompat.lab.training.export import read_network, write_model  # noqa: E402
+from gpucompat.lab.training.fitting import revive  # noqa: E402
 from gpucompat.lab.training.mining import variants  # noqa: E402
 from gpucompat.lab.training.run import Plan, smaller_part_as_the_edit, train  # noqa: E402
+from gpucompat.lab.training.soap import Soap  # noqa: E402
 from gpucompat.lab.training.tensors import Network, batch_of  # noqa: E402
 from gpucompat.neighbourhood import dilate  # noqa: E402
 from gpucompat.verdict.inference import WEIGHTS, Model  # noqa: E402
@@ -105,16 +106,41 @@ def test_a_run_refuses_to_overwrite_the_weights_that_it_starts_from(run):
         train(photos, replace(PLAN, start=folder / "model.npz"), folder / "work", folder / "model.npz")
 
 
-def test_a_refit_simulates_nothing_and_moves_the_weights(run, tmp_path):
+def test_a_round_on_earlier_pictures_simulates_nothing_and_moves_the_weights(run, tmp_path):
     photos, folder, _ = run
-    for shard in (folder / "work").glob("*.shard"):
-        shutil.copy(shard, tmp_path)
-    shards, plan = set(tmp_path.iterdir()), replace(PLAN, start=folder / "model.npz", refit=True, epochs=1)
+    plan = replace(PLAN, start=folder / "model.npz", earlier=(folder / "work",), rounds=1, epochs=1)
     train(photos, plan, tmp_path, tmp_path / "refitted.npz")
     before, after = (
         np.load(each)["weights"].astype(float) for each in (plan.start, tmp_path / "refitted.npz")
     )
-    assert set(tmp_path.glob("*.shard")) == shards and 0.9 < np.corrcoef(before, after)[0, 1] < 1
+    assert not list(tmp_path.glob("*.shard")) and 0.7 < np.corrcoef(before, after)[0, 1] < 1
+    with pytest.raises(UsageError, match="a run with seed 2"):
+        train(photos, replace(plan, seed=2), tmp_path, tmp_path / "other.npz")
+
+
+def test_only_dormant_units_get_new_weights(run):
+    network = read_network(WEIGHTS, run[2])
+    layer = network.layers["down 0"]
+    layer.bias.data[[0, 1]] = torch.tensor([-1000.0, 1000.0])
+    before = layer.weight.detach().clone()
+    revive(network, run[2])
+    assert layer.bias[0] > 0 and not layer.weight[0].equal(before[0]) and layer.weight[1].equal(before[1])
+
+
+def test_soap_solves_a_regression_on_correlated_inputs_that_adam_does_not():
+    torch.manual_seed(0)
+    inputs = (torch.randn(256, 12) * torch.logspace(0, -2, 12)) @ torch.linalg.qr(torch.randn(12, 12))[0] + 1
+    targets, errors = inputs @ torch.randn(12, 4), []
+    for name in ("soap", "adam"):
+        layer = torch.nn.Linear(12, 4)
+        soap, adam = Soap([layer]), torch.optim.Adam(layer.parameters(), 0.02)
+        for step in range(400):
+            layer.zero_grad()
+            (error := (layer(inputs) - targets).square().mean()).backward()
+            adam.param_groups[0]["lr"] = rate = 0.04 * (1 - step / 400)
+            soap.step(rate) if name == "soap" else adam.step()
+        errors.append(error.item())
+    assert errors[0] < errors[1] / 3
 
 
 @pytest.mark.parametrize(
@@ -149,3 +175,10 @@ def test_calibration_recovers_known_log_odds():
     assert platt_scaling(rng.normal(0, 1, 40_000), rng.normal(2, 1, 10_000)) == pytest.approx(
         (2, -2), abs=0.1
     )
+
+
+@pytest.mark.parametrize("distribution", ["normal", "logistic"])
+def test_new_values_pass_an_extreme_quantile_at_about_its_rate(distribution):
+    draw = getattr(np.random.default_rng(0), distribution)
+    limits, new = [extreme_quantile(draw(size=20_000), 2e-4) for _ in range(30)], draw(size=2_000_000)
+    assert np.mean([(new > each).mean() for each in limits]) == pytest.approx(2e-4, rel=0.3)

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,14 +10,14 @@ import jpeglib
 import numpy as np
 from PIL import Image
 
-from gpucompat.arrays import Bytes, Ints
+from gpucompat.arrays import Array, Bytes, Ints
 from gpucompat.history import basis
 from gpucompat.io.readers import read_image
 from gpucompat.jpeg import colour
-from gpucompat.jpeg.blocks import join
+from gpucompat.jpeg.blocks import join, split
 from gpucompat.jpeg.sampling import upsample
 from gpucompat.jpeg.tables import standard_tables
-from gpucompat.lab.simulation.steps import Rng, noise, to_bytes, weighted_choice
+from gpucompat.lab.simulation.steps import Rng, log_uniform, noise, to_bytes, weighted_choice
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 _SUBSAMPLINGS = {"4:2:0": 62, "4:4:4": 26, "4:2:2": 12}
@@ -84,10 +85,24 @@ def encode(pixels: Bytes, save: Save, rng: Rng) -> bytes:
 
 def _with_dead_zone(content: bytes, rng: Rng) -> bytes:
     """An optimiser drops coefficients of 1 at high frequencies, and the gap can pass for an older step."""
+    dropped = rng.integers(4, 10) < _DIAGONALS
+    return _with_luma_changed(content, lambda luma, _: np.where((np.abs(luma) == 1) & dropped, 0, luma))
+
+
+def with_overshoot(content: bytes, pixels: Bytes, rng: Rng) -> bytes:
+    """Codes the white and black `pixels` beyond the range, as overshoot deringing does. Decoders clip it."""
+    sides = (pixels.min(axis=2) == 255).astype(np.float32) - (pixels.max(axis=2) == 0)
+    excess = split(np.pad(sides, [(0, -each % 8) for each in sides.shape])) * log_uniform(8, 90, rng)
+    coefficients = basis.forward(excess + 128).reshape(excess.shape)
+    return _with_luma_changed(content, lambda luma, table: luma + np.rint(coefficients / table))
+
+
+def _with_luma_changed(content: bytes, change: Callable[[Ints, Ints], Array]) -> bytes:
+    """`change` takes the (rows, columns, 8, 8) quantised coefficients and their table."""
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "image.jpg")).write_bytes(content)
         image = jpeglib.read_dct(str(path))
-        image.Y[(np.abs(image.Y) == 1) & (rng.integers(4, 10) < _DIAGONALS)] = 0
+        image.Y[...] = np.clip(change(image.Y, image.qt[0]), -1023, 1023)
         image.write_dct(str(path))
         return path.read_bytes()
 

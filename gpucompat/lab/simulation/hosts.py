@@ -151,5 +151,16 @@ def graphic(photos: Photos, shape: Shape, rng: Rng) -> Bytes:
     return painted(np.array(image), page_of_text(shape, rng), random_colour(rng))
 
 
+def with_glints(pixels: Bytes, rng: Rng) -> Bytes:
+    """A few white or black specks, such as highlights, stars, dust or hot pixels. Some lie in rough spots."""
+    pixels, side, roughness = pixels.copy(), int(rng.choice([1, 1, 2, 3])), rng.choice([0, 8, 20])
+    level = 255 if rng.random() < 0.7 else 0
+    for top, left in rng.integers(0, pixels.shape[:2], (int(log_uniform(1, 12, rng)), 2)):
+        around = pixels[top - top % 8 :, left - left % 8 :][:8, :8]
+        around[...] = _with_grain(around, roughness, rng)
+        pixels[top : top + side, left : left + side] = level
+    return pixels
+
+
 def _with_grain(pixels: Bytes, deviation: float, rng: Rng) -> Bytes:
     return to_bytes(pixels + noise((*pixels.shape[:2], 1), deviation, rng)) if deviation else pixels

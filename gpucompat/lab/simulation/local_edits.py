@@ -20,6 +20,7 @@ from gpucompat.lab.simulation.steps import (
     noise,
     random_colour,
     to_bytes,
+    weighted_choice,
 )
 
 # An outline gives the coverage of each pixel, from 0 to 255. A content gives a whole picture.
@@ -38,6 +39,7 @@ _SUBTLE = (
     ("silhouette", "hue"),
     ("rectangle_or_ellipse", "paint"),
 )
+_TEXTURED = {"clone": 5, "photograph_piece": 3, "jpeg_piece": 2}
 # The chance that an outline is simply filled with paint, as in a note or a redaction.
 _PAINTED = {"strokes": 0.8, "text": 0.8, "rectangle_or_ellipse": 0.15}
 
@@ -62,7 +64,7 @@ def random_edit(host: Bytes, photos: Photos, rng: Rng, from_jpeg: bool = True) -
         if rng.random() < 0.08:
             coverage = to_bytes(coverage * np.float32(rng.uniform(0.15, 0.8)))
         edited = painted(host, coverage, CONTENTS[content](host, photos, rng))
-        if _shows(edited, host):
+        if shows(edited, host):
             return edited, f"{outline} of {content}"
     return planted_edit(host, photos, rng), "planted"
 
@@ -76,12 +78,38 @@ def subtle_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
     return painted(host, coverage, CONTENTS[content](host, photos, rng)), f"{outline} of {content}"
 
 
+def large_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
+    """A textured object of 2 to 25% of the picture, for histories under which a small edit cannot show."""
+    image, content = Image.new("L", host.shape[1::-1]), weighted_choice(_TEXTURED, rng)
+    box = _random_box((host.shape[0], host.shape[1]), log_uniform(0.02, 0.25, rng) * host[..., 0].size, rng)
+    draw = ImageDraw.Draw(image)
+    (draw.rectangle if rng.random() < 0.5 else draw.ellipse)(box, 255)
+    return painted(host, np.array(image), CONTENTS[content](host, photos, rng)), f"large {content}"
+
+
+def retyped(page: Bytes, rng: Rng) -> Bytes:
+    """A character or a few words of a document are painted out, typed anew or copied from elsewhere."""
+    shape, grey = (page.shape[0], page.shape[1]), page[..., 1]
+    paper, ink = np.median(page[::8, ::8], axis=(0, 1)), page.reshape(-1, 3)[grey.argmin()]
+    inked, size = np.argwhere(grey <= (paper[1] + ink[1]) / 2), int(rng.integers(10, 31))
+    height, width = size * 4 // 3, int(size * log_uniform(0.5, 6, rng))
+    (top, left), source = (inked[rng.integers(len(inked), size=2)] - (height // 2, width // 2)).clip(0)
+    box, edited, kind = np.s_[top : top + height, left : left + width], page.copy(), rng.random()
+    if kind < 0.3 and ((shift := (top, left) - source) % 8).any():
+        edited[box] = np.roll(page, shift, (0, 1))[box]
+        return edited
+    edited[box], coverage = paper, np.zeros(shape, np.uint8)
+    if kind < 0.9:
+        write(coverage, top, left, size, width, rng)
+    return painted(edited, blurred(coverage, rng.choice([0, 0, 0.7])), tuple(ink.tolist()))
+
+
 def planted_edit(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
     """The edit that defines `power`: a square anywhere, cloned from near by or cut from a photograph."""
     top, left = rng.integers(0, np.maximum(np.subtract(host.shape[:2], PLANTED_SIDE), 0) + 1)
     square, edited = np.s_[top : top + PLANTED_SIDE, left : left + PLANTED_SIDE], host.copy()
     edited[square] = clone(host, photos, rng)[square]
-    if rng.random() < 0.5 or not _shows(edited[square], host[square]):
+    if rng.random() < 0.5 or not shows(edited[square], host[square]):
         height, width = edited[square].shape[:2]
         edited[square] = photograph(photos, (height, width), rng)
     return edited
@@ -92,7 +120,7 @@ def changed_pixels(edited: Bytes, host: Bytes) -> Flags:
     return differs[..., 0] | differs[..., 1] | differs[..., 2]
 
 
-def _shows(edited: Bytes, host: Bytes) -> bool:
+def shows(edited: Bytes, host: Bytes) -> bool:
     differences = np.maximum(edited, host) - np.minimum(edited, host)
     return int(np.count_nonzero(differences > _VISIBLE_LEVELS)) >= 3 * _VISIBLE_PIXELS
 

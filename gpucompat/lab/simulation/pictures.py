@@ -9,22 +9,25 @@ import numpy as np
 from gpucompat.arrays import Bytes, Flags
 from gpucompat.lab.simulation import codecs
 from gpucompat.lab.simulation.codecs import Save
-from gpucompat.lab.simulation.hosts import HOSTS, Photos
+from gpucompat.lab.simulation.hosts import HOSTS, Photos, with_glints
 from gpucompat.lab.simulation.lettering import painted
 from gpucompat.lab.simulation.local_edits import (
     blob,
     changed_pixels,
     jpeg_piece,
+    large_edit,
     planted_edit,
     random_edit,
     rectangle_or_ellipse,
+    retyped,
+    shows,
     subtle_edit,
 )
 from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 from gpucompat.lab.simulation.steps import Rng, Shape, noise, to_bytes, weighted_choice
 from gpucompat.observation import Observation
 
-Editing = Literal["none", "random", "planted", "subtle"]
+Editing = Literal["none", "random", "planted", "subtle", "large"]
 
 # In pixels, each with its weight.
 _SHAPES = {"256 256": 36, "256 384": 40, "384 512": 16, "512 768": 6.5, "768 1024": 1.5}
@@ -42,6 +45,8 @@ _SAVES = {
     "same": 1,
 }
 _PROCESSING_STEPS = {"0": 52, "1": 41, "2": 7}
+# The shares of pictures with glints, of those with an encoder that overshoots, and of retyped documents.
+_GLINTS, _OVERSHOOT, _RETYPED = 0.1, 0.4, 0.4
 
 
 class Picture(NamedTuple):
@@ -110,7 +115,11 @@ class Scenario:
         rng = np.random.default_rng(self._seeds.host)
         pixels = HOSTS[self.steps["host"]](self._photos, self._shape(rng), rng)
         pixels = self._before_any_compression(pixels, np.random.default_rng(self._seeds.paint))
-        return self._until_the_edit(pixels, np.random.default_rng(self._seeds.first_codec))
+        rng = np.random.default_rng([self._seeds.paint, 1])
+        if has_glints := rng.random() < _GLINTS:
+            pixels = with_glints(pixels, rng)
+        overshoots = has_glints and rng.random() < _OVERSHOOT
+        return self._until_the_edit(pixels, overshoots, np.random.default_rng(self._seeds.first_codec))
 
     def picture(self, editing: Editing = "none") -> Picture:
         pixels, kind = self._edited(editing, np.random.default_rng([self._seeds.edit, len(editing)]))
@@ -144,7 +153,7 @@ class Scenario:
             return random_edit(pixels, self._photos, rng, from_jpeg=False)[0]
         return self._framed(pixels, rng)
 
-    def _until_the_edit(self, pixels: Bytes, rng: Rng) -> Bytes:
+    def _until_the_edit(self, pixels: Bytes, overshoots: bool, rng: Rng) -> Bytes:
         origin = self.steps["origin"]
         if origin in ("two JPEGs", "processed JPEG"):
             older = codecs.random_save(self._quality - int(rng.integers(-8, 35)), rng)
@@ -154,11 +163,10 @@ class Scenario:
                 {"tone_curve": 4, "cropped": 2, "resized": 1, "softened": 1, "sharpened": 1}, rng
             )
             pixels = np.ascontiguousarray(PROCESSING[name](Canvas(pixels, pixels[..., 0] < 0), rng).pixels)
-        return (
-            pixels
-            if origin == "never compressed"
-            else self._pixels_of(codecs.encode(pixels, self._first, rng), rng)
-        )
+        if origin == "never compressed":
+            return pixels
+        content = codecs.encode(pixels, self._first, rng)
+        return self._pixels_of(codecs.with_overshoot(content, pixels, rng) if overshoots else content, rng)
 
     def _framed(self, pixels: Bytes, rng: Rng) -> Bytes:
         height, width = pixels.shape[:2]
@@ -170,9 +178,14 @@ class Scenario:
             return self._host, "none"
         if editing == "subtle":
             return subtle_edit(self._host, self._photos, rng)
+        if editing == "large":
+            return large_edit(self._host, self._photos, rng)
         if editing == "planted":
             return planted_edit(self._host, self._photos, rng), "planted"
         if self.steps["origin"] != "never compressed":
+            is_retyped = self.steps["host"] == "document" and rng.random() < _RETYPED
+            if is_retyped and shows(edited := retyped(self._host, rng), self._host):
+                return edited, "retyped"
             return random_edit(self._host, self._photos, rng)
         outline: Callable[[Shape, Rng], Bytes] = blob if rng.random() < 0.4 else rectangle_or_ellipse
         shape = self._host.shape[0], self._host.shape[1]

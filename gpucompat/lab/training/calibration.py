@@ -1,5 +1,6 @@
 """Turns the network's outputs into calibrated log-odds, and measures the thresholds on untouched pictures."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,9 @@ from gpucompat.lab.training.examples import Case, Example
 from gpucompat.verdict.inference import Model
 
 # Shares of all untouched pictures: those that may be accused, and those whose strength may ask for review.
-FALSE_ALARM_RATE, REVIEW_RATE = 2e-4, 0.03
+FALSE_ALARM_RATE, REVIEW_RATE = 1.5e-4, 0.03
+# The share of the strengths to which their tail is fitted.
+_TAIL = 0.002
 
 
 def strength_of(model: Model, example: Example) -> float:
@@ -31,12 +34,21 @@ def calibrate(model: Model, cases: Sequence[Case]) -> tuple[float, float, float,
     )
     slope, offset = platt_scaling(untouched[np.isfinite(untouched)], edited[np.isfinite(edited)])
     strengths = np.where(np.isfinite(untouched), slope * untouched + offset, -99)
-    # Empirical quantiles assume no distribution. With Weibull's plotting positions, a new untouched picture
-    # is expected to exceed them at these rates.
-    review, finding = np.quantile(
-        strengths, [1 - REVIEW_RATE, 1 - FALSE_ALARM_RATE], method="weibull"
-    ).tolist()
-    return slope, offset, review, finding
+    review = float(np.quantile(strengths, 1 - REVIEW_RATE))
+    return slope, offset, review, max(review, extreme_quantile(strengths, FALSE_ALARM_RATE))
+
+
+def extreme_quantile(values: Floats, rate: float) -> float:
+    """What a new value exceeds at this small `rate`, by peaks over a threshold with an exponential tail.
+
+    An empirical quantile would rest on the highest two or three values alone.
+    """
+    *peaks, threshold = np.sort(values)[::-1][: 1 + math.ceil(_TAIL * len(values))]
+    return float(threshold + (np.mean(peaks) - threshold) * np.log(len(peaks) / len(values) / rate))
+
+
+def sigmoid(log_odds: Floats) -> Floats:
+    return 0.5 + np.tanh(log_odds / 2) / 2
 
 
 def platt_scaling(untouched: Floats, edited: Floats) -> tuple[float, float]:
@@ -45,7 +57,7 @@ def platt_scaling(untouched: Floats, edited: Floats) -> tuple[float, float]:
     labels = np.arange(len(inputs)) >= len(untouched)
     weights, fitted = np.where(labels, 1 / len(edited), 1 / len(untouched)), np.zeros(2)
     for _ in range(30):
-        chances = 0.5 + np.tanh(inputs @ fitted / 2) / 2
+        chances = sigmoid(inputs @ fitted)
         curvature = inputs.T * (weights * chances * (1 - chances)) @ inputs + 1e-4 * np.eye(2)
         fitted += np.linalg.solve(curvature, inputs.T @ (weights * (labels - chances)) - 1e-4 * fitted)
     return float(fitted[0]), float(fitted[1])

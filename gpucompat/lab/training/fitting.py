@@ -1,4 +1,4 @@
-"""Fits the network by AdamW, in epochs that can be resumed.
+"""Fits the network by SOAP, in epochs that can be resumed.
 
 The learning rate rises linearly over the first 3% of a fit, is held, and falls linearly over the last 70%.
 """
@@ -15,23 +15,25 @@ from torch.nn import functional
 
 from gpucompat.arrays import Floats, Ints
 from gpucompat.lab.training.examples import Example
+from gpucompat.lab.training.soap import Soap
 from gpucompat.lab.training.tensors import Batch, Network, batch_of, padded_shape
-from gpucompat.neighbourhood import dilate
+from gpucompat.neighbourhood import dilate, subsample
 from gpucompat.verdict.network import Outputs
 
 _BLOCKS_PER_BATCH = 40_000
-_WEIGHT_DECAY, _LARGEST_GRADIENT = 0.05, 10.0
+_LARGEST_GRADIENT = 10.0
 # Importance sampling: an epoch takes an example with probability loss / _HARD, kept within _LEAST_RATE and 1.
-_HARD, _LEAST_RATE = 1.0, 0.15
+_HARD, _LEAST_RATE = 1.3, 0.15
 # Accusing an untouched picture is worse than missing an edit.
 _WEIGHT_OF_UNTOUCHED = 5.0
 # Label noise: the assumed share of undetectable edits. Without it they would teach the network to guess.
 _TRACELESS = 0.03
 # In log-odds: a finding is pushed this much further, since the threshold will lie well above 0.
-_FINDING_MARGIN = 2.0
+_FINDING_MARGIN = 3.0
 # In blocks: a finding this near an edit is right.
 _REACH_OF_AN_EDIT = 2
 _MASK_WEIGHT = 10.0
+_SAMPLED_FOR_REVIVAL = 1500
 
 
 class Task(NamedTuple):
@@ -62,7 +64,8 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
     missed = _TRACELESS * functional.softplus(_FINDING_MARGIN - inside) - torch.log(
         _TRACELESS + (1 - _TRACELESS) * shown
     )
-    false = functional.softplus(outside)
+    # The few strongest false alarms set the threshold, so beyond the margin their loss rises faster.
+    false = functional.softplus(outside) + 2 * functional.softplus(outside - _FINDING_MARGIN)
     findings = torch.where(edited, missed + false / 2, _WEIGHT_OF_UNTOUCHED * false)
     # A mask is read only where there is a finding. Small edits and their surroundings count for more.
     weights = tested * (
@@ -90,7 +93,6 @@ def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
 
 
 DETECTION = Task(lambda name: not name.startswith("sight"), detection_loss)
-REFIT = DETECTION._replace(learning_rate=1e-3)
 SIGHT = Task(lambda name: name.startswith("sight"), sight_loss)
 
 
@@ -104,6 +106,20 @@ def assess(network: Network, examples: Sequence[Example]) -> tuple[Tensor, Float
             losses[numbers] = detection_loss(outputs, batch, losses)
             strengths[numbers] = outputs.finding.masked_fill(~batch.tested, -99).amax(dim=(1, 2, 3))
     return losses, strengths.numpy()
+
+
+def revive(network: Network, examples: Sequence[Example]) -> None:
+    """Recycles dormant units (ReDo): each ReLU that a sample never activates gets new, small weights."""
+    sample = [examples[each] for each in subsample(np.arange(len(examples)), _SAMPLED_FOR_REVIVAL)]
+    network.activations = {}
+    assess(network, sample)
+    activations, network.activations = network.activations, None
+    with torch.no_grad():
+        for name, counts in activations.items():
+            weight, bias = (network.layers[name].get_parameter(each) for each in ("weight", "bias"))
+            dormant = counts == 0
+            weight[dormant] = torch.randn_like(weight[dormant]) * 0.1 * weight[0].numel() ** -0.5
+            bias[dormant] = 0.05
 
 
 def fit(
@@ -123,13 +139,13 @@ def fit(
     for name, layer in network.layers.items():
         layer.requires_grad_(task.trains(name))
     parameters = [each for each in network.parameters() if each.requires_grad]
-    optimiser = torch.optim.AdamW(parameters, betas=(0.9, 0.99), weight_decay=_WEIGHT_DECAY, fused=True)
+    optimiser = Soap(layer for name, layer in network.layers.items() if task.trains(name))
     checkpoint = Path(f"{stem}-{seed}-{len(examples)}-{epochs}.pt")
     done, targets = 0, torch.tensor(labels, dtype=torch.float32)
     if checkpoint.exists():
         done, losses, weights, state = torch.load(checkpoint)
         network.load_state_dict(weights)
-        optimiser.load_state_dict(state)
+        optimiser.restore(state)
     for epoch in range(done, epochs):
         rng, rates = (
             np.random.default_rng([seed, len(examples), epoch]),
@@ -138,18 +154,15 @@ def fit(
         groups = _batches(examples, np.flatnonzero(rng.random(len(examples)) < rates.numpy()), rng)
         for step, numbers in enumerate(groups):
             progress = (epoch + (step + 0.5) / len(groups)) / epochs
-            optimiser.param_groups[0]["lr"] = task.learning_rate * min(
-                progress / 0.03, 1, 0.01 + (1 - progress) / 0.7
-            )
             batch = batch_of([examples[each] for each in numbers], network.traits, rng)
             loss = task.loss(_run(network, batch), batch, targets[numbers])
-            optimiser.zero_grad()
+            network.zero_grad()
             ((loss / rates[numbers]).sum() * len(groups) / len(examples)).backward()
             torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
-            optimiser.step()
+            optimiser.step(task.learning_rate * min(progress / 0.03, 1, 0.01 + (1 - progress) / 0.7))
             losses[numbers] = loss.detach()
         torch.save(
-            (epoch + 1, losses, network.state_dict(), optimiser.state_dict()), checkpoint.with_suffix(".part")
+            (epoch + 1, losses, network.state_dict(), optimiser.state()), checkpoint.with_suffix(".part")
         )
         checkpoint.with_suffix(".part").replace(checkpoint)
         print(f"{stem.name}: epoch {epoch + 1} of {epochs}, loss {losses.mean():.4f}", flush=True)

@@ -5,18 +5,28 @@ and part of its random numbers, so it is often hard too, and yet new.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from gpucompat.arrays import Floats
-from gpucompat.lab.simulation.pictures import Editing, Scenario
+from gpucompat.lab.simulation.pictures import Editing, Scenario, Seeds
+from gpucompat.lab.training.calibration import sigmoid
 from gpucompat.lab.training.examples import Case, Request, seeds_of
 
 # The share of variants that are of untouched pictures. The others are of edits that were nearly found.
 _OF_UNTOUCHED = 0.7
 # In log-odds: the network is in doubt between these two.
-_SUSPECTED, _BEYOND_DOUBT = -1.0, 4.0
+_SUSPECTED, _BEYOND_DOUBT = 0.0, 8.0
+
+Steps = dict[str, str]
+# For `faint_evidence`: each kind's share, its edit, and the steps that make it.
+_FAINT: tuple[tuple[float, Editing, Steps], ...] = (
+    (0.3, "large", {"origin": "camera"}),
+    (0.4, "large", {"origin": "one JPEG", "processing": "none", "saves": "coarser"}),
+    (0.3, "random", {"origin": "one JPEG", "processing": "none", "host": "document"}),
+)
 
 
 def variants(
@@ -29,9 +39,7 @@ def variants(
     """
     untouched = np.array([case.editing == "none" for case in cases])
     hardness = (
-        weights
-        * _sigmoid(strengths - _SUSPECTED)
-        * np.where(untouched, 1, _sigmoid(_BEYOND_DOUBT - strengths))
+        weights * sigmoid(strengths - _SUSPECTED) * np.where(untouched, 1, sigmoid(_BEYOND_DOUBT - strengths))
     )
     chances = sum(
         share * hardness * kind / (hardness @ kind + 1e-9)
@@ -46,19 +54,33 @@ def variants(
 
 
 def subtle_edits(seed: int, count: int) -> list[Request]:
-    """Edits that show only in chroma, in the scenarios that let it be tested, by rejection sampling.
+    """Edits that show only in chroma, in the scenarios that let it be tested.
 
     They are rare among random pictures. A network that has not learnt them scores them too low to be mined.
     """
     drawn = (seeds_of("subtle", seed, number) for number in itertools.count())
-    plain = (seeds for seeds in drawn if _shows_chroma(Scenario([], seeds).steps))
-    return [Request(seeds, "subtle") for seeds in itertools.islice(plain, count)]
+    return [Request(seeds, "subtle") for seeds in _matching(drawn, _shows_chroma, count)]
 
 
-def _shows_chroma(steps: dict[str, str]) -> bool:
+def faint_evidence(count: int, rng: np.random.Generator) -> list[Request]:
+    """Scenarios in which an edit leaves little, and which are too rare among random ones to be learnt."""
+    drawn = (Seeds.draw(rng) for _ in itertools.count())
+    return [
+        Request(seeds, editing)
+        for share, editing, steps in _FAINT
+        for seeds in _matching(drawn, partial(_includes, steps), round(share * count))
+    ]
+
+
+def _matching(drawn: Iterator[Seeds], suits: Callable[[Steps], bool], count: int) -> Iterator[Seeds]:
+    """Rejection sampling."""
+    return itertools.islice((seeds for seeds in drawn if suits(Scenario([], seeds).steps)), count)
+
+
+def _includes(wanted: Steps, steps: Steps) -> bool:
+    return wanted.items() <= steps.items()
+
+
+def _shows_chroma(steps: Steps) -> bool:
     plain = {"origin": "one JPEG", "processing": "none", "decoder": "libjpeg"}
-    return plain.items() <= steps.items() and steps["saves"] in ("lossless", "finer", "finer, decoded")
-
-
-def _sigmoid(values: Floats) -> Floats:
-    return 0.5 + np.tanh(values / 2) / 2
+    return _includes(plain, steps) and steps["saves"] in ("lossless", "finer", "finer, decoded")

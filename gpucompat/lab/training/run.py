@@ -23,8 +23,8 @@ from gpucompat.lab.training.examples import (
     worker_pool,
 )
 from gpucompat.lab.training.export import read_network, write_model
-from gpucompat.lab.training.fitting import DETECTION, REFIT, SIGHT, assess, fit
-from gpucompat.lab.training.mining import subtle_edits, variants
+from gpucompat.lab.training.fitting import DETECTION, SIGHT, assess, fit, revive
+from gpucompat.lab.training.mining import faint_evidence, subtle_edits, variants
 from gpucompat.lab.training.tensors import Network
 from gpucompat.neighbourhood import dilate
 from gpucompat.verdict.features import FEATURE_UNIT
@@ -32,12 +32,12 @@ from gpucompat.verdict.inference import Model
 
 # For `_augmented`: the probability that each flag is set, and the most that may be edited.
 _SHARE_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
-# After the first round, this share of the pictures is still drawn at random. The rest are variants.
-_FRESH = 1 / 3
+# In later rounds: the shares drawn at random, and for their faint evidence. The rest are variants.
+_FRESH, _FAINT = 0.15, 0.3
 # Subtle edits come on top of the pictures, as this share of them.
 _SUBTLE = 1 / 12
 # Each is fitted so many times an epoch, since the network is slow to learn their faint evidence.
-_SUBTLE_REPEATS = 4
+_SUBTLE_REPEATS = 2
 # A variant is varied again less often, or a few kinds would crowd out the rest.
 _WEIGHT_OF_A_VARIANT = 0.15
 # The pictures of a stream get these edits in turn. Most of those that set the thresholds need none.
@@ -60,8 +60,8 @@ class Plan:
     rounds: int = 5
     # Weights to continue from. Without them, the network starts at random.
     start: Path | None = None
-    # Whether to skip the rounds, and fit `start` for `epochs` on the pictures that an earlier run left.
-    refit: bool = False
+    # The work folders of earlier runs with the same seed and features. Their pictures are the first round.
+    earlier: tuple[Path, ...] = ()
 
 
 def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
@@ -71,21 +71,12 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     torch.manual_seed(plan.seed)
     # The layers are too small to gain from more, and the weights then do not depend on the number of cores.
     torch.set_num_threads(1)
-    network, cases, unseen = _refit(photos, plan, work) if plan.refit else _fit_in_rounds(photos, plan, work)
+    network, cases, unseen = _fit_in_rounds(photos, plan, work)
     write_model(network, _UNCALIBRATED, draft := work / "draft.npz")
     write_model(network, decision := calibrate(Model.load(draft), unseen), draft)
     places, shown = planted_edits(Model.load(draft), [*cases, *unseen])
     losses = torch.full((len(places),), torch.inf)
-    fit(
-        network,
-        SIGHT,
-        places,
-        shown,
-        losses,
-        plan.epochs,
-        plan.seed,
-        work / ("sight-refit" if plan.refit else "sight"),
-    )
+    fit(network, SIGHT, places, shown, losses, 2 * plan.epochs, plan.seed, work / "sight")
     write_model(network, decision, out)
     return Model.load(out)
 
@@ -94,13 +85,17 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     """The network, the cases that it saw, and held-out ones. One round is fitted as the next is made."""
     (seen, held_out), rng = split_photos(photos), np.random.default_rng(plan.seed)
     size, network = -(-plan.pictures // plan.rounds), None
+    earlier, unseen = _earlier_cases(plan)
+    # The training stream goes on after the numbers that an earlier run can have used.
+    first = len(earlier)
+    fresh = _requests("training", plan.seed, range(first or size))
     cases: list[Case] = []
     examples: list[Example] = []
     losses, strengths, weights = torch.empty(0), list[float](), list[float]()
     with worker_pool(plan.jobs) as pool:
-        fresh = _requests("training", plan.seed, range(size))
-        coming: Iterable[Case] = chain(
-            *(simulate(pool, seen, each, work) for each in (_subtle_requests(plan), fresh))
+        coming: Iterable[Case] = earlier or chain(
+            simulate(pool, seen, subtle_edits(plan.seed, round(_SUBTLE * plan.pictures)), work),
+            simulate(pool, seen, fresh, work),
         )
         for number in range(1, plan.rounds + 1):
             new = list(coming)
@@ -115,45 +110,40 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
             weights += [1 if case.seeds in random else _WEIGHT_OF_A_VARIANT for case in new]
             cases, examples, losses = cases + new, examples + added, torch.cat([losses, new_losses])
             if is_last := number == plan.rounds:
-                sources, requests = held_out, _requests("calibration", plan.seed, range(plan.calibration))
+                sources, made = held_out, {case.seeds for case in unseen}
+                wanted = _requests("calibration", plan.seed, range(plan.calibration))
+                requests = [request for request in wanted if request.seeds not in made]
             else:
-                first = number * size
-                fresh = _requests("training", plan.seed, range(first, round(first + _FRESH * size)))
+                start = first + number * size
+                fresh = _requests("training", plan.seed, range(start, round(start + _FRESH * size)))
+                fresh += faint_evidence(round(_FAINT * size), rng)
                 varied = variants(cases, np.array(strengths), np.array(weights), size - len(fresh), rng)
                 sources, requests = seen, fresh + varied
             coming, epochs = simulate(pool, sources, requests, work), plan.epochs * (1 + is_last)
+            revive(network, examples)
             labels, checkpoint = [0] * len(examples), work / f"round-{number}"
             losses = fit(network, DETECTION, examples, labels, losses, epochs, plan.seed, checkpoint)
-        unseen = list(coming)
+        unseen += coming
     _require({"none", "random"} <= {case.editing for case in unseen if case.examples})
     assert network is not None
     return network, cases, unseen
 
 
-def _refit(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Network, list[Case], list[Case]]:
-    """As `_fit_in_rounds`, for when the labels or the loss have changed, but not the pictures or features."""
-    if plan.start is None:
-        raise UsageError("A refit needs the weights to start from.")
-    with worker_pool(plan.jobs) as pool:
-        list(simulate(pool, split_photos(photos)[0], _subtle_requests(plan), work))
-    held_out = {request.seeds for request in _requests("calibration", plan.seed, range(plan.calibration))}
-    stored, rng = stored_cases(work), np.random.default_rng(plan.seed)
-    cases, unseen = ([case for case in stored if (case.seeds in held_out) == each] for each in (False, True))
-    examples = [each for case in cases for each in _to_fit(case, rng)]
-    _require(bool(examples) and {"none", "random"} <= {case.editing for case in unseen if case.examples})
-    network = read_network(plan.start, examples)
-    losses = assess(network, examples)[0]
-    fit(network, REFIT, examples, [0] * len(examples), losses, plan.epochs, plan.seed, work / "refit")
-    return network, cases, unseen
+def _earlier_cases(plan: Plan) -> tuple[list[Case], list[Case]]:
+    """Those that earlier runs made for training, and those that they held out."""
+    stored = [case for folder in plan.earlier for case in stored_cases(folder)]
+    numbers = range(max(len(stored), plan.calibration)) if stored else range(0)
+    held_out = {request.seeds for request in _requests("calibration", plan.seed, numbers)}
+    seen, unseen = ([case for case in stored if (case.seeds in held_out) == each] for each in (False, True))
+    if plan.earlier and not (seen and unseen):
+        # With another seed, its held-out pictures would not be known, and would be trained on.
+        raise UsageError(f"{plan.earlier[0]} does not hold the pictures of a run with seed {plan.seed}.")
+    return seen, unseen
 
 
 def _requests(stream: Stream, seed: int, numbers: range) -> list[Request]:
     editings = _EDITINGS[stream]
     return [Request(seeds_of(stream, seed, number), editings[number % len(editings)]) for number in numbers]
-
-
-def _subtle_requests(plan: Plan) -> list[Request]:
-    return subtle_edits(plan.seed, round(_SUBTLE * plan.pictures))
 
 
 def _require(enough: bool) -> None:

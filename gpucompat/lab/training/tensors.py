@@ -63,6 +63,8 @@ class Network(nn.Module):
     def __init__(self, examples: Sequence[Example], traits: Sequence[str] = ()) -> None:
         super().__init__()
         self.layers = nn.ModuleDict()
+        # If not None, each pass adds to it, by layer, in how many pictures each ReLU was active.
+        self.activations: dict[str, Tensor] | None = None
         seen = {name for example in examples for name in example.features.picture}
         self.traits = [*traits, *sorted(seen - set(traits))]
         self(batch_of(examples[:1], self.traits))
@@ -86,15 +88,15 @@ class Network(nn.Module):
         self.layers.load_state_dict(state)
 
     def forward(self, batch: Batch) -> Outputs[Tensor]:
-        outputs = evaluate(_Tensors(self.layers, batch.tested), batch.inputs)
+        outputs = evaluate(_Tensors(self.layers, batch.tested, self.activations), batch.inputs)
         return Outputs(*(each.float() for each in outputs))
 
 
 class _Tensors:
     """The `Operations` of network.py."""
 
-    def __init__(self, layers: nn.ModuleDict, tested: Tensor) -> None:
-        self._layers, self._tested = layers, tested.flatten(1)
+    def __init__(self, layers: nn.ModuleDict, tested: Tensor, activations: dict[str, Tensor] | None) -> None:
+        self._layers, self._tested, self._activations = layers, tested.flatten(1), activations
 
     def layer(
         self,
@@ -122,6 +124,8 @@ class _Tensors:
             sums = convolution(values)
         for each in plus:
             sums = sums + each
+        if self._activations is not None and not linear:
+            self._activations[name] = (sums.amax(dim=(2, 3)) > 0).sum(dim=0) + self._activations.get(name, 0)
         return sums if linear else functional.hardtanh(sums, 0, CAP / ACTIVATION_UNIT)
 
     def halve(self, values: Tensor, divisor: int = 4) -> Tensor:
