@@ -20,9 +20,9 @@ from gpucompat.lab.training.run import Plan, smaller_part_as_the_edit, train  # 
 from gpucompat.lab.training.soap import Soap  # noqa: E402
 from gpucompat.lab.training.tensors import Network, batch_of  # noqa: E402
 from gpucompat.neighbourhood import dilate  # noqa: E402
-from gpucompat.verdict.inference import WEIGHTS, Model  # noqa: E402
+from gpucompat.verdict.inference import WEIGHTS, Model, stored_layers  # noqa: E402
 
-PLAN = Plan(seed=1, pictures=24, calibration=18, epochs=4, jobs=1, rounds=2)
+PLAN = Plan(seed=1, pictures=24, calibration=18, epochs=14, jobs=1, rounds=2)
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +111,7 @@ def test_a_round_on_earlier_pictures_simulates_nothing_and_moves_the_weights(run
     plan = replace(PLAN, start=folder / "model.npz", earlier=(folder / "work",), rounds=1, epochs=1)
     train(photos, plan, tmp_path, tmp_path / "refitted.npz")
     before, after = (
-        np.load(each)["weights"].astype(float) for each in (plan.start, tmp_path / "refitted.npz")
+        stored_layers(np.load(each))["down 0"][0].ravel() for each in (plan.start, tmp_path / "refitted.npz")
     )
     assert not list(tmp_path.glob("*.shard")) and 0.7 < np.corrcoef(before, after)[0, 1] < 1
     with pytest.raises(UsageError, match="a run with seed 2"):
