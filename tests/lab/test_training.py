@@ -22,7 +22,7 @@ from gpucompat.lab.training.tensors import Network, batch_of  # noqa: E402
 from gpucompat.neighbourhood import dilate  # noqa: E402
 from gpucompat.verdict.inference import WEIGHTS, Model, stored_layers  # noqa: E402
 
-PLAN = Plan(seed=1, pictures=24, calibration=18, epochs=14, jobs=1, rounds=2)
+PLAN = Plan(seed=1, pictures=24, calibration=18, epochs=18, jobs=1, rounds=2)
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +108,7 @@ def test_a_run_refuses_to_overwrite_the_weights_that_it_starts_from(run):
 
 def test_a_round_on_earlier_pictures_simulates_nothing_and_moves_the_weights(run, tmp_path):
     photos, folder, _ = run
-    plan = replace(PLAN, start=folder / "model.npz", earlier=(folder / "work",), rounds=1, epochs=1)
+    plan = replace(PLAN, start=folder / "model.npz", earlier=(folder / "work",), rounds=1, epochs=2)
     train(photos, plan, tmp_path, tmp_path / "refitted.npz")
     before, after = (
         stored_layers(np.load(each))["down 0"][0].ravel() for each in (plan.start, tmp_path / "refitted.npz")

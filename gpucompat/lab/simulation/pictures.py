@@ -47,6 +47,7 @@ _SAVES = {
 _PROCESSING_STEPS = {"0": 52, "1": 41, "2": 7}
 # The shares of pictures with glints, of those with an encoder that overshoots, and of retyped documents.
 _GLINTS, _OVERSHOOT, _RETYPED = 0.1, 0.4, 0.4
+_OLD_PAINT = 0.25
 
 
 class Picture(NamedTuple):
@@ -121,6 +122,11 @@ class Scenario:
         overshoots = has_glints and rng.random() < _OVERSHOOT
         return self._until_the_edit(pixels, overshoots, np.random.default_rng(self._seeds.first_codec))
 
+    @property
+    def has_old_paint(self) -> bool:
+        """Whether it was painted on or framed before every compression. That is content, and no edit."""
+        return self._draws_old_paint(np.random.default_rng(self._seeds.paint))
+
     def picture(self, editing: Editing = "none") -> Picture:
         pixels, kind = self._edited(editing, np.random.default_rng([self._seeds.edit, len(editing)]))
         canvas, rng = (
@@ -146,12 +152,14 @@ class Scenario:
     def _before_any_compression(self, pixels: Bytes, rng: Rng) -> Bytes:
         if self.steps["origin"] == "camera":
             return to_bytes(pixels + noise((*pixels.shape[:2], 1), rng.uniform(1, 5), rng))
-        if self.steps["origin"] == "never compressed" or rng.random() > 0.25:
+        if not self._draws_old_paint(rng):
             return pixels
-        # Paint and text that are older than every compression are content, and must not be accused.
         if rng.random() < 0.8:
             return random_edit(pixels, self._photos, rng, from_jpeg=False)[0]
         return self._framed(pixels, rng)
+
+    def _draws_old_paint(self, rng: Rng) -> bool:
+        return self.steps["origin"] not in ("camera", "never compressed") and rng.random() <= _OLD_PAINT
 
     def _until_the_edit(self, pixels: Bytes, overshoots: bool, rng: Rng) -> Bytes:
         origin = self.steps["origin"]

@@ -27,7 +27,7 @@ from gpucompat.verdict.confirmation import block_tests
 from gpucompat.verdict.features import Features, features_of
 
 # Each has random numbers of its own.
-Stream = Literal["training", "subtle", "calibration", "test"]
+Stream = Literal["training", "calibration", "test"]
 _SCENARIOS_PER_SHARD = 125
 
 

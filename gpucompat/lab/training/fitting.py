@@ -30,6 +30,8 @@ _WEIGHT_OF_UNTOUCHED = 5.0
 _TRACELESS = 0.03
 # In log-odds: a finding is pushed this much further, since the threshold will lie well above 0.
 _FINDING_MARGIN = 3.0
+# To miss a large edit is worse: the margin grows by so much for each doubling of it, between these blocks.
+_MARGIN_PER_DOUBLING, _SMALL_EDIT, _LARGE_EDIT = 0.6, 24, 600
 # In blocks: a finding this near an edit is right.
 _REACH_OF_AN_EDIT = 2
 _MASK_WEIGHT = 10.0
@@ -60,8 +62,11 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
         (2 * finding).masked_fill(~(tested & each), -60).logsumexp(dim=(1, 2, 3)) / 2
         for each in (near, ~near)
     )
-    shown = (inside - _FINDING_MARGIN).sigmoid()
-    missed = _TRACELESS * functional.softplus(_FINDING_MARGIN - inside) - torch.log(
+    margin = (
+        _FINDING_MARGIN + _MARGIN_PER_DOUBLING * (sizes.clamp(_SMALL_EDIT, _LARGE_EDIT) / _SMALL_EDIT).log2()
+    )
+    shown = (inside - margin).sigmoid()
+    missed = _TRACELESS * functional.softplus(margin - inside) - torch.log(
         _TRACELESS + (1 - _TRACELESS) * shown
     )
     # The few strongest false alarms set the threshold, so beyond the margin their loss rises faster.

@@ -13,7 +13,7 @@ import numpy as np
 from gpucompat.arrays import Floats
 from gpucompat.lab.simulation.pictures import Editing, Scenario, Seeds
 from gpucompat.lab.training.calibration import sigmoid
-from gpucompat.lab.training.examples import Case, Request, seeds_of
+from gpucompat.lab.training.examples import Case, Request
 
 # The share of variants that are of untouched pictures. The others are of edits that were nearly found.
 _OF_UNTOUCHED = 0.7
@@ -53,34 +53,38 @@ def variants(
     return requests
 
 
-def subtle_edits(seed: int, count: int) -> list[Request]:
+def subtle_edits(rng: np.random.Generator, count: int) -> list[Request]:
     """Edits that show only in chroma, in the scenarios that let it be tested.
 
     They are rare among random pictures. A network that has not learnt them scores them too low to be mined.
     """
-    drawn = (seeds_of("subtle", seed, number) for number in itertools.count())
-    return [Request(seeds, "subtle") for seeds in _matching(drawn, _shows_chroma, count)]
+    return [Request(seeds, "subtle") for seeds in _matching(_shows_chroma, count, rng)]
 
 
-def faint_evidence(count: int, rng: np.random.Generator) -> list[Request]:
+def old_paint(rng: np.random.Generator, count: int) -> list[Request]:
+    """Untouched pictures whose content looks edited. They teach that such content alone is no evidence."""
+    return [Request(seeds, "none") for seeds in _matching(lambda each: each.has_old_paint, count, rng)]
+
+
+def faint_evidence(rng: np.random.Generator, count: int) -> list[Request]:
     """Scenarios in which an edit leaves little, and which are too rare among random ones to be learnt."""
-    drawn = (Seeds.draw(rng) for _ in itertools.count())
     return [
         Request(seeds, editing)
         for share, editing, steps in _FAINT
-        for seeds in _matching(drawn, partial(_includes, steps), round(share * count))
+        for seeds in _matching(partial(_includes, steps), round(share * count), rng)
     ]
 
 
-def _matching(drawn: Iterator[Seeds], suits: Callable[[Steps], bool], count: int) -> Iterator[Seeds]:
+def _matching(suits: Callable[[Scenario], bool], count: int, rng: np.random.Generator) -> Iterator[Seeds]:
     """Rejection sampling."""
-    return itertools.islice((seeds for seeds in drawn if suits(Scenario([], seeds).steps)), count)
+    drawn = (Seeds.draw(rng) for _ in itertools.count())
+    return itertools.islice((seeds for seeds in drawn if suits(Scenario([], seeds))), count)
 
 
-def _includes(wanted: Steps, steps: Steps) -> bool:
-    return wanted.items() <= steps.items()
+def _includes(steps: Steps, scenario: Scenario) -> bool:
+    return steps.items() <= scenario.steps.items()
 
 
-def _shows_chroma(steps: Steps) -> bool:
+def _shows_chroma(scenario: Scenario) -> bool:
     plain = {"origin": "one JPEG", "processing": "none", "decoder": "libjpeg"}
-    return _includes(plain, steps) and steps["saves"] in ("lossless", "finer", "finer, decoded")
+    return _includes(plain, scenario) and scenario.steps["saves"] in ("lossless", "finer", "finer, decoded")

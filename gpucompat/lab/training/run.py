@@ -24,7 +24,7 @@ from gpucompat.lab.training.examples import (
 )
 from gpucompat.lab.training.export import read_network, write_model
 from gpucompat.lab.training.fitting import DETECTION, SIGHT, assess, fit, revive
-from gpucompat.lab.training.mining import faint_evidence, subtle_edits, variants
+from gpucompat.lab.training.mining import faint_evidence, old_paint, subtle_edits, variants
 from gpucompat.lab.training.tensors import Network
 from gpucompat.neighbourhood import dilate
 from gpucompat.verdict.features import FEATURE_UNIT
@@ -34,6 +34,8 @@ from gpucompat.verdict.inference import Model
 _SHARE_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
 # In later rounds: the shares drawn at random, and for their faint evidence. The rest are variants.
 _FRESH, _FAINT = 0.15, 0.3
+# In the last round, likewise. An untouched picture alone is quick to make.
+_OLD_PAINT, _LAST_SUBTLE = 1.6, 0.25
 # Subtle edits come on top of the pictures, as this share of them.
 _SUBTLE = 1 / 12
 # Each is fitted so many times an epoch, since the network is slow to learn their faint evidence.
@@ -50,7 +52,7 @@ _UNCALIBRATED = (1, 0, 0, 0)
 
 @dataclass(frozen=True)
 class Plan:
-    """`pictures` are shared among the `rounds`. Each has so many `epochs`, and the last twice as many."""
+    """`pictures` are shared among the `rounds`. Each has so many `epochs`, and the last 50% more."""
 
     seed: int = 0
     pictures: int = 36_000
@@ -94,7 +96,7 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     losses, strengths, weights = torch.empty(0), list[float](), list[float]()
     with worker_pool(plan.jobs) as pool:
         coming: Iterable[Case] = earlier or chain(
-            simulate(pool, seen, subtle_edits(plan.seed, round(_SUBTLE * plan.pictures)), work),
+            simulate(pool, seen, subtle_edits(rng, round(_SUBTLE * plan.pictures)), work),
             simulate(pool, seen, fresh, work),
         )
         for number in range(1, plan.rounds + 1):
@@ -116,10 +118,12 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
             else:
                 start = first + number * size
                 fresh = _requests("training", plan.seed, range(start, round(start + _FRESH * size)))
-                fresh += faint_evidence(round(_FAINT * size), rng)
+                fresh += faint_evidence(rng, round(_FAINT * size))
                 varied = variants(cases, np.array(strengths), np.array(weights), size - len(fresh), rng)
+                if number == plan.rounds - 1:
+                    fresh = _against_false_alarms(plan.seed, size)
                 sources, requests = seen, fresh + varied
-            coming, epochs = simulate(pool, sources, requests, work), plan.epochs * (1 + is_last)
+            coming, epochs = simulate(pool, sources, requests, work), plan.epochs + is_last * plan.epochs // 2
             revive(network, examples)
             labels, checkpoint = [0] * len(examples), work / f"round-{number}"
             losses = fit(network, DETECTION, examples, labels, losses, epochs, plan.seed, checkpoint)
@@ -127,6 +131,12 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     _require({"none", "random"} <= {case.editing for case in unseen if case.examples})
     assert network is not None
     return network, cases, unseen
+
+
+def _against_false_alarms(seed: int, size: int) -> list[Request]:
+    """What the last round gets in place of random pictures. The subtle edits keep it from ignoring chroma."""
+    rng = np.random.default_rng([seed, size])
+    return old_paint(rng, round(_OLD_PAINT * size)) + subtle_edits(rng, round(_LAST_SUBTLE * size))
 
 
 def _earlier_cases(plan: Plan) -> tuple[list[Case], list[Case]]:
