@@ -55,9 +55,9 @@ class Plan:
     """`pictures` are shared among the `rounds`. Each has so many `epochs`, and the last 50% more."""
 
     seed: int = 0
-    pictures: int = 36_000
-    calibration: int = 16_000
-    epochs: int = 6
+    pictures: int = 25_000
+    calibration: int = 20_000
+    epochs: int = 4
     jobs: int = 2
     rounds: int = 5
     # Weights to continue from. Without them, the network starts at random.
