@@ -3,7 +3,6 @@
 import re
 import sys
 from contextlib import suppress
-from itertools import takewhile
 from typing import BinaryIO
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from gpucompat.arrays import Ints
 from gpucompat.errors import ImageError, UnreadableError, UntestableError
 from gpucompat.io.header import Header, damaged, truncated
-from gpucompat.io.images.jpeg_stream import SOS, Component, Stream, parse, segments
+from gpucompat.io.images.jpeg_stream import Component, Stream, parse, segments
 from gpucompat.io.images.libjpeg import failure
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import SAMPLING_FACTORS, Subsampling
@@ -92,7 +91,7 @@ def _read_metadata(data: bytes, header: Header) -> None:
     """Before the picture, so that a file which is refused still says where it comes from."""
     blocks: list[tuple[int, bytes]] = []
     with suppress(ImageError):
-        for marker, body, _ in takewhile(lambda segment: segment.marker != SOS, segments(data)):
+        for marker, body, _ in segments(data, until_scan=True):
             if marker in (_APP1, _APP11):
                 blocks.append((marker, body))
     for prefix in (_EXIF, _XMP):

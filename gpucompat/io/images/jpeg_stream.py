@@ -124,13 +124,13 @@ def _read_segment(stream: Stream, segment: Segment, header: Header, max_pixels: 
     stream.segments.append(segment)
 
 
-def segments(data: bytes) -> Iterator[Segment]:
-    """From the start marker to the end marker."""
+def segments(data: bytes, until_scan: bool = False) -> Iterator[Segment]:
+    """From the start marker to the end marker, or only up to the first scan, whose end is slow to find."""
     found = _MARKER.search(data, data.find(b"\xff\xd8\xff") + 2)
     in_header = True
     while found:
         marker, start = found[0][1], found.end()
-        if marker == _EOI:
+        if marker == _EOI or (until_scan and marker == SOS):
             return
         if marker < min(_FRAMES) and in_header:
             found = _MARKER.search(data, start)
