@@ -11,7 +11,7 @@ torch = pytest.importorskip("torch", reason='PyTorch is not installed: pip insta
 
 from gpucompat.backends.native import NativeBackend  # noqa: E402
 from gpucompat.errors import UsageError  # noqa: E402
-from gpucompat.lab.training.calibration import extreme_quantile, platt_scaling  # noqa: E402
+from gpucompat.lab.training.calibration import platt_scaling, threshold  # noqa: E402
 from gpucompat.lab.training.examples import Case, Request, seeds_of, simulate, split_photos, worker_pool  # noqa: E402
 from gpucompat.lab.training.export import read_network, write_model  # noqa: E402
 from gpucompat.lab.training.fitting import revive  # noqa: E402
@@ -177,8 +177,8 @@ def test_calibration_recovers_known_log_odds():
     )
 
 
-@pytest.mark.parametrize("distribution", ["normal", "logistic"])
-def test_new_values_pass_an_extreme_quantile_at_about_its_rate(distribution):
+@pytest.mark.parametrize("distribution", ["normal", "logistic", "uniform"])
+def test_new_values_pass_a_threshold_at_about_its_rate(distribution):
     draw = getattr(np.random.default_rng(0), distribution)
-    limits, new = [extreme_quantile(draw(size=20_000), 2e-4) for _ in range(30)], draw(size=2_000_000)
+    limits, new = [threshold(draw(size=20_000), 2e-4) for _ in range(30)], draw(size=2_000_000)
     assert np.mean([(new > each).mean() for each in limits]) == pytest.approx(2e-4, rel=0.3)

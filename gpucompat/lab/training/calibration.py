@@ -1,6 +1,5 @@
 """Turns the network's outputs into calibrated log-odds, and measures the thresholds on untouched pictures."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,9 +10,7 @@ from gpucompat.lab.training.examples import Case, Example
 from gpucompat.verdict.inference import Model
 
 # Shares of all untouched pictures: those that may be accused, and those whose strength may ask for review.
-FALSE_ALARM_RATE, REVIEW_RATE = 1.5e-4, 0.03
-# The share of the strengths to which their tail is fitted.
-_TAIL = 0.002
+FALSE_ALARM_RATE, REVIEW_RATE = 2e-4, 0.03
 
 
 def strength_of(model: Model, example: Example) -> float:
@@ -34,17 +31,15 @@ def calibrate(model: Model, cases: Sequence[Case]) -> tuple[float, float, float,
     )
     slope, offset = platt_scaling(untouched[np.isfinite(untouched)], edited[np.isfinite(edited)])
     strengths = np.where(np.isfinite(untouched), slope * untouched + offset, -99)
-    review = float(np.quantile(strengths, 1 - REVIEW_RATE))
-    return slope, offset, review, max(review, extreme_quantile(strengths, FALSE_ALARM_RATE))
+    return slope, offset, threshold(strengths, REVIEW_RATE), threshold(strengths, FALSE_ALARM_RATE)
 
 
-def extreme_quantile(values: Floats, rate: float) -> float:
-    """What a new value exceeds at this small `rate`, by peaks over a threshold with an exponential tail.
+def threshold(values: Floats, rate: float) -> float:
+    """What a new value is expected to exceed at this `rate`: the empirical quantile, at Weibull's positions.
 
-    An empirical quantile would rest on the highest two or three values alone.
+    It assumes no distribution. An exponential tail would overshoot, because the network's output saturates.
     """
-    *peaks, threshold = np.sort(values)[::-1][: 1 + math.ceil(_TAIL * len(values))]
-    return float(threshold + (np.mean(peaks) - threshold) * np.log(len(peaks) / len(values) / rate))
+    return float(np.quantile(values, 1 - rate, method="weibull"))
 
 
 def sigmoid(log_odds: Floats) -> Floats:
