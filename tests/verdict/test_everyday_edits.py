@@ -6,6 +6,8 @@ from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from support.histories import BOX, jpeg, pasted, photo, round_trip, scan, shares
 
 from gpucompat import Status
+from gpucompat.lab.simulation import codecs
+from gpucompat.lab.simulation.hosts import with_glints
 from gpucompat.lab.simulation.local_edits import planted_edit
 
 SAVES = {"lossless": lambda pixels: pixels, "JPEG": lambda pixels: jpeg(pixels, 90)}
@@ -41,6 +43,15 @@ def test_a_painted_box_is_found_whole(save, level):
         scan(save(pasted(host("chelsea"), np.full((288, 448, 3), level, np.uint8), box))), box
     )
     assert found > 0.95 and false < 0.04
+
+
+@pytest.mark.parametrize("qualities", [(75, 90), (90, 95), (95, 98)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_glint_that_overshot_the_range_of_pixels_is_no_edit(qualities, seed):
+    rng = np.random.default_rng(seed)
+    pixels = with_glints(photo(), rng)
+    decoded = codecs.decode(codecs.with_overshoot(jpeg(pixels, qualities[0]), pixels, rng), "libjpeg", rng)
+    assert scan(jpeg(decoded, qualities[1])).verdict == "consistent"
 
 
 def test_many_small_spots_are_found(save):
