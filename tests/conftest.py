@@ -1,13 +1,15 @@
 """Cases on which the shipped weights fall short of what their tests ask.
 
 The tests keep their demands. Weights that meet one make it fail here, so that its line is deleted.
-tests/verdict/test_review.py holds that none of the edits is cleared meanwhile.
+An edit that is expected in review fails its test if it is cleared or called untestable instead.
 """
 
 import pytest
+from support.histories import OnlySentToReview
 
+IN_REVIEW = "The edit is only sent to review."
 SHORTFALLS = {
-    "The edit is only sent to review.": (
+    IN_REVIEW: (
         "test_an_edit_of_hue_alone_is_found_in_subsampled_chroma[D]",
         "test_an_edit_of_hue_alone_is_found_in_subsampled_chroma[E]",
         "test_black_text_on_pure_white[95]",
@@ -28,5 +30,6 @@ SHORTFALLS = {
 def pytest_collection_modifyitems(items):
     reasons = {name: reason for reason, names in SHORTFALLS.items() for name in names}
     for item in items:
-        if item.name in reasons:
-            item.add_marker(pytest.mark.xfail(reason=reasons[item.name], strict=True))
+        if reason := reasons.get(item.name):
+            raises = OnlySentToReview if reason == IN_REVIEW else AssertionError
+            item.add_marker(pytest.mark.xfail(reason=reason, raises=raises, strict=True))

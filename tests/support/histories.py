@@ -109,8 +109,14 @@ def pasted(host, source, box=BOX):
     return edited
 
 
+class OnlySentToReview(AssertionError):
+    """An edit that should be a finding was noticed, but not accused."""
+
+
 def shares(finding, truth=BOX):
     """How much is masked of the truth, a slice or flags, and how much of the rest."""
+    if finding.verdict != "tampered" and finding.review:
+        raise OnlySentToReview(finding.message)
     assert finding.verdict == "tampered", finding.message
     inside = np.zeros_like(finding.mask)
     inside[truth] = True
