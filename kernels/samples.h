@@ -30,38 +30,78 @@ INLINE void transcode(Index, int count, const int* blocks, int idct, const int* 
     }
 }
 
-// `places` holds a row and a column for each block. `findings` gets its clipping, headroom and chroma's spread.
-INLINE void inspect_stored(Index item, const int* places, const short* luma, const short* cb, const short* cr, int channels,
-                           int columns, int chroma_columns, int down, int across, const int* steps, float* coefficients,
-                           int* findings) {
-    const int row = places[2 * item], column = places[2 * item + 1];
-    Block stored, planes[3];
+constexpr Decoding LIBJPEG_COLOURS = {91881, -22554, -46802, 116130, COLOUR_HALF, 0, -1};
+
+// The Y, Cb and Cr of one block of luma, with chroma enlarged by repetition. Luma is not clipped.
+INLINE void decode_stored(int row, int column, const short* luma, const short* cb, const short* cr, int channels, int columns,
+                          int chroma_columns, int down, int across, const int* steps, Block* planes) {
+    Block stored;
     load_rows(stored, luma + 64 * (Index(row) * columns + column));
-    FOR8(i) store(coefficients + 64 * item + 8 * i, to_floats(stored[i] * load(steps + 8 * i)));
     decode_islow(steps, stored, planes[0]);
     const int rows_halved = highest_bit(down), columns_halved = highest_bit(across);
-    int spread = 0;
     for (int c = 1; c < channels; ++c) {
         load_rows(stored, (c == 1 ? cb : cr) + 64 * (Index(row >> rows_halved) * chroma_columns + (column >> columns_halved)));
         decode_islow(steps + 64 * c, stored, stored);
         const Line rows = (lane_numbers() + 8 * (row & (down - 1))) >> rows_halved;
-        Line sum = splat(0), squares = sum;
-        FOR8(i) {
-            planes[c][i] = to_byte(pick(stored[(8 * (column & (across - 1)) + i) >> columns_halved], rows));
-            sum = sum + planes[c][i], squares = squares + planes[c][i] * planes[c][i];
-        }
-        spread += 64 * total(squares) - total(sum) * total(sum);
+        FOR8(i) planes[c][i] = to_byte(pick(stored[(8 * (column & (across - 1)) + i) >> columns_halved], rows));
     }
+}
+
+// `findings` gets a block's clipping, its headroom and the spread of its chroma.
+INLINE void inspect(const Triple* rgb, const Block* planes, int channels, int* findings) {
     Line clipping = splat(0), headroom = splat(255);
     FOR8(i) {
-        const Line grey = planes[0][i];
-        const Triple rgb = channels == 1 ? Triple{grey, grey, grey}
-                                         : to_rgb({91881, -22554, -46802, 116130, COLOUR_HALF, 0, -1}, line_of(planes, i));
-        const Line red = depth(rgb.a), green = depth(rgb.b), blue = depth(rgb.c);
+        const Line red = depth(rgb[i].a), green = depth(rgb[i].b), blue = depth(rgb[i].c);
         const Line share = ((red < 1) & splat(77)) + ((green < 1) & splat(150)) + ((blue < 1) & splat(29));
         clipping = clipping + share * share, headroom = least(least(headroom, red), least(green, blue));
     }
-    findings[3 * item] = total(clipping), findings[3 * item + 1] = lowest(headroom), findings[3 * item + 2] = spread;
+    findings[0] = total(clipping), findings[1] = lowest(headroom), findings[2] = 0;
+    for (int c = 1; c < channels; ++c) {
+        Line sum = splat(0), squares = sum;
+        FOR8(i) sum = sum + planes[c][i], squares = squares + planes[c][i] * planes[c][i];
+        findings[2] += 64 * total(squares) - total(sum) * total(sum);
+    }
+}
+
+// `places` holds a row and a column for each block.
+INLINE void inspect_stored(Index item, const int* places, const short* luma, const short* cb, const short* cr, int channels,
+                           int columns, int chroma_columns, int down, int across, const int* steps, float* coefficients,
+                           int* findings) {
+    const int row = places[2 * item], column = places[2 * item + 1];
+    const short* own = luma + 64 * (Index(row) * columns + column);
+    FOR8(i) store(coefficients + 64 * item + 8 * i, to_floats(widen(own + 8 * i) * load(steps + 8 * i)));
+    Block planes[3];
+    decode_stored(row, column, luma, cb, cr, channels, columns, chroma_columns, down, across, steps, planes);
+    Triple rgb[8];
+    FOR8(i) rgb[i] = channels == 1 ? Triple{planes[0][i], planes[0][i], planes[0][i]} : to_rgb(LIBJPEG_COLOURS, line_of(planes, i));
+    inspect(rgb, planes, channels, findings + 3 * item);
+}
+
+// Marks each block whose AC coefficients of 2 or more, rounded, are not all 0 and are like no earlier block's.
+// `seen` is a hash table of zeros, with `slots` entries: a power of two, and more than `count`.
+INLINE void find_distinct(Index, int count, const float* coefficients, const int* weights, int slots, int* seen, Byte* distinct) {
+    for (Index n = 0; n < count; ++n) {
+        Line sum = splat(0);
+        FOR8(i) {
+            const Line size = magnitude(nearest(load(coefficients + 64 * n + 8 * i)));
+            sum = sum + (size & (splat(1) < size)) * load(weights + 8 * i);
+        }
+        const int digest = total(sum);
+        int slot = digest >> 8 & (slots - 1);
+        while (seen[slot] && seen[slot] != digest) slot = (slot + 1) & (slots - 1);
+        distinct[n] = seen[slot] != digest, seen[slot] = digest;
+    }
+}
+
+// An item is every `stride`th block. `counts` is (64, `bins`), and gets no count of zeros.
+INLINE void count_magnitudes(Index item, const short* blocks, int stride, int bins, int* counts) {
+    FOR8(i) {
+        const Line sizes = least(magnitude(widen(blocks + 64 * item * stride + 8 * i)), splat(bins - 1));
+        if (!any(sizes)) continue;
+        int places[8], occupied[8];
+        store(places, sizes + (lane_numbers() + 8 * i) * bins), store(occupied, least(sizes, splat(1)));
+        FOR8(j) counts[places[j]] += occupied[j];
+    }
 }
 
 // For each of the 64 offsets in a window of 16 by 16: the summed logs of its coefficients, and how many are small.

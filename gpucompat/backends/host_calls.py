@@ -5,7 +5,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends import host
 from gpucompat.backends.host import Tables
 from gpucompat.backends.plan import SCALED_TYPES
@@ -15,7 +15,7 @@ from gpucompat.names import Dct, Idct
 from gpucompat.observation import JpegObservation, Observation
 
 # These mirror kernels/samples.h and kernels/cells.h.
-_PARTS_OF_A_LEVEL, TILE, _STEP_SIZES, STEPS = 8, 32, 1024, 256
+PARTS_OF_A_LEVEL, TILE, _STEP_SIZES, STEPS = 8, 32, 1024, 256
 # These mirror kernels/ratios.h. Larger magnitudes are rare and share a last bin, which says nothing. Log
 # ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
 LARGEST_MAGNITUDE, RATIO_UNITS_PER_NAT = 640, 256
@@ -23,8 +23,10 @@ LARGEST_MAGNITUDE, RATIO_UNITS_PER_NAT = 640, 256
 _PER_LOG, _PER_BLOCK = 64, 64
 # With more, the sums could overflow.
 _MOST_SUMMED_BLOCKS = 8192
-_SIZES = np.rint(_PER_LOG * np.log1p(np.arange(_STEP_SIZES) / _PARTS_OF_A_LEVEL)).astype(np.int32)
+_SIZES = np.rint(_PER_LOG * np.log1p(np.arange(_STEP_SIZES) / PARTS_OF_A_LEVEL)).astype(np.int32)
 _NUMBERS = {name: number for number, name in enumerate(get_args(Idct))}
+# Any odd numbers that look random would do. DC has no part in texture.
+_TEXTURE_HASH = np.array([0, *(pow(0x9E3779B1, k, 2**32) for k in range(1, 64))], np.uint32).view(np.int32)
 _NO_STAGE = -1, *np.ones((2, 8, 8), np.int32)
 
 
@@ -44,23 +46,26 @@ def _stage(table: Ints, name: Idct, scale: Callable[..., Array]) -> tuple[int, I
     return _NUMBERS[name], table, scaled
 
 
-def inspect_stored(observation: JpegObservation, places: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-    """Of the blocks in these (n, 2) rows and columns: the fields of a Sample, but for the corners."""
-    planes, (down, across) = [_plane(each) for each in observation.planes], observation.compression.factors
-    places, (rows, columns) = shaped(places, np.int32, (len(places), 2)), planes[0].shape[:2]
-    units = -(-rows // down), -(-columns // across)
-    if (places.view(np.uint32) >= (rows, columns)).any() or any(
-        each.shape[:2] != units for each in planes[1:]
-    ):
-        raise ValueError("The blocks must lie within every plane.")
-    coefficients, findings = np.empty((len(places), 64), np.float32), np.empty((len(places), 3), np.int32)
-    steps = shaped(observation.compression.tables, np.int32, (len(planes), 8, 8))
-    host.fastest()(
-        "inspect_stored", len(places), places, *(planes * 3)[:3], len(planes), columns, units[1], down,
-        across, steps, coefficients, findings,
-    )  # fmt: skip
-    clipping, headroom, spread = findings.T.astype(np.float32)
-    return coefficients, np.sqrt(clipping / 64) / 256, headroom, spread / 64**2
+def find_distinct(coefficients: Floats) -> Flags:
+    """Of (n, 64) coefficients: the blocks with texture, less those whose texture an earlier one has.
+
+    Texture is the rounded magnitudes of the AC coefficients of 2 or more, which are compared by a hash.
+    """
+    count = len(coefficients)
+    distinct, seen = np.empty(count, np.bool_), np.zeros(2 << count.bit_length(), np.int32)
+    coefficients = shaped(coefficients, np.float32, (count, 64))
+    host.fastest()("find_distinct", 1, count, coefficients, _TEXTURE_HASH, len(seen), seen, distinct)
+    return distinct
+
+
+def count_magnitudes(blocks: Ints, bins: int, stride: int = 1) -> Ints:
+    """(64, `bins`) histograms of every `stride`th of the (n, 64) blocks. Zeros are not counted.
+
+    The last bin holds all larger magnitudes too.
+    """
+    blocks, counts = shaped(blocks, np.int16, (len(blocks), 64)), np.zeros((64, bins), np.int32)
+    host.fastest()("count_magnitudes", len(blocks[::stride]), blocks, stride, bins, counts)
+    return counts
 
 
 def slide(windows: Floats, floor: float = 1, zero: float = 0) -> tuple[Floats, Ints]:
@@ -94,8 +99,8 @@ def sum_blocking(observation: Observation) -> BlockingArtefacts:
     rows, columns, step = observation.height // TILE, observation.width // TILE, None
     if isinstance(observation, JpegObservation):
         source, step = (
-            _plane(observation.planes[0]),
-            shaped(_PARTS_OF_A_LEVEL * observation.compression.tables[0], np.int32, (8, 8)),
+            whole_plane(observation.planes[0]),
+            shaped(PARTS_OF_A_LEVEL * observation.compression.tables[0], np.int32, (8, 8)),
         )
     else:
         source = np.ascontiguousarray(observation.pixels, np.uint8)
@@ -194,5 +199,6 @@ class Cells:
         return evidence
 
 
-def _plane(blocks: Ints) -> Ints:
+def whole_plane(blocks: Ints) -> Ints:
+    """(rows, columns, 8, 8) coefficients as kernels take them."""
     return shaped(blocks, np.int16, (*blocks.shape[:2], 8, 8))

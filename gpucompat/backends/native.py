@@ -27,20 +27,21 @@ class NativeBackend:
             return
         words: list[Any] = []
         for argument in flattened(arguments):
-            if isinstance(argument, np.ndarray):
+            if argument is None:
+                words += 0, 0
+            elif isinstance(argument, (np.ndarray, int)):
                 words.append(argument)
-            elif isinstance(argument, int | np.integer):
-                words.append(int(argument))
             elif isinstance(argument, Rows):
                 words += argument.storage.for_reading(), _numbers(argument)
-            elif isinstance(argument, Output | Updated):
+            elif isinstance(argument, (Output, Updated)):
                 words.append(argument.array)
             elif isinstance(argument, Written):
                 words += argument.rows.storage.for_writing(), _numbers(argument.rows)
             elif isinstance(argument, Workspace):
                 words += np.empty(argument.size + argument.shared, np.uint8), argument.size
             else:
-                words += 0, 0
+                assert isinstance(argument, np.integer)
+                words.append(int(argument))
         self._launch(kernel, self.detail, count, *words)
 
 

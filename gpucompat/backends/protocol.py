@@ -62,5 +62,5 @@ def flattened(arguments: Iterable[Argument]) -> list[Argument]:
         if isinstance(argument, Problem):
             flat += argument.plan.packed, *argument.parts
         else:
-            flat.append(argument.packed if isinstance(argument, Plan | Layout) else argument)
+            flat.append(argument.packed if isinstance(argument, (Plan, Layout)) else argument)
     return flat

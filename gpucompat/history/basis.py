@@ -21,7 +21,12 @@ _BLOCK_DCT = np.kron(line_dct(), line_dct())
 
 def forward(samples: Array) -> Floats:
     """(n, 8, 8) samples from 0 to 255 to (n, 64) coefficients."""
-    return (samples.reshape(-1, 64).astype(np.float32) - 128) @ _BLOCK_DCT.T
+    return forward_centred(samples.reshape(-1, 64).astype(np.float32) - 128)
+
+
+def forward_centred(samples: Floats) -> Floats:
+    """(n, 64) samples less 128 to (n, 64) coefficients."""
+    return samples @ _BLOCK_DCT.T
 
 
 def inverse(coefficients: Array) -> Floats:

@@ -1,14 +1,11 @@
-"""A JPEG's pixels by a plain floating-point decoder, for tests that need no exact ones."""
+"""Samples of a picture that is stored as coefficients or as pixels, for tests that need no exact ones."""
 
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
-from gpucompat.history import basis
+from gpucompat.backends.window_calls import convert_windows, decode_pixels, decode_windows
 from gpucompat.jpeg import colour
-from gpucompat.jpeg.blocks import join
-from gpucompat.observation import Observation, PixelObservation
-
-_BLOCK_ROWS_AT_ONCE = 16
+from gpucompat.observation import JpegObservation, Observation, PixelObservation
 
 
 def luma_at(observation: Observation, rows: Ints, columns: Ints) -> Floats:
@@ -21,30 +18,27 @@ def luma_at(observation: Observation, rows: Ints, columns: Ints) -> Floats:
     (block_rows, down), (block_columns, across) = (
         np.unique(each // 8, return_inverse=True) for each in (rows, columns)
     )
-    blocks = observation.planes[0].take(block_rows, axis=0).take(block_columns, axis=1)
-    samples = _samples(blocks, observation.compression.tables[0]) + 128
-    return samples.take(8 * down + rows % 8, axis=0).take(8 * across + columns % 8, axis=1)
+    samples = decode_windows(observation, 0, block_rows[None], block_columns[None])[0]
+    return samples.take(8 * down + rows % 8, axis=0).take(8 * across + columns % 8, axis=1) + 128
+
+
+def luma_windows(observation: Observation, corners: Ints) -> Floats:
+    """(n, 16, 16) luma samples. For a JPEG, `corners` lie on its grid."""
+    if isinstance(observation, JpegObservation):
+        return stored_samples(observation, 0, corners // 8, (2, 2)) + 128
+    return convert_windows(observation, corners, (2, 2))[:, 0] + 128
+
+
+def stored_samples(
+    observation: JpegObservation, channel: int, blocks: Ints, shape: tuple[int, int]
+) -> Floats:
+    """(n, height, width) samples less 128 of the `shape` blocks that start at each of the (n, 2) `blocks`."""
+    rows, columns = blocks[:, :1] + np.arange(shape[0]), blocks[:, 1:] + np.arange(shape[1])
+    return decode_windows(observation, channel, rows, columns)
 
 
 def as_pixels(observation: Observation) -> PixelObservation:
     """Chroma only shows where colours clip, so it is enlarged in the plainest way."""
     if isinstance(observation, PixelObservation):
         return observation
-    compression, width = observation.compression, observation.width
-    pixels = np.empty((observation.height, width, compression.channels), np.uint8)
-    for first in range(0, len(observation.planes[0]), _BLOCK_ROWS_AT_ONCE):
-        strip, planes = pixels[8 * first : 8 * (first + _BLOCK_ROWS_AT_ONCE)], []
-        for channel, plane in enumerate(observation.planes):
-            down, across = compression.factors if channel else (1, 1)
-            blocks = plane[first // down : (first + _BLOCK_ROWS_AT_ONCE) // down]
-            samples = _samples(blocks, compression.tables[channel])
-            planes.append(samples.repeat(across, axis=1).repeat(down, axis=0)[: len(strip), :width])
-        mixing = colour.IDEAL_TO_RGB[: len(planes), : len(planes)].astype(np.float32)
-        for channel, mixed in enumerate(np.tensordot(mixing, planes, 1)):
-            mixed += 128.5
-            strip[..., channel] = mixed.clip(0, 255, out=mixed).astype(np.uint8)
-    return PixelObservation(pixels, observation.transparent)
-
-
-def _samples(blocks: Ints, table: Ints) -> Floats:
-    return join(basis.inverse(blocks * table.astype(np.float32)).reshape(blocks.shape))
+    return PixelObservation(decode_pixels(observation), observation.transparent)

@@ -4,8 +4,9 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.history import basis
-from gpucompat.history.alignment.grid import luma_windows, rank_offsets
+from gpucompat.history.alignment.grid import rank_offsets
 from gpucompat.history.codec.lattice import Lattice
+from gpucompat.history.decoding import luma_windows
 from gpucompat.history.model import History, Origin
 from gpucompat.history.sample import blocks_at
 from gpucompat.history.tables.estimation import TIE, blurred_by_ifast, find_standard, find_table

@@ -1,12 +1,14 @@
 """Seeded samples of an image's blocks. Nothing outside them is read."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpucompat.arrays import Array, Flags, Floats, Ints
-from gpucompat.backends.host_calls import inspect_stored
+from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.backends.host_calls import find_distinct
+from gpucompat.backends.window_calls import inspect_lossless, inspect_stored
 from gpucompat.history import basis
 from gpucompat.jpeg import colour
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
@@ -33,7 +35,7 @@ class Sample:
     corners: Ints
     # (n, 64): the luma DCT; dequantised, for a JPEG.
     coefficients: Floats
-    # The block's `clipped_share`, and how far its nearest channel is from 0 or 255.
+    # As in `Inspection`.
     clipped: Floats
     headroom: Floats
     chroma_variance: Floats
@@ -42,7 +44,7 @@ class Sample:
         return len(self.corners)
 
     def __getitem__(self, chosen: Array | slice) -> "Sample":
-        return Sample(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Sample(*[values[chosen] for values in vars(self).values()])
 
     @property
     def is_mostly_clipped(self) -> bool:
@@ -56,12 +58,8 @@ class Sample:
 
     def informative(self) -> "Sample":
         """The blocks that can confirm a history: textured, distinct, and as little clipped as possible."""
-        detail = np.rint(np.abs(self.coefficients[:, 1:]))
-        detail *= detail > _ABOVE_NOISE
-        textured = np.flatnonzero(detail.any(axis=1))
         # A repeated glyph or tile is one piece of evidence, however often it occurs.
-        digests = detail[textured] @ np.sqrt(np.arange(63) + np.pi)
-        distinct = np.sort(textured[np.unique(digests.round(6), return_index=True)[1]])
+        distinct = np.flatnonzero(find_distinct(self.coefficients))
         ordered = np.sort(self.clipped[distinct])
         # Where most blocks clip, the few that do not may all lie in an edit.
         tolerated = max(
@@ -75,8 +73,9 @@ def whole_blocks(observation: Observation, grid: tuple[int, int]) -> tuple[int, 
     return max(observation.height - grid[0], 0) // 8, max(observation.width - grid[1], 0) // 8
 
 
+@lru_cache(maxsize=32)
 def random_corners(shape: tuple[int, int], count: int) -> Ints:
-    """Corners of up to `count` distinct blocks out of `shape`."""
+    """Corners of up to `count` distinct blocks out of `shape`. The result is shared, so do not change it."""
     total = shape[0] * shape[1]
     chosen = np.random.default_rng(0).choice(total, min(count, total), replace=False)
     return 8 * np.stack(np.divmod(chosen, max(shape[1], 1)), axis=1)
@@ -91,44 +90,22 @@ def blocks_at(observation: Observation, corners: Ints) -> Sample:
     if observation.transparent is not None:
         corners = corners[~_windows(observation.transparent, corners, 8).any(axis=(1, 2))]
     if isinstance(observation, JpegObservation):
-        return Sample(corners, *inspect_stored(observation, corners // 8))
-    pixels = pixel_windows(observation, corners, 8)
-    ycc = to_ycc(pixels)
-    room = np.minimum(pixels, 255 - pixels).astype(np.float32)
-    sample = _sample(corners, basis.forward(ycc[:, 0]), room, list(ycc.swapaxes(0, 1)[1:]))
-    touched = np.asarray((room < 1).any(axis=(2, 3)))
-    for channel in (0, 2) if pixels.shape[1] == 3 and 2 * (sample.clipped > 0).sum() > len(sample) else ():
-        alone = np.flatnonzero(touched[:, channel] & (touched.sum(axis=1) == 1))
-        sample.coefficients[alone] = basis.forward(_luma_despite(pixels[alone].reshape(-1, 3, 64), channel))
-    return sample
+        coefficients, inspection = inspect_stored(observation, corners // 8)
+        return Sample(corners, coefficients, *inspection)
+    luma, inspection = inspect_lossless(observation, corners)
+    clipped = np.flatnonzero(inspection.clipped)
+    if observation.pixels.shape[2] == 3 and 2 * len(clipped) > len(corners):
+        pixels = pixel_windows(observation, corners[clipped], 8).reshape(-1, 3, 64)
+        touched = np.asarray(((pixels == 0) | (pixels == 255)).any(axis=2))
+        for channel in (0, 2):
+            alone = touched[:, channel] & (touched.sum(axis=1) == 1)
+            luma[clipped[alone]] = _luma_despite(pixels[alone], channel) - 128
+    return Sample(corners, basis.forward_centred(luma), *inspection)
 
 
 def pixel_windows(observation: PixelObservation, corners: Ints, size: int) -> Ints:
     """(n, channels, size, size)"""
     return np.ascontiguousarray(_windows(observation.pixels, corners, size))
-
-
-def to_ycc(pixels: Ints) -> Ints:
-    """(n, channels, ...) pixels as the decoder had them before its colour conversion, clipping apart."""
-    return colour.rgb_to_ycc(pixels, axis=1) if pixels.shape[1] == 3 else pixels
-
-
-def clipped_share(clipped: Flags) -> Floats:
-    """Of (n, channels, 64) flags: the root mean square share of each block's luma in such channels."""
-    share = _LUMA_WEIGHTS @ clipped if clipped.shape[1] == 3 else clipped[:, 0].astype(np.float32)
-    return np.sqrt(np.square(share).mean(axis=1))
-
-
-def stored_samples(
-    observation: JpegObservation, channel: int, blocks: Ints, shape: tuple[int, int]
-) -> Floats:
-    """(n, height, width) samples less 128 of the `shape` blocks that start at each of the (n, 2) `blocks`."""
-    plane = observation.planes[channel]
-    rows = np.clip(blocks[:, :1] + np.arange(shape[0]), 0, plane.shape[0] - 1)
-    columns = np.clip(blocks[:, 1:] + np.arange(shape[1]), 0, plane.shape[1] - 1)
-    table = observation.compression.tables[channel].astype(np.float32)
-    samples = basis.inverse(plane[rows[:, :, None], columns[:, None, :]] * table)
-    return samples.reshape(-1, *shape, 8, 8).swapaxes(2, 3).reshape(-1, 8 * shape[0], 8 * shape[1])
 
 
 def _windows(image: Array, corners: Ints, size: int) -> Array:
@@ -150,11 +127,3 @@ def _luma_despite(pixels: Ints, channel: int) -> Floats:
     usual = (own - others).mean(axis=1, keepdims=True)
     amounts = np.linalg.solve(normal, ((seen * (own - others - usual)) @ waves.T)[..., None])[..., 0]
     return others + weight * np.where(seen, own - others, usual + amounts @ waves)
-
-
-def _sample(corners: Ints, coefficients: Floats, room: Floats, chroma: list[Array]) -> Sample:
-    room = room.reshape(*room.shape[:2], 64)
-    variance = np.zeros(len(corners), np.float32)
-    for channel in chroma:
-        variance += channel.reshape(-1, 64).var(axis=1, dtype=np.float32)
-    return Sample(corners, coefficients, clipped_share(room < 1), room.min(axis=(1, 2)), variance)

@@ -5,7 +5,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpucompat.arrays import Array, Floats, Ints
+from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.jpeg import colour, dct
 from gpucompat.jpeg.blocks import join
 from gpucompat.names import Idct
@@ -24,35 +24,44 @@ def transcode(
     results[...] = samples if fdct < 0 else dct.encode(samples, last, names[fdct])
 
 
-def inspect_stored(
-    places: Ints,
-    luma: Ints,
-    cb: Ints,
-    cr: Ints,
-    channels: int,
-    _: int,
-    __: int,
-    down: int,
-    across: int,
-    steps: Ints,
-    coefficients: Floats,
-    findings: Ints,
-) -> None:
-    """Chroma is upsampled by repetition."""
+def decode_stored(places: Ints, planes: tuple[Ints, ...], down: int, across: int, steps: Ints) -> Ints:
+    """(n, channels, 8, 8) Y, Cb and Cr, with chroma enlarged by repetition. Luma is not clipped."""
     rows, columns = places.T
-    coefficients[...] = (luma[rows, columns] * steps[0]).reshape(-1, 64)
-    planes = [dct.decode(luma[rows, columns], steps[0], clip=False)]
+    decoded = [dct.decode(planes[0][rows, columns], steps[0], clip=False)]
     ys, xs = ((8 * (each[:, None] % n) + np.arange(8)) // n for each, n in ((rows, down), (columns, across)))
-    findings[:, 2] = 0
-    for plane, step in zip((cb, cr), steps[1:], strict=False):
+    for plane, step in zip(planes[1:], steps[1:], strict=False):
         units = dct.decode(plane[rows // down, columns // across], step)
-        planes.append(units[np.arange(len(units))[:, None, None], ys[:, :, None], xs[:, None]])
-        findings[:, 2] += 64 * np.square(planes[-1]).sum(axis=(1, 2)) - planes[-1].sum(axis=(1, 2)) ** 2
-    pixels = np.stack(planes, axis=1)
-    pixels = colour.ycc_to_rgb(pixels, axis=1, clip=False) if channels == 3 else pixels
-    room = np.minimum(pixels, 255 - pixels)
-    findings[:, 0] = np.square(((room < 1) * _LUMA_256THS).sum(axis=1)).sum(axis=(1, 2))
-    findings[:, 1] = room.min(axis=(1, 2, 3))
+        decoded.append(units[np.arange(len(units))[:, None, None], ys[:, :, None], xs[:, None]])
+    return np.stack(decoded, axis=1)
+
+
+def inspect(pixels: Ints, ycc: Ints) -> Ints:
+    """(n, 3): each block's clipping, its headroom and the spread of its chroma."""
+    room, chroma = np.minimum(pixels, 255 - pixels), ycc[:, 1:]
+    clipping = np.square(((room < 1) * _LUMA_256THS).sum(axis=1)).sum(axis=(1, 2))
+    spread = 64 * np.square(chroma).sum(axis=(2, 3)) - chroma.sum(axis=(2, 3)) ** 2
+    return np.stack([clipping, room.min(axis=(1, 2, 3)), spread.sum(axis=1)], axis=1)
+
+
+def inspect_stored(
+    places: Ints, luma: Ints, cb: Ints, cr: Ints, channels: int, _: int, __: int, down: int, across: int,
+    steps: Ints, coefficients: Floats, findings: Ints,
+) -> None:  # fmt: skip
+    coefficients[...] = (luma[places[:, 0], places[:, 1]] * steps[0]).reshape(-1, 64)
+    ycc = decode_stored(places, (luma, cb, cr), down, across, steps)
+    findings[...] = inspect(colour.ycc_to_rgb(ycc, axis=1, clip=False) if channels == 3 else ycc, ycc)
+
+
+def find_distinct(_: int, coefficients: Floats, weights: Ints, __: int, ___: Ints, distinct: Flags) -> None:
+    sizes = np.abs(np.rint(coefficients)).astype(np.int32)
+    digests, firsts = np.unique((sizes * (sizes > 1) * weights).sum(axis=1, dtype=np.int32), True)
+    distinct[...] = False
+    distinct[firsts[digests != 0]] = True
+
+
+def count_magnitudes(blocks: Ints, stride: int, bins: int, counts: Ints) -> None:
+    places = np.minimum(np.abs(blocks[::stride].astype(np.int32)), bins - 1) + bins * np.arange(64)
+    counts[:, 1:] = np.bincount(places.ravel(), minlength=counts.size).reshape(counts.shape)[:, 1:]
 
 
 def slide(windows: Ints, floor: int, small: int, logs: Ints, zeros: Ints) -> None:

@@ -2,17 +2,8 @@
 
 import numpy as np
 
-from gpucompat.arrays import Floats, Ints
+from gpucompat.arrays import Floats
 from gpucompat.backends.host_calls import slide
-from gpucompat.history.sample import pixel_windows, stored_samples, to_ycc
-from gpucompat.observation import JpegObservation, Observation
-
-
-def luma_windows(observation: Observation, corners: Ints) -> Floats:
-    """(n, 16, 16) luma samples. For a JPEG, `corners` lie on its grid."""
-    if isinstance(observation, JpegObservation):
-        return stored_samples(observation, 0, corners // 8, (2, 2)) + 128
-    return to_ycc(pixel_windows(observation, corners, 16))[:, 0].astype(np.float32)
 
 
 def rank_offsets(windows: Floats, zero: float = 0.6) -> list[tuple[int, int]]:

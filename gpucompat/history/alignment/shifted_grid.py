@@ -10,7 +10,7 @@ import numpy as np
 from gpucompat.arrays import Flags, Floats, Ints, median
 from gpucompat.backends.host_calls import slide
 from gpucompat.history import basis
-from gpucompat.history.alignment.grid import luma_windows
+from gpucompat.history.decoding import luma_windows
 from gpucompat.history.tables.histograms import ROUNDING_NOISE, DctHistograms
 from gpucompat.observation import JpegObservation, Observation
 

@@ -3,16 +3,13 @@
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
+from gpucompat.backends.window_calls import convert_windows, inspect_lossless
 from gpucompat.history.basis import line_dct
 from gpucompat.history.codec.layouts import Layout, Pair
-from gpucompat.history.sample import stored_samples
-from gpucompat.jpeg.colour import IDEAL_TO_YCC
+from gpucompat.history.decoding import stored_samples
 from gpucompat.observation import JpegObservation, Observation
-
-_TO_CHROMA = IDEAL_TO_YCC[1:].astype(np.float32)
 
 
 def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -> tuple[Floats, Flags]:
@@ -30,17 +27,13 @@ def windows(observation: Observation, anchors: Ints, origin: Pair, unit: Pair) -
         shape = 3 * unit[0] // down, 3 * unit[1] // across
         planes = [stored_samples(observation, channel, corners // 8 // factors, shape) for channel in (1, 2)]
         return np.stack(planes, axis=1), inside
-    pixels = np.empty((len(corners), *3 * size, 3), np.uint8)
-    whole = ((corners >= 0) & (corners + 3 * size <= (observation.height, observation.width))).all(axis=1)
-    if whole.any():
-        pixels[whole] = sliding_window_view(observation.pixels, pixels.shape[1:])[(*corners[whole].T, 0)]
-    rows = np.clip(corners[~whole, :1] + np.arange(3 * size[0]), 0, observation.height - 1)
-    columns = np.clip(corners[~whole, 1:] + np.arange(3 * size[1]), 0, observation.width - 1)
-    pixels[~whole] = observation.pixels[rows[:, :, None], columns[:, None, :]]
-    core = pixels[:, size[0] : 2 * size[0], size[1] : 2 * size[1]].reshape(len(pixels), 3 * size.prod())
-    unclipped = (core.min(axis=1) > 0) & (core.max(axis=1) < 255)
-    chroma = _TO_CHROMA @ pixels.reshape(-1, 3).astype(np.float32).T
-    return np.rint(chroma, out=chroma).reshape(2, len(pixels), *3 * size).swapaxes(0, 1), inside & unclipped
+    rows, columns = (
+        (corners[inside, axis, None] + np.arange(size[axis], 2 * size[axis], 8)) for axis in (0, 1)
+    )
+    blocks = np.stack(np.broadcast_arrays(rows[:, :, None], columns[:, None]), axis=-1).reshape(-1, 2)
+    headroom = inspect_lossless(observation, blocks)[1].headroom
+    inside[inside] = headroom.reshape(-1, unit[0] * unit[1]).all(axis=1)
+    return convert_windows(observation, corners, (3 * unit[0], 3 * unit[1]), chroma=True), inside
 
 
 def middle(window: Array) -> Array:

@@ -9,7 +9,7 @@ from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.hypotheses.base import WORTH_A_TEST, Estimation, Hypothesis, statistical_history
 from gpucompat.history.model import History
 from gpucompat.history.tables.estimation import has_trace
-from gpucompat.history.tables.histograms import DctHistograms
+from gpucompat.history.tables.histograms import DctHistograms, lattice_errors
 from gpucompat.history.tables.luma import GridSample, table_of
 from gpucompat.observation import JpegObservation, Observation
 
@@ -46,7 +46,7 @@ class Adjusted(Hypothesis):
             sampled.observation, found.table, found.undetermined, sampled.grid, self.name
         )
         # Coarse steps show the noise itself. Too low an estimate would make detail of it.
-        errors = DctHistograms(histograms.coefficients).errors(found.table)[found.fit.weights > 0.5]
+        errors = lattice_errors(histograms.coefficients, found.table)[found.fit.weights > 0.5]
         errors = errors[:, fine & (found.table >= 2 * _LARGEST_LATER_STEP)]
         measured = np.sqrt(np.square(errors).sum() / max(errors.size, 1))
         return replace(history, noise=max(float(np.ceil(4 * measured) / 4), _LEAST_NOISE))

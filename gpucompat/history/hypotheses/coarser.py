@@ -5,7 +5,7 @@ import numpy as np
 from gpucompat.arrays import Floats, Ints
 from gpucompat.history.hypotheses.base import WORTH_A_TEST, Estimation, Hypothesis, statistical_history
 from gpucompat.history.model import History
-from gpucompat.history.tables.double_quantisation import LOW_FREQUENCIES, step_evidence
+from gpucompat.history.tables.double_quantisation import LOW_FREQUENCIES, magnitude_histograms, step_evidence
 from gpucompat.history.tables.luma import GridSample
 from gpucompat.jpeg.tables import standard_luma
 from gpucompat.observation import JpegObservation
@@ -69,7 +69,7 @@ def _is_faint(history: History) -> bool:
 def _standard_table(sampled: GridSample, given: Ints | None) -> Ints | None:
     later = sampled.histograms.last
     assert later is not None
-    stored = np.rint(sampled.sample.coefficients / later).astype(np.int32)
+    stored = magnitude_histograms(np.rint(sampled.sample.coefficients / later.astype(np.float32)))
     evidence = _with_gaps(step_evidence(stored, later).steps, sampled, later)
     # Those of a turned picture are left out: a camera's table is often as like one of them.
     tables = standard_luma()[:100] if given is None else given[None]
@@ -90,12 +90,14 @@ def _free_steps(observation: JpegObservation, sampled: GridSample, candidate: In
     stored, later = observation.planes[0].reshape(-1, 64), observation.compression.tables[0].ravel()
     if len(stored) < _FEWEST_BLOCKS or later[LOW_FREQUENCIES].mean() > _COARSEST_EXPORT:
         return None
-    stored = stored[:: len(stored) // _MOST_BLOCKS_READ + 1]
+    stride = len(stored) // _MOST_BLOCKS_READ + 1
     # A magnitude of 1 alone shows no pattern.
-    frequencies = 1 + np.flatnonzero((np.abs(stored[:: len(stored) // 1000, 1:]) > 2).sum(axis=0) > 1)
+    frequencies = 1 + np.flatnonzero(
+        magnitude_histograms(stored, len(stored) // 1000)[1:, 3:].sum(axis=1) > 1
+    )
     if len(frequencies) < _LEAST_FREE_STEPS:
         return None
-    evidence, ceiling = step_evidence(stored, later, frequencies)
+    evidence, ceiling = step_evidence(magnitude_histograms(stored, stride), later, frequencies)
     # A step that divides the later one leaves no artefact. One that explains little is a misfit of the curve.
     evidence *= later[:, None] % np.maximum(np.arange(256), 1) > 0
     evidence[evidence.max(axis=1) < ceiling / 2] = 0

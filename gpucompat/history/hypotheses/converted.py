@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpucompat.arrays import Ints
+from gpucompat.arrays import Floats, Ints, median
+from gpucompat.backends.window_calls import convert_windows
 from gpucompat.history import basis
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.colour_spaces import CONVERSIONS, convert
 from gpucompat.history.hypotheses.base import Estimation, Hypothesis, Restored, statistical_history
 from gpucompat.history.model import History
-from gpucompat.history.sample import pixel_windows, to_ycc
+from gpucompat.history.sample import pixel_windows
 from gpucompat.history.tables.estimation import find_table
-from gpucompat.history.tables.histograms import DctHistograms
+from gpucompat.history.tables.histograms import DctHistograms, lattice_errors
 from gpucompat.observation import Observation, PixelObservation
 
 # In grey levels: rounding in the conversion, and again in undoing it.
@@ -49,7 +50,9 @@ class Converted(Hypothesis):
         if errors[best] >= _MOST_ERROR_LEFT * _error(colourful, table):
             return None
         found = (
-            find_table(_histograms(convert(blocks, CONVERSIONS[best].inverse)))
+            find_table(
+                DctHistograms(_luma_dct(convert(blocks, CONVERSIONS[best].inverse)), noise=_CONVERSION_NOISE)
+            )
             if estimation.table is None
             else None
         )
@@ -75,10 +78,13 @@ class Converted(Hypothesis):
 
 def _error(blocks: Ints, table: Ints) -> float:
     """In grey levels: the median distance of the blocks' brightness from its lattice, and of their detail."""
-    errors = _histograms(blocks).errors(table)
-    return float(np.median(errors[:, 0]) + np.median(np.linalg.norm(errors[:, 1:], axis=1)))
+    errors = lattice_errors(_luma_dct(blocks), table)
+    return float(median(errors[:, 0])[0] + median(np.linalg.norm(errors[:, 1:], axis=1))[0])
 
 
-def _histograms(blocks: Ints) -> DctHistograms:
-    """Of (n, 8, 8, 3) pixels."""
-    return DctHistograms(basis.forward(to_ycc(np.moveaxis(blocks, -1, 1))[:, 0]), noise=_CONVERSION_NOISE)
+def _luma_dct(blocks: Ints) -> Floats:
+    """(n, 64), of (n, 8, 8, 3) pixels."""
+    column = PixelObservation(blocks.reshape(-1, 8, 3))
+    return basis.forward_centred(
+        convert_windows(column, np.zeros((1, 2), int), (len(blocks), 1)).reshape(-1, 64)
+    )

@@ -4,12 +4,14 @@ The later bins then hold unequal numbers of the first lattice's points, so the h
 smooth curve times a periodic pattern. The curve is not known, and is fitted to the picture.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints, exact_log2
+from gpucompat.backends.host_calls import count_magnitudes
 from gpucompat.backends.plan import Problem
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.tables.histograms import ROUNDING_NOISE
@@ -36,13 +38,18 @@ class StepEvidence(NamedTuple):
     ceiling: Floats
 
 
-def step_evidence(stored: Ints, later: Ints, frequencies: Ints = LOW_FREQUENCIES) -> StepEvidence:
-    """The log likelihood ratio of each first step, from (n, 64) quantised coefficients and their table.
+def magnitude_histograms(stored: Ints, stride: int = 1) -> Ints:
+    """(64, magnitudes), of every `stride`th block of (n, 64) quantised coefficients."""
+    return count_magnitudes(stored, _MAGNITUDES, stride)
+
+
+def step_evidence(histograms: Ints, later: Ints, frequencies: Ints = LOW_FREQUENCIES) -> StepEvidence:
+    """The log likelihood ratio of each first step, from `magnitude_histograms` and their table.
 
     The smooth curve gives the log count as a quadratic in the log magnitude. It is fitted by Poisson
     regression (iteratively reweighted least squares).
     """
-    counts = _histograms(_bins(stored, frequencies))[0, :, 1:-1]
+    counts = histograms[frequencies, 1:-1].astype(float)
     curve = np.log(np.arange(1.0, _MAGNITUDES - 1))[:, None] ** np.arange(3)
 
     def smooth(values: Floats, weights: Floats) -> Floats:
@@ -79,32 +86,21 @@ def block_evidence(test: LatticeTest, problem: Problem) -> Floats:
         problem.observed[:, 0],
     )
     logs = np.array([_artefacts(int(later[each]))[1:, test.steps[each]] for each in frequencies])
-    bins = _bins(stored, frequencies)
-    sizes = np.minimum(np.abs(stored[:, 1:]), _MAGNITUDES).sum(axis=1, dtype=np.int16)
-    activity = np.minimum(2 * exact_log2(1.5 + sizes), _ACTIVITIES - 1).astype(np.int32)
+    magnitudes = np.abs(stored)
+    sizes = np.minimum(magnitudes[:, 1:], _MAGNITUDES).sum(axis=1, dtype=np.int16)
+    activity = np.minimum(2 * exact_log2(1.5 + sizes), _ACTIVITIES - 1).astype(np.int16)
+    # Each magnitude's place among the histograms of all activities and frequencies.
+    bins = np.minimum(magnitudes.take(frequencies, axis=1), _MAGNITUDES - 1).astype(np.intp)
+    bins += _MAGNITUDES * np.arange(len(frequencies))
     bins += activity[:, None] * (len(frequencies) * _MAGNITUDES)
-    counts = _histograms(bins, _ACTIVITIES)[..., 1:] + 1e-3
+    shape = _ACTIVITIES, len(frequencies), _MAGNITUDES
+    counts = np.bincount(bins.ravel(), minlength=math.prod(shape)).reshape(shape)[..., 1:] + 1e-3
     # Without the first compression, the same blocks would have these counts divided by the pattern.
     scales = np.log((counts * np.exp(-logs)).sum(axis=2) / counts.sum(axis=2))
     table = np.pad(
         np.rint(_ARTEFACT_UNITS_PER_NAT * (logs + scales[..., None])), ((0, 0), (0, 0), (1, 0))
     ).astype(np.int16)
     return table.take(bins).sum(axis=1, dtype=np.int32).astype(np.float32) / _ARTEFACT_UNITS_PER_NAT
-
-
-def _bins(stored: Ints, frequencies: Ints) -> Ints:
-    """(n, frequencies): each magnitude's place among the histograms of all frequencies."""
-    return np.minimum(np.abs(stored.take(frequencies, axis=1)), _MAGNITUDES - 1) + _MAGNITUDES * np.arange(
-        len(frequencies)
-    )
-
-
-def _histograms(bins: Ints, count: int = 1) -> Floats:
-    return (
-        np.bincount(bins.ravel(), minlength=count * bins.shape[1] * _MAGNITUDES)
-        .reshape(count, -1, _MAGNITUDES)
-        .astype(float)
-    )
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,7 @@ Evidence is a log likelihood ratio in nats, of "quantised with this step" agains
 Coefficients are in the units of the orthonormal DCT, in which rounding the pixels adds noise of about 0.3.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -55,14 +56,9 @@ class DctHistograms:
     def __init__(self, coefficients: Floats, last: Ints | None = None, noise: Array | float = ROUNDING_NOISE):
         self.coefficients = coefficients
         self.last = last
-        widths = (
-            np.broadcast_to(np.maximum(_FINE_BIN, np.floor(4 * np.array(noise)) / 4), 64)
-            if last is None
-            else last.astype(float)
-        )
-        self._kinds = tuple(zip(widths.tolist(), np.broadcast_to(noise, 64).tolist(), strict=True))
-        self._widths, self._noise = widths.astype(np.float32), noise
-        self._cells = Cells(coefficients, widths, last_bin(widths))
+        self._noise, self._binning = noise, _binning(None if last is None else _key(last), _key(noise))
+        self._widths = self._binning.widths
+        self._cells = Cells(coefficients, self._widths, self._binning.last_bins)
 
     @classmethod
     def before(cls, coefficients: Floats, last: Ints) -> "DctHistograms":
@@ -77,7 +73,7 @@ class DctHistograms:
     @property
     def is_of_decoded_pixels(self) -> bool:
         """Whether nothing but rounding has come between the lattice and these coefficients."""
-        return self.last is None and bool(np.all(np.equal(self._noise, ROUNDING_NOISE)))
+        return self.last is None and self._binning.is_rounding_alone
 
     def step_evidence(self, weights: Floats | None = None, outliers: float = STRICT) -> Floats:
         """(64, steps): the evidence for each step from 0 at each frequency, blocks being weighted."""
@@ -87,7 +83,7 @@ class DctHistograms:
         share = 1.0
         if brightness.any():
             share = min(1, _REPEATS * brightness.sum() / np.square(brightness).sum())
-        evidence = self._cells.weigh_steps(_tables(self._kinds, outliers), counts) / RATIO_UNITS_PER_NAT
+        evidence = self._cells.weigh_steps(self._binning.tables(outliers), counts) / RATIO_UNITS_PER_NAT
         evidence[0] *= share
         return evidence
 
@@ -101,7 +97,7 @@ class DctHistograms:
         Each block follows the table wholly or not at all, so an edit does not spoil the fit. The share that
         follows it is found by maximum likelihood over a grid of shares.
         """
-        blocks = self._cells.weigh_blocks(self._strict_tables, table) / RATIO_UNITS_PER_NAT
+        blocks = self._cells.weigh_blocks(self._binning.tables(STRICT), table) / RATIO_UNITS_PER_NAT
         levels = (
             np.rint(_LEVELS_PER_NAT * blocks.clip(-_SATURATING_NATS, _SATURATING_NATS)).astype(np.intp)
             + len(_RATIOS) // 2
@@ -120,7 +116,9 @@ class DctHistograms:
         all_bins = (magnitudes / self._widths[LOWEST, None] + 0.51).astype(np.intp)
         evidence = np.zeros((all_bins.shape[1], 100), np.int16)
         for frequency, bins in zip(LOWEST, all_bins, strict=True):
-            evidence += _by_quality(*self._kinds[frequency], frequency).take(bins, axis=0, mode="clip")
+            evidence += _by_quality(*self._binning.kinds[frequency], frequency).take(
+                bins, axis=0, mode="clip"
+            )
         ratios = np.exp(
             np.minimum(evidence, _SATURATING_NATS * RATIO_UNITS_PER_NAT) * np.float32(1 / RATIO_UNITS_PER_NAT)
         )
@@ -138,8 +136,7 @@ class DctHistograms:
 
     def errors(self, table: Ints) -> Floats:
         """(n, 64): how far coefficients lie from the lattice, beyond what a later compression explains."""
-        steps = table.astype(np.float32)
-        errors = np.abs(self.coefficients - np.rint(self.coefficients / steps) * steps)
+        errors = lattice_errors(self.coefficients, table)
         return errors if self.last is None else np.maximum(errors - self.last.astype(np.float32) / 2, 0)
 
     def distances(self, table: Ints) -> Floats:
@@ -154,10 +151,6 @@ class DctHistograms:
         )
         return misses > 2 + np.minimum(0.005 * weights.sum(), non_zero / 4) + 0.03 * non_zero
 
-    @cached_property
-    def _strict_tables(self) -> Tables:
-        return _tables(self._kinds, STRICT)
-
     def _by_multiple(self, fit: Fit) -> Array:
         """(64, multiples): weighted counts of the nearest multiple of each step."""
         frequencies = np.arange(64).repeat(np.diff(self._cells.edges))
@@ -167,10 +160,36 @@ class DctHistograms:
         return counts.reshape(64, size)
 
 
-@lru_cache(maxsize=8)
-def _tables(kinds: tuple[tuple[float, float], ...], outliers: float) -> Tables:
-    """For each frequency's width of bins and noise."""
-    return Tables([log_ratios(*kind, outliers, frequency > 0) for frequency, kind in enumerate(kinds)])
+def lattice_errors(coefficients: Floats, table: Ints) -> Floats:
+    """(n, 64): how far each coefficient lies from the nearest multiple of its step."""
+    steps = table.astype(np.float32)
+    return np.abs(coefficients - np.rint(coefficients / steps) * steps)
+
+
+class _Binning:
+    """The bins of each frequency, and their tables of log likelihood ratios. Many samples share one."""
+
+    def __init__(self, last: tuple[float, ...] | None, noise: tuple[float, ...]) -> None:
+        noise *= 64 // len(noise)
+        widths = last or [max(_FINE_BIN, math.floor(4 * each) / 4) for each in noise]
+        self.kinds = list(zip(widths, noise, strict=True))
+        self.widths, self.last_bins = np.array(widths, np.float32), last_bin(np.array(widths))
+        self.is_rounding_alone = set(noise) == {ROUNDING_NOISE}
+        self._tables: dict[float, Tables] = {}
+
+    def tables(self, outliers: float) -> Tables:
+        if outliers not in self._tables:
+            self._tables[outliers] = Tables(
+                [log_ratios(*kind, outliers, frequency > 0) for frequency, kind in enumerate(self.kinds)]
+            )
+        return self._tables[outliers]
+
+
+_binning = lru_cache(maxsize=16)(_Binning)
+
+
+def _key(values: Array | float) -> tuple[float, ...]:
+    return tuple(np.asarray(values, float).ravel().tolist())
 
 
 @lru_cache(maxsize=256)

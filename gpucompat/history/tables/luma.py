@@ -12,9 +12,10 @@ import numpy as np
 from gpucompat.arrays import Flags, Ints
 from gpucompat.errors import UntestableError
 from gpucompat.history import refusals
-from gpucompat.history.alignment.grid import luma_windows, rank_offsets
+from gpucompat.history.alignment.grid import rank_offsets
 from gpucompat.history.codec.lattice import Lattice
 from gpucompat.history.codec.variants import shows_ifast
+from gpucompat.history.decoding import luma_windows
 from gpucompat.history.sample import LARGE_SAMPLE, LIGHT_CLIPPING, SMALL_SAMPLE, Sample, draw, whole_blocks
 from gpucompat.history.tables.clipped import quality_behind_clipping
 from gpucompat.history.tables.estimation import (
