@@ -4,9 +4,9 @@
 
 namespace {
 
-constexpr int LARGEST_MAGNITUDE = 640, PER_NAT = 256;
+constexpr int LARGEST_MAGNITUDE = 640, RATIO_UNITS_PER_NAT = 256;
 
-INLINE short in_parts(double ratio) { return short(nearest(PER_NAT * log(ratio) - 0.49)); }
+INLINE short in_parts(double ratio) { return short(nearest(RATIO_UNITS_PER_NAT * log(ratio) - 0.49)); }
 
 // An item is a step from `finest`. `numbers` are the width of a bin and the share of outliers.
 // `scratch` has three numbers for each bin.

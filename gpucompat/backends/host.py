@@ -44,9 +44,9 @@ def compiled(instruction_set: str) -> Host:
 
 
 def in_numpy(kernel: str, count: int, *arguments: Any) -> None:
-    from gpucompat.backends.reference import cells, ratios, samples, windows
+    from gpucompat.backends.reference import cells, features, ratios, samples, windows
 
-    reference = (vars(cells) | vars(samples) | vars(ratios) | vars(windows))[kernel]
+    reference = (vars(cells) | vars(features) | vars(samples) | vars(ratios) | vars(windows))[kernel]
     reference(*(each.arrays if type(each) is Tables else each for each in arguments))
 
 

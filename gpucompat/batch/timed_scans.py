@@ -19,7 +19,7 @@ from gpucompat.verdict.analysis import analyse
 
 _RUNS = 3
 # A large picture repeats a tile, at a period that is off the grid so that few blocks repeat.
-_TILE_SIDE = 635
+_PIECE_SIDE = 635
 
 
 def time_scans(gpu: CudaBackend, cpu: Backend, options: Options, side: int) -> ScanTimes:
@@ -52,7 +52,7 @@ def clouds(side: int, rng: np.random.Generator) -> Bytes:
 
 def _edited_jpeg(side: int) -> bytes:
     """Qualities 90 and 95 at 4:2:0, with a sixteenth of the picture shifted in between."""
-    tile = clouds(min(side, _TILE_SIDE + 1), np.random.default_rng(0))[:_TILE_SIDE, :_TILE_SIDE]
+    tile = clouds(min(side, _PIECE_SIDE + 1), np.random.default_rng(0))[:_PIECE_SIDE, :_PIECE_SIDE]
     repeats = math.ceil(side / len(tile))
     pixels = np.array(Image.open(io.BytesIO(_jpeg(np.tile(tile, (repeats, repeats, 1))[:side, :side], 90))))
     edited = slice(side // 4, side // 2)

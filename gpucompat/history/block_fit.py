@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
+from gpucompat.backends.feature_calls import PER_NAT
 from gpucompat.history.model import History
 from gpucompat.history.tables.histograms import ROUNDING_NOISE
 from gpucompat.history.tables.likelihood import normal_below
@@ -21,8 +22,6 @@ from gpucompat.history.tables.likelihood import normal_below
 DISTURBANCES = ((0.0, 0.01), (0.6, 0.03), (1.5, 0.1))
 # Magnitudes are binned. Those beyond the last bin are rare, and say nothing.
 BINS = 256
-# Log ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
-PER_NAT = 32
 # A log ratio so high is no accident.
 CLEAR_FIT = 3 * PER_NAT
 # In grey levels. A later compression moves a clipped sample up to about this far from 0 or 255, and a colour
@@ -42,7 +41,10 @@ _IS_HIGH_FREQUENCY = np.maximum(*np.divmod(np.arange(64), 8)) >= 5
 
 
 class Column(IntEnum):
-    """What a table holds for a coefficient. Each is summed over a block, in units of 1 / PER_NAT."""
+    """What a table holds for a coefficient. Each is summed over a block, in units of 1 / PER_NAT.
+
+    Whole numbers make the sums the same on every machine.
+    """
 
     # The log likelihood ratio of the lattice against none, under each of the DISTURBANCES.
     UNDISTURBED = 0

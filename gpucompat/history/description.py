@@ -6,10 +6,8 @@ from gpucompat.arrays import Flags, Ints
 from gpucompat.history.hypotheses import hypotheses_of
 from gpucompat.history.model import History
 from gpucompat.history.tables.naming import name_of
-from gpucompat.jpeg.tables import is_turned, quality_of
+from gpucompat.jpeg.tables import quality_of
 
-# Of the 16 lowest steps: so many must show and differ from the upright table's, or a camera's would pass.
-_LEAST_INFORMATIVE_STEPS = 7
 _ORIENTATIONS = {
     "turned": "After the first compression the picture was turned on its side.",
     "mirrored": "After the first compression the picture was mirrored or turned upside down.",
@@ -26,15 +24,11 @@ def summarise(history: History) -> str:
 
 def changes_of(history: History) -> tuple[str, ...]:
     """With a turn or a mirror, where the first decoder's rounding or its table clearly shows one."""
-    first, *later = history.compressions
-    if history.exact and ("turned" in first.idct or is_turned(first.tables[0])):
+    first = history.compressions[0]
+    if history.shows_turn or (history.exact and "turned" in first.idct):
         return ("turned", *history.changes)
-    if history.exact:
-        return ("mirrored",) * ("mirrored" in (first.idct, first.upsampling)) + history.changes
-    table = first.tables[0]
-    telling = (table != table.T) & (table > (later[0].tables[0] if later else 1))
-    clear = is_turned(table) and telling[:4, :4].sum() >= _LEAST_INFORMATIVE_STEPS
-    return ("turned",) * bool(clear) + history.changes
+    is_mirrored = history.exact and "mirrored" in (first.idct, first.upsampling)
+    return ("mirrored",) * is_mirrored + history.changes
 
 
 def describe(history: History) -> str:

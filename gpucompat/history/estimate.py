@@ -18,6 +18,7 @@ from gpucompat.history.tables.estimation import TableFit
 from gpucompat.history.tables.histograms import DctHistograms
 from gpucompat.history.tables.luma import LumaHistory, decoded_history, stored_history
 from gpucompat.history.tables.naming import name_of
+from gpucompat.history.turning import shows_turn
 from gpucompat.jpeg.tables import standard_luma
 from gpucompat.observation import JpegObservation, Observation, PixelObservation
 from gpucompat.options import Options
@@ -36,8 +37,11 @@ def estimate_history(observation: Observation, options: Options) -> History:
         notes = history.notes + _header_notes(observation.compression.tables, options)
         history = replace(history, notes=notes)
     pinned, estimated = given.provenance(options, history)
-    others = tuple(replace(other, given=pinned, estimated=estimated) for other in history.others)
-    return replace(history, given=pinned, estimated=estimated, others=others)
+
+    def completed(each: History) -> History:
+        return replace(each, given=pinned, estimated=estimated, shows_turn=shows_turn(observation, each))
+
+    return replace(completed(history), others=tuple(map(completed, history.others)))
 
 
 def _likeliest(observation: Observation, options: Options, is_nested: bool = False) -> History:

@@ -77,6 +77,8 @@ class History:
     is_off_grid: bool = False
     # If not, too much has happened since for a search, and only the fit to the lattice counts.
     is_searched: bool = True
+    # Whether the steps that the picture shows are those of a transposed standard table.
+    shows_turn: bool = False
 
     @property
     def case(self) -> Literal["D", "E", "F", "chain"]:

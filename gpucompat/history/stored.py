@@ -70,5 +70,6 @@ def history_from_json(fields: dict[str, Any]) -> History:
         given=tuple(fields["given"]),
         estimated=tuple(fields["estimated"]),
         changes=changes,
+        shows_turn="turned" in fields.get("changes", ()),
         is_searched=all(known[each].allows_search for each in changes),
     )

@@ -7,8 +7,9 @@ import numpy as np
 
 from gpucompat.arrays import Flags, Floats, Ints
 from gpucompat.backends import calls
+from gpucompat.backends.feature_calls import PER_NAT
 from gpucompat.backends.protocol import Backend
-from gpucompat.history.block_fit import CLEAR_FIT, PER_NAT, Column, clipping_margin
+from gpucompat.history.block_fit import CLEAR_FIT, Column, clipping_margin
 from gpucompat.history.inset import Inset, find_inset
 from gpucompat.history.model import History
 from gpucompat.history.tables.double_quantisation import block_evidence

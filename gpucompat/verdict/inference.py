@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints, exact_log2
+from gpucompat.backends.feature_calls import FEATURE_UNIT
 from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave
 from gpucompat.backends.protocol import Backend
 from gpucompat.neighbourhood import subsample
-from gpucompat.verdict.features import FEATURE_UNIT, Features
+from gpucompat.verdict.features import Features
 from gpucompat.verdict.network import LEVELS, Inputs, Outputs, evaluate
 
 WEIGHTS = Path(__file__).with_name("model.npz")

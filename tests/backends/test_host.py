@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 from support.histories import jpeg, observed, photo, round_trip, saturated
 
-from gpucompat.backends import host, host_calls
+from gpucompat.backends import feature_calls, host, host_calls, window_calls
+from gpucompat.backends.calls import Survey
 from gpucompat.backends.native import instruction_sets
 from gpucompat.history import basis
 from gpucompat.history.tables.histograms import LENIENT, DctHistograms
 from gpucompat.history.tables.likelihood import log_ratios
+from gpucompat.jpeg import colour
+from gpucompat.jpeg.blocks import join
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.names import Dct, Idct
+from gpucompat.observation import PixelObservation
 
 
 @pytest.fixture(params=instruction_sets())
@@ -26,6 +30,10 @@ def assert_equal_to_reference(request, monkeypatch):
             assert np.array_equal(compiled, plain) and np.any(plain)
 
     return compare
+
+
+def flat(results):
+    return [results[0], *results[1]]
 
 
 def test_transcoding(assert_equal_to_reference):
@@ -48,10 +56,78 @@ def test_transcoding(assert_equal_to_reference):
 def test_stored_blocks(assert_equal_to_reference, subsampling):
     stored = observed(jpeg(saturated(photo())[:131, :203], 85, subsampling))
     assert_equal_to_reference(
-        lambda: host_calls.inspect_stored(stored, np.indices((17, 26)).reshape(2, -1).T)
+        lambda: flat(window_calls.inspect_stored(stored, np.indices((17, 26)).reshape(2, -1).T))
     )
     with pytest.raises(ValueError, match="within"):
-        host_calls.inspect_stored(stored, np.array([[17, 0]]))
+        window_calls.inspect_stored(stored, np.array([[17, 0]]))
+
+
+@pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:2", "4:2:0"])
+@pytest.mark.parametrize("name", ["coffee", "camera"])
+def test_decoded_pixels_are_libjpegs_but_for_the_upsampling(assert_equal_to_reference, name, subsampling):
+    source = photo(name)[:131, :203]
+    stored, expected = observed(jpeg(source, 85, subsampling)), round_trip(source, 85, subsampling)
+    assert_equal_to_reference(lambda: [window_calls.decode_pixels(stored)])
+    errors = np.abs(window_calls.decode_pixels(stored).astype(int) - np.atleast_3d(expected))
+    assert errors.mean() <= (0 if subsampling == "4:4:4" or name == "camera" else 1)
+
+
+def test_decoded_windows_are_the_ideal_ones_and_repeat_the_edge(assert_equal_to_reference):
+    stored = observed(jpeg(photo()[:131, :203], 85, "4:2:0"))
+    rows, columns = np.array([[-1, 0, 5], [7, 8, 9]]), np.array([[3, 0], [12, 13]])
+    assert_equal_to_reference(lambda: [window_calls.decode_windows(stored, 1, rows, columns)])
+    blocks = stored.planes[1][rows.clip(0, 8)[:, :, None], columns.clip(0, 12)[:, None]]
+    ideal = join(basis.inverse(blocks * stored.compression.tables[1]).reshape(blocks.shape))
+    assert np.abs(window_calls.decode_windows(stored, 1, rows, columns) - ideal).max() < 0.15
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_lossless_windows_are_what_an_encoder_reads(assert_equal_to_reference, channels):
+    pixels = np.clip(2 * photo()[40:107, 150:241, :channels].astype(int) - 150, 0, 255).astype(np.uint8)
+    picture, corners = PixelObservation(pixels), np.array([[-9, -3], [5, 30], [55, 80], [59, 83]])
+    for chroma in (False, True)[: channels // 2 + 1]:
+        assert_equal_to_reference(
+            lambda c=chroma: [window_calls.convert_windows(picture, corners, (2, 3), c)]
+        )
+    expected = colour.rgb_to_ycc(pixels[5:21, 30:54].repeat(3 // channels, axis=2)) - 128
+    assert np.array_equal(window_calls.convert_windows(picture, corners, (2, 3))[1, 0], expected[..., 0])
+    everywhere = np.indices((60, 84)).reshape(2, -1).T
+    assert_equal_to_reference(
+        lambda: flat(window_calls.inspect_lossless(picture, everywhere))[: 3 + channels // 3]
+    )
+    with pytest.raises(ValueError, match="within"):
+        window_calls.inspect_lossless(picture, np.array([[60, 0]]))
+
+
+def test_a_texture_counts_once_whatever_its_brightness_and_sign(assert_equal_to_reference):
+    rng = np.random.default_rng(0)
+    kinds = np.rint(rng.laplace(0, 3, (500, 64))).astype(np.float32)
+    kinds[0] = rng.uniform(-1.4, 1.4, 64)
+    chosen = rng.integers(500, size=2000)
+    blocks = kinds[chosen] * rng.choice([-1, 1], (2000, 1))
+    blocks[:, 0] = rng.integers(-900, 900, 2000)
+    assert_equal_to_reference(lambda: [host_calls.find_distinct(blocks)])
+    firsts = np.unique(chosen, return_index=True)[1]
+    assert np.flatnonzero(host_calls.find_distinct(blocks)).tolist() == sorted(firsts[chosen[firsts] > 0])
+
+
+def test_magnitudes_are_counted_by_frequency(assert_equal_to_reference):
+    blocks = np.rint(np.random.default_rng(0).laplace(0, 4, (301, 64))).astype(np.int16)
+    blocks[0, 9] = -32768
+    assert_equal_to_reference(lambda: [host_calls.count_magnitudes(blocks, 12, 3)])
+    expected = np.bincount(np.abs(blocks[::3, 9].astype(int)).clip(max=11), minlength=12)
+    assert host_calls.count_magnitudes(blocks, 12, 3)[9].tolist() == [0, *expected[1:]]
+
+
+@pytest.mark.parametrize("count", [5, 20_003])
+def test_features(assert_equal_to_reference, count):
+    rng = np.random.default_rng(0)
+    sums = np.rint(rng.choice([3, 40, 900], (count, 1)) * rng.normal(size=(count, 8)))
+    sums[:, [3, 5, 6, 7]] = np.abs(sums[:, [3, 5, 6, 7]])
+    clipping = (64 * 256**2 * rng.random(count) ** 6).astype(int) * (np.arange(count) % 3 > 0)
+    survey = Survey(sums, clipping, clipping, rng.integers(0, 64 * 255 + 1, (count, 2)))
+    assert_equal_to_reference(lambda: flat(feature_calls.describe_blocks(survey)[::-1]))
+    assert (feature_calls.describe_blocks(survey)[1].max(axis=1) < feature_calls.GROUPS).all()
 
 
 def test_sliding_blocks(assert_equal_to_reference):
@@ -68,7 +144,7 @@ def test_sliding_blocks(assert_equal_to_reference):
 
 @pytest.mark.parametrize("save", [jpeg, round_trip])
 @pytest.mark.parametrize("name", ["coffee", "camera"])
-def test_seams(assert_equal_to_reference, name, save):
+def test_blocking_artefacts(assert_equal_to_reference, name, save):
     stored = observed(save(photo(name)[:171, :203], 60))
     assert_equal_to_reference(lambda: host_calls.sum_blocking(stored))
     blocking = host_calls.sum_blocking(stored)
@@ -76,7 +152,7 @@ def test_seams(assert_equal_to_reference, name, save):
 
 
 @pytest.mark.parametrize("last", [None, standard_tables(92, 1).ravel()])
-def test_spectra(assert_equal_to_reference, last):
+def test_histograms(assert_equal_to_reference, last):
     rng, table = np.random.default_rng(0), standard_tables(75, 1).ravel()
     values = np.rint(rng.laplace(size=(300, 64)) * rng.uniform(1, 200, (300, 1)) / table) * table
     values[:90, 5] = 3 * table[5]

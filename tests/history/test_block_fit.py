@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from gpucompat.backends.feature_calls import PER_NAT
 from gpucompat.backends.plan import Link, Plan, Problem
-from gpucompat.history.block_fit import PER_NAT, Column, LatticeTest
+from gpucompat.history.block_fit import Column, LatticeTest
 from gpucompat.history.tables.double_quantisation import block_evidence
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.tables import standard_tables

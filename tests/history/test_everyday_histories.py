@@ -1,5 +1,6 @@
 """The histories that phones, screenshots and scanners make, and how a new one is added."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from gpucompat.history.description import changes_of, summarise
 from gpucompat.history.estimate import estimate_history
 from gpucompat.history.hypotheses import HYPOTHESES
 from gpucompat.history.hypotheses.base import Hypothesis, Restored, statistical_history
+from gpucompat.history.turning import shows_turn
 from gpucompat.jpeg.tables import standard_tables
 from gpucompat.lab.simulation.lettering import page_of_text, painted, write
 from gpucompat.lab.simulation.pictures import Scenario, Seeds
@@ -48,14 +50,19 @@ def test_a_large_picture_that_was_compressed_once_shows_no_table(quality):
     assert scan(jpeg(camera_picture(), quality)).reason == "compressed_once"
 
 
-def test_a_table_that_is_only_like_a_turned_one_is_not_said_to_be_turned():
-    history = estimate_history(observed(jpeg(round_trip(photo(), 80), 95)), Options())
-    for quality, changes in ((95, ()), (80, ("turned",))):
-        first = replace(history.compressions[0], tables=standard_tables(quality).swapaxes(1, 2))
-        assert (
-            changes_of(replace(history, compressions=(first, history.compressions[1]), exact=False))
-            == changes
-        )
+@pytest.mark.parametrize("seed", range(4))
+def test_a_table_that_is_only_like_a_turned_one_is_not_said_to_be_turned(seed):
+    turned = standard_tables(80).swapaxes(1, 2)
+    errors = np.random.default_rng(seed).choice([-2, -1, 0, 0, 1, 2], turned.shape)
+    for tables, is_turned in ((turned, True), (turned + errors, False)):
+        buffer = io.BytesIO()
+        Image.fromarray(photo()).save(buffer, "JPEG", qtables=tables.reshape(3, 64)[:2].tolist())
+        picture = observed(jpeg(np.asarray(Image.open(buffer)), 95))
+        history = estimate_history(picture, Options())
+        first = replace(history.compressions[0], tables=turned)
+        alike = replace(history, compressions=(first, history.compressions[1]), exact=False)
+        assert shows_turn(picture, alike) == is_turned
+        assert ("turned" in changes_of(replace(history, exact=False))) == is_turned
 
 
 @pytest.mark.parametrize(

@@ -26,8 +26,8 @@ _MISFITS = (0.4, 0.8, 1.4)
 _SMOOTHNESSES = (0.01, 0.002, 0.0004)
 # In nats: a trace that is worth a search for the best filter.
 _PROMISING = 8.0
-# Another size samples other blocks, so a smaller gain may be chance.
-_LEAST_TRACE_GAIN = 1.03
+# Another size samples other blocks, so a smaller gain may be chance: as a factor, and in nats.
+_LEAST_TRACE_FACTOR, _LEAST_TRACE_GAIN = 1.03, 3.0
 # If this share of the blocks follows a standard table, free steps would only fit the restoration's errors.
 _FOLLOWING = 0.8
 # In blocks: the sides of the sample that compares candidates, and of the one that gives the table.
@@ -47,7 +47,8 @@ def find_resizing(
     for step in (1, 0.5, 0.25):
         while True:
             alternative = max(_neighbours(best, step), key=candidates.trace)
-            if candidates.trace(alternative) <= _LEAST_TRACE_GAIN * candidates.trace(best):
+            trace = candidates.trace(best)
+            if candidates.trace(alternative) <= max(_LEAST_TRACE_FACTOR * trace, trace + _LEAST_TRACE_GAIN):
                 break
             best = alternative
     best = max((best._replace(smoothness=each) for each in _SMOOTHNESSES), key=candidates.trace)

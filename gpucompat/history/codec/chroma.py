@@ -39,6 +39,8 @@ _CLEAR = 0.6
 _FAINT = 0.3
 _LEAST_SHARE_AHEAD = 0.1
 _FINE_CHROMA_STEP = 4
+# In standard deviations. Mirrors are rare, so at 3 one in five that were found were chance.
+_MIRROR_Z_SCORE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ class ChromaProbe:
             lost = lost.swapaxes(2, 3) if (turned if both else layout.factors[0] == 2) else lost
             # Even samples are rounded up further at 4:2:0, and odd ones where only one axis is halved.
             leads = (lost[..., ::2] - lost[..., 1::2]).sum(axis=(1, 2, 3)) * (1 if both else -1)
-            mirrored = leads.sum() < -3 * np.linalg.norm(leads)
+            mirrored = leads.sum() < -_MIRROR_Z_SCORE * np.linalg.norm(leads)
         names: tuple[Upsampling, ...] = ("fancy", "mirrored", "turned", "turned-mirrored")
         return replace(fit, layout=replace(layout, upsampling=names[2 * (turned and both) + mirrored]))
 

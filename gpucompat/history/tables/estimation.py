@@ -18,7 +18,7 @@ from gpucompat.jpeg.tables import standard_luma
 # Evidence is in nats throughout. A claim needs more of it the more hypotheses were tried.
 _CONVINCING_GIVEN = 10.0
 _CONVINCING_ESTIMATE = 20.0
-_CONVINCING_LATTICE_STEP = 9.0
+CONVINCING_LATTICE_STEP = 9.0
 # The share of informative blocks that a table must explain. An edit may hold most of a picture's texture, but
 # a small share is believed only where each block speaks clearly.
 _LEAST_SHARE = 0.4
@@ -135,7 +135,7 @@ def safe_steps(evidence: Floats) -> tuple[Ints, Flags]:
     best = evidence.max(axis=1, keepdims=True)
     plausible = evidence > best - TIE - _MISFIT * best
     plausible[:, 0] = False
-    plausible[best[:, 0] < _CONVINCING_LATTICE_STEP, 1:3] = True
+    plausible[best[:, 0] < CONVINCING_LATTICE_STEP, 1:3] = True
     table, undetermined = plausible.argmax(axis=1).astype(np.int32), plausible.sum(axis=1) > 1
     shared = undetermined & (table > 1)
     table[shared] = np.gcd.reduce(plausible[shared] * np.arange(evidence.shape[1]), axis=1)
@@ -204,7 +204,7 @@ def _find_custom(histograms: DctHistograms, weights: Floats | None) -> TableFit 
     if (leaks := histograms.off_lattice_frequencies(table, fit.weights)).any():
         fit, undetermined = histograms.fit(np.where(leaks, 1, table)), undetermined | leaks
     confirmed = ~undetermined & (fit.table > 1) & (histograms.multiples_seen(fit) >= 2)
-    cost = _CONVINCING_ESTIMATE + _CONVINCING_LATTICE_STEP * (~undetermined).sum()
+    cost = _CONVINCING_ESTIMATE + CONVINCING_LATTICE_STEP * (~undetermined).sum()
     if fit.share < _LEAST_SHARE or fit.evidence < cost or not _looks_like_a_table(fit.table, confirmed):
         return None
     return TableFit(fit, undetermined=undetermined)

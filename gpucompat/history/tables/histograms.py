@@ -32,7 +32,7 @@ _RATIOS = np.exp(
 )
 _MIXTURES = np.log(1 - _SHARES + _SHARES * _RATIOS)
 # No value counts more often than this where its frequency says nothing about the lattice.
-_REPEATS = 3
+_MOST_ALIKE_BRIGHTNESSES = 3
 _QUICK_BLOCKS, _QUICK_MAGNITUDE = 512, 160
 LOWEST = (1, 2, 3, 4, 8, 9, 10, 11, 16, 17, 18, 24, 25, 32)
 
@@ -82,7 +82,7 @@ class DctHistograms:
         brightness = counts[: self._cells.edges[1]]
         share = 1.0
         if brightness.any():
-            share = min(1, _REPEATS * brightness.sum() / np.square(brightness).sum())
+            share = min(1, _MOST_ALIKE_BRIGHTNESSES * brightness.sum() / np.square(brightness).sum())
         evidence = self._cells.weigh_steps(self._binning.tables(outliers), counts) / RATIO_UNITS_PER_NAT
         evidence[0] *= share
         return evidence

@@ -14,7 +14,7 @@ from gpucompat.io.header import damaged, truncated
 
 PIECE_BYTES = 1 << 16
 # `tarfile` reads a long name or an extended header whole, whatever size it claims.
-_MAX_HEADER_BYTES = 16 << 20
+_MAX_EXTENDED_HEADER_BYTES = 16 << 20
 
 # Takes the file at its start, and gives the archive's own bytes.
 Unwrap = Callable[[BinaryIO], Any]
@@ -66,7 +66,7 @@ class _Bounded:
         self.seek, self.tell, self.seekable = stream.seek, stream.tell, stream.seekable
 
     def read(self, count: int) -> bytes:
-        if not 0 <= count <= _MAX_HEADER_BYTES:
+        if not 0 <= count <= _MAX_EXTENDED_HEADER_BYTES:
             raise over_limit(f"a header of the archive claims {count:,} bytes")
         require_total_room(self.tell(), self._file_size)
         return self._stream.read(count)
