@@ -24,7 +24,7 @@ _CAUSES = {
     "turned": {"turned"},
     "mirrored": {"mirrored"},
     "cropped": {"cropped", "surrounded", "turned", "mirrored"},
-    "resized": {"resized", "screenshot"},
+    "resized": {"resized", "stretched", "screenshot"},
 }
 
 

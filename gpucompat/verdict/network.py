@@ -8,17 +8,17 @@ is not a quantisation table, but a map of one row with a cell for each group of 
 from collections.abc import Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from gpucompat.verdict.features import GROUPS
+from gpucompat.backends.feature_calls import GROUPS
 
 Map = TypeVar("Map")
 # The number of each block's group.
 Groups = TypeVar("Groups")
 # The map is halved so many times, so its sides are padded to a multiple of 2 ** LEVELS blocks.
 LEVELS = 4
-# The layer that reads the features of the whole picture.
-TRAITS_LAYER = "picture 1"
 # Channels per block, and at the coarser levels, where they cost little.
 _NARROW, _WIDE = 16, 24
+# Of the hidden layer of a table, which costs next to nothing, and of the layer before the results.
+_TABLE, _HEAD = 64, 32
 
 
 class Inputs(NamedTuple, Generic[Map, Groups]):
@@ -72,10 +72,10 @@ class Operations(Protocol[Map, Groups]):
 
 
 def evaluate(net: Operations[Map, Groups], inputs: Inputs[Map, Groups]) -> Outputs[Map]:
-    picture = net.layer("picture 2", _WIDE, net.layer(TRAITS_LAYER, 2 * _WIDE, inputs.picture))
+    picture = net.layer("picture 2", _WIDE, net.layer("picture 1", 2 * _WIDE, inputs.picture))
 
     def table(name: str, width: int, *parts: Map) -> Map:
-        return net.layer(f"{name} 2", width, net.layer(f"{name} 1", _WIDE, *parts, picture), linear=True)
+        return net.layer(f"{name} 2", width, net.layer(f"{name} 1", _TABLE, *parts, picture), linear=True)
 
     own = net.layer("block 1", 2 * _NARROW, inputs.blocks, plus=[table("history", 2 * _NARROW)])
     own = net.layer("block 2", _NARROW, own)
@@ -103,10 +103,12 @@ def evaluate(net: Operations[Map, Groups], inputs: Inputs[Map, Groups]) -> Outpu
     draft = net.layer("draft", 1, local, linear=True)
     # A finding rests on how the marked blocks, all together, differ from the others.
     marked, everywhere = net.positive(draft), net.means(local)
-    contrast = table("contrast", _NARROW, net.means(local, marked, 2), everywhere, overall)
-    results = net.layer(
-        "results", 2, net.layer("head", _NARROW, local, own, plus=[net.lookup(contrast, marked)]), linear=True
+    contrast = table("contrast", _HEAD, net.means(local, marked, 2), everywhere, overall)
+    difference = table("difference", _HEAD, net.means(own, marked, 2), overall, everywhere)
+    head = net.layer(
+        "head", _HEAD, local, own, plus=[net.lookup(each, marked) for each in (contrast, difference)]
     )
+    results = net.layer("results", 2, head, linear=True)
     visible = net.layer(
         "sight block",
         _NARROW,

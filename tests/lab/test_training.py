@@ -5,21 +5,35 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PIL import Image
-from support.histories import photo
+from support.histories import observed, photo, round_trip
 
 torch = pytest.importorskip("torch", reason='PyTorch is not installed: pip install ".[train]"')
 
 from gpucompat.backends.native import NativeBackend  # noqa: E402
 from gpucompat.errors import UsageError  # noqa: E402
+from gpucompat.history.block_fit import Column  # noqa: E402
+from gpucompat.lab.simulation.pictures import Scenario  # noqa: E402
 from gpucompat.lab.training.calibration import platt_scaling, threshold  # noqa: E402
-from gpucompat.lab.training.examples import Case, Request, seeds_of, simulate, split_photos, worker_pool  # noqa: E402
+from gpucompat.lab.training.contrast import Plane, contrast_of  # noqa: E402
+from gpucompat.lab.training.examples import (  # noqa: E402
+    Case,
+    Example,
+    Request,
+    seeds_of,
+    simulate,
+    split_photos,
+    worker_pool,
+)
 from gpucompat.lab.training.export import read_network, write_model  # noqa: E402
 from gpucompat.lab.training.fitting import revive  # noqa: E402
-from gpucompat.lab.training.mining import variants  # noqa: E402
+from gpucompat.lab.training.mining import RARE_KINDS, rare_kinds, variants  # noqa: E402
 from gpucompat.lab.training.run import Plan, smaller_part_as_the_edit, train  # noqa: E402
 from gpucompat.lab.training.soap import Soap  # noqa: E402
 from gpucompat.lab.training.tensors import Network, batch_of  # noqa: E402
 from gpucompat.neighbourhood import dilate  # noqa: E402
+from gpucompat.options import Options  # noqa: E402
+from gpucompat.verdict.confirmation import block_tests  # noqa: E402
+from gpucompat.verdict.features import features_of  # noqa: E402
 from gpucompat.verdict.inference import WEIGHTS, Model, stored_layers  # noqa: E402
 
 PLAN = Plan(seed=1, pictures=24, calibration=18, epochs=18, jobs=1, rounds=2)
@@ -167,6 +181,48 @@ def test_variants_keep_the_steps_of_false_alarms_and_near_misses_and_are_new():
     assert {request.editing for request in requests if request.seeds.steps == cases[70].seeds.steps} == {
         "random"
     }
+
+
+def test_each_rare_kind_is_made_in_its_share():
+    scenarios = [Scenario([], each.seeds) for each in rare_kinds(100, np.random.default_rng(0))]
+    assert len(scenarios) == sum(round(100 * kind.share) for kind in RARE_KINDS.values())
+    for kind in RARE_KINDS.values():
+        assert sum(map(kind.suits, scenarios)) >= round(100 * kind.share) > 0
+
+
+def test_an_edit_has_contrast_only_where_it_is_and_only_while_its_blocks_fail():
+    host = round_trip(photo(), 80)
+    edited, examples = host.copy(), []
+    edited[64:192, 128:256] = np.roll(host, (3, 5), (0, 1))[64:192, 128:256]
+    for pixels, place in (
+        (edited, np.s_[8:24, 16:32]),
+        (edited, np.s_[8:24, 40:56]),
+        (host, np.s_[8:24, 16:32]),
+    ):
+        test = next(block_tests(NativeBackend(), observed(pixels), Options(), lambda test: test.tested))
+        planes, truth = features_of(test).blocks, np.zeros_like(test.tested)
+        assert np.array_equal(planes[Plane.REFUTED] > 0, test.refuted)
+        assert np.array_equal(planes[Plane.CLIPPING] == 0, test.unclipped)
+        for plane in (Plane.UNDISTURBED, Plane.MUCH_DISTURBED):
+            assert (np.sign(planes[plane]) * np.sign(test.sums(Column[plane.name])) >= 0).all()
+        truth[place] = True
+        examples.append(Example(features_of(test), truth, truth, False, True))
+    there, elsewhere, untouched = contrast_of(batch_of(examples, [])).tolist()
+    assert there > 300 and elsewhere < there / 10 and untouched < 5
+
+
+def test_weights_of_narrower_layers_are_widened_and_compute_the_same(run, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("gpucompat.verdict.network._TABLE", 8)
+        patch.setattr("gpucompat.verdict.network._HEAD", 8)
+        write_model(Network(run[2]), (1, 0, 0, 0), tmp_path / "narrow.npz")
+        narrow = Model.load(tmp_path / "narrow.npz").run(NativeBackend(), run[2][0].features)
+    write_model(read_network(tmp_path / "narrow.npz", run[2]), (1, 0, 0, 0), tmp_path / "wide.npz")
+    wide = Model.load(tmp_path / "wide.npz")
+    assert (
+        all(map(np.array_equal, narrow, wide.run(NativeBackend(), run[2][0].features))) and narrow.mask.std()
+    )
+    assert len(stored_layers(np.load(tmp_path / "wide.npz"))["head"][0]) > 8
 
 
 def test_calibration_recovers_known_log_odds():

@@ -56,6 +56,9 @@ def random_edit(host: Bytes, photos: Photos, rng: Rng, from_jpeg: bool = True) -
         if outline == "all_but_a_band" and content == "paint":
             # That would be the background of a caption, which is no edit.
             continue
+        if outline == "all_but_a_band" and content == "clone_on_the_grid":
+            # Its one straight edge may lie on the grid too, and leave no trace.
+            continue
         if content == "jpeg_piece" and not from_jpeg:
             continue
         coverage = OUTLINES[outline]((host.shape[0], host.shape[1]), rng)
@@ -247,6 +250,14 @@ def jpeg_piece(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
 def clone(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
     off_grid = divmod(int(rng.integers(1, 64)), 8)
     return np.roll(host, 8 * rng.integers(1, 9, 2) * rng.choice([-1, 1], 2) + off_grid, (0, 1))
+
+
+@CONTENTS.add(3)
+def clone_on_the_grid(host: Bytes, photos: Photos, rng: Rng) -> Bytes:
+    """Its blocks keep the host's history, so only those on the outline fail."""
+    if rng.random() < 0.5:
+        return np.roll(host, 16 * rng.integers(1, 7, 2) * rng.choice([-1, 1], 2), (0, 1))
+    return np.roll(host[:, ::-1], -(host.shape[1] % 16), axis=1)
 
 
 @CONTENTS.add(12)

@@ -44,10 +44,13 @@ _SAVES = {
     "coarser": 9,
     "same": 1,
 }
+_EARLIER_PROCESSING = {
+    "tone_curve": 4, "cropped": 2, "resized": 0.85, "stretched": 0.15, "softened": 1, "sharpened": 1,
+}  # fmt: skip
 _PROCESSING_STEPS = {"0": 52, "1": 41, "2": 7}
 # The shares of pictures with glints, of those with an encoder that overshoots, and of retyped documents.
 _GLINTS, _OVERSHOOT, _RETYPED = 0.1, 0.4, 0.4
-_OLD_PAINT = 0.25
+_OLD_PAINT, _EDITED_AGAIN = 0.25, 0.15
 
 
 class Picture(NamedTuple):
@@ -123,6 +126,16 @@ class Scenario:
         return self._until_the_edit(pixels, overshoots, np.random.default_rng(self._seeds.first_codec))
 
     @property
+    def shape(self) -> Shape:
+        """Of the host."""
+        return self._shape(np.random.default_rng(self._seeds.host))
+
+    @property
+    def saves(self) -> list[Save]:
+        """The compressions that come after the edit."""
+        return self._later_saves(np.random.default_rng(self._seeds.later))
+
+    @property
     def has_old_paint(self) -> bool:
         """Whether it was painted on or framed before every compression. That is content, and no edit."""
         return self._draws_old_paint(np.random.default_rng(self._seeds.paint))
@@ -167,9 +180,7 @@ class Scenario:
             older = codecs.random_save(self._quality - int(rng.integers(-8, 35)), rng)
             pixels = self._pixels_of(codecs.encode(pixels, older, rng), rng)
         if origin == "processed JPEG":
-            name = weighted_choice(
-                {"tone_curve": 4, "cropped": 2, "resized": 1, "softened": 1, "sharpened": 1}, rng
-            )
+            name = weighted_choice(_EARLIER_PROCESSING, rng)
             pixels = np.ascontiguousarray(PROCESSING[name](Canvas(pixels, pixels[..., 0] < 0), rng).pixels)
         if origin == "never compressed":
             return pixels
@@ -194,7 +205,11 @@ class Scenario:
             is_retyped = self.steps["host"] == "document" and rng.random() < _RETYPED
             if is_retyped and shows(edited := retyped(self._host, rng), self._host):
                 return edited, "retyped"
-            return random_edit(self._host, self._photos, rng)
+            edited, kind = random_edit(self._host, self._photos, rng)
+            while rng.random() < _EDITED_AGAIN:
+                # A composite has several parts, and is retouched around them.
+                edited, kind = random_edit(edited, self._photos, rng)[0], "several"
+            return edited, kind
         outline: Callable[[Shape, Rng], Bytes] = blob if rng.random() < 0.4 else rectangle_or_ellipse
         shape = self._host.shape[0], self._host.shape[1]
         # Only a patch of some size has enough blocks for a table.

@@ -130,13 +130,18 @@ def other_format(canvas: Canvas, rng: Rng) -> Canvas:
     return canvas.showing(np.array(Image.open(buffer).convert("RGB")))
 
 
-@PROCESSING.add(9)
+@PROCESSING.add(7.65)
 def resized(canvas: Canvas, rng: Rng) -> Canvas:
-    shape = np.array(canvas.changed.shape)
-    if rng.random() < 0.15:
-        # Always interpolated: to repeat or drop a single row would move one part, which is a local edit.
-        return _scaled(canvas, shape + rng.integers(-3, 4, 2), weighted_choice(_INTERPOLATION, rng))
-    return _scaled(canvas, np.rint(shape * log_uniform(0.7, 2.2, rng)), weighted_choice(_RESAMPLING, rng))
+    shape = np.array(canvas.changed.shape) * log_uniform(0.7, 2.2, rng)
+    return _scaled(canvas, np.rint(shape), weighted_choice(_RESAMPLING, rng))
+
+
+@PROCESSING.add(1.35)
+def stretched(canvas: Canvas, rng: Rng) -> Canvas:
+    """By a few pixels, so that the block grid still holds along one edge, or in bands."""
+    # Always interpolated: to repeat or drop a single row would move one part, which is a local edit.
+    shape = canvas.changed.shape + rng.integers(-3, 4, 2)
+    return _scaled(canvas, shape, weighted_choice(_INTERPOLATION, rng))
 
 
 @PROCESSING.add(12)

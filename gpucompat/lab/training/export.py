@@ -11,7 +11,6 @@ from gpucompat.errors import UsageError
 from gpucompat.lab.training.examples import Example
 from gpucompat.lab.training.tensors import Network
 from gpucompat.verdict.inference import ACTIVATION_UNIT, CAP, stored_layers
-from gpucompat.verdict.network import TRAITS_LAYER
 
 # float32 holds every whole number up to this, and the NumPy reference adds in float32.
 LARGEST_SUM = 2**24
@@ -42,7 +41,11 @@ def write_model(network: Network, decision: tuple[float, float, float, float], p
 
 
 def read_network(path: Path, examples: Sequence[Example]) -> Network:
-    """To train further. A trait of the examples that the file lacks, such as a new history, starts at 0."""
+    """To train further. What the file lacks starts at 0, so the network computes what the file's did.
+
+    That may be a trait, such as a new history, a layer whose output is added to another's, or the last units
+    of a layer.
+    """
     try:
         with np.load(path) as stored:
             traits, layers = stored["traits"].tolist(), stored_layers(stored)
@@ -50,19 +53,15 @@ def read_network(path: Path, examples: Sequence[Example]) -> Network:
         raise UsageError(f"Cannot read the weights in {path}: {error}") from error
     network = Network(examples, traits)
     arrays = {
-        name: (weights / 2**shift, biases / ACTIVATION_UNIT / 2**shift)
-        for name, (weights, biases, shift) in layers.items()
+        name: (np.zeros_like(each[0]), np.zeros_like(each[1])) for name, each in network.arrays().items()
     }
-    weights, biases = arrays[TRAITS_LAYER]
-    arrays[TRAITS_LAYER] = np.pad(weights, [(0, 0)] * 3 + [(0, len(network.traits) - len(traits))]), biases
-    if _shapes(arrays) != _shapes(network.arrays()):
-        raise UsageError(f"The weights in {path} are of other features or layers. Train without them.")
+    for name, (weights, biases, shift) in layers.items():
+        if name not in arrays or np.greater(weights.shape, arrays[name][0].shape).any():
+            raise UsageError(f"The weights in {path} are of other features or layers. Train without them.")
+        arrays[name][0][: len(weights), ..., : weights.shape[-1]] = weights / 2**shift
+        arrays[name][1][: len(biases)] = biases / ACTIVATION_UNIT / 2**shift
     network.start_from(arrays)
     return network
-
-
-def _shapes(arrays: dict[str, tuple[Floats, Floats]]) -> dict[str, tuple[int, ...]]:
-    return {name: weights.shape for name, (weights, _) in arrays.items()}
 
 
 def _shift(weights: Floats) -> int:

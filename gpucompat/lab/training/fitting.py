@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from gpucompat.arrays import Floats, Ints
+from gpucompat.lab.training.contrast import contrast_of
 from gpucompat.lab.training.examples import Example
 from gpucompat.lab.training.soap import Soap
 from gpucompat.lab.training.tensors import Batch, Network, batch_of, padded_shape
@@ -21,17 +22,22 @@ from gpucompat.neighbourhood import dilate, subsample
 from gpucompat.verdict.network import Outputs
 
 _BLOCKS_PER_BATCH = 40_000
-_LARGEST_GRADIENT = 10.0
-# Importance sampling: an epoch takes an example with probability loss / _HARD, kept within _LEAST_RATE and 1.
-_HARD, _LEAST_RATE = 1.3, 0.15
-# Accusing an untouched picture is worse than missing an edit.
-_WEIGHT_OF_UNTOUCHED = 5.0
+_LARGEST_GRADIENT = 15.0
+# Importance sampling: an epoch takes an example loss / _HARD times on average, kept within these rates.
+_HARD, _LEAST_RATE, _MOST_RATE = 2.0, 0.1, 3.0
+# Accusing an untouched picture is worse than missing an edit, and the few strongest false alarms set the
+# threshold. So beyond each of these log-odds, the loss of one rises faster by that much.
+_FALSE_ALARM_SLOPES = ((0.0, 4.0), (3.0, 12.0), (6.0, 16.0))
+# A false alarm in an edited picture counts for this share of that.
+_BESIDE_AN_EDIT = 0.1
 # Label noise: the assumed share of undetectable edits. Without it they would teach the network to guess.
 _TRACELESS = 0.03
-# In log-odds: a finding is pushed this much further, since the threshold will lie well above 0.
-_FINDING_MARGIN = 3.0
-# To miss a large edit is worse: the margin grows by so much for each doubling of it, between these blocks.
-_MARGIN_PER_DOUBLING, _SMALL_EDIT, _LARGE_EDIT = 0.6, 24, 600
+# In log-odds: every finding is pushed beyond the first margin, since the threshold will lie well above 0.
+# It is pushed less hard towards the second, and drawn back gently beyond the third.
+_MARGINS = 3.5, 6.5, 10.5
+# The last two grow by so much for each doubling of the edit's contrast, between these nats. Without that, all
+# confident findings would get one strength, and the plainest would be as near the threshold as any.
+_MARGIN_PER_DOUBLING, _FAINT_CONTRAST, _PLAIN_CONTRAST = 0.9, 16, 2000
 # In blocks: a finding this near an edit is right.
 _REACH_OF_AN_EDIT = 2
 _MASK_WEIGHT = 10.0
@@ -43,7 +49,7 @@ class Task(NamedTuple):
 
     trains: Callable[[str], bool]
     loss: Callable[[Outputs[Tensor], Batch, Tensor], Tensor]
-    learning_rate: float = 2e-3
+    learning_rate: float = 1.2e-3
 
 
 def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
@@ -56,22 +62,18 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
     near = torch.from_numpy(np.stack([dilate(each[0], _REACH_OF_AN_EDIT) for each in batch.truth.numpy()]))[
         :, None
     ]
-    sizes = truth.sum(dim=(1, 2, 3))
-    edited, finding = sizes > 0, outputs.finding
+    edited, finding = truth.sum(dim=(1, 2, 3)) > 0, outputs.finding
     inside, outside = (
         (2 * finding).masked_fill(~(tested & each), -60).logsumexp(dim=(1, 2, 3)) / 2
         for each in (near, ~near)
     )
-    margin = (
-        _FINDING_MARGIN + _MARGIN_PER_DOUBLING * (sizes.clamp(_SMALL_EDIT, _LARGE_EDIT) / _SMALL_EDIT).log2()
+    extra = (
+        _MARGIN_PER_DOUBLING * (1 + contrast_of(batch).clamp(max=_PLAIN_CONTRAST) / _FAINT_CONTRAST).log2()
     )
-    shown = (inside - margin).sigmoid()
-    missed = _TRACELESS * functional.softplus(margin - inside) - torch.log(
-        _TRACELESS + (1 - _TRACELESS) * shown
-    )
-    # The few strongest false alarms set the threshold, so beyond the margin their loss rises faster.
-    false = functional.softplus(outside) + 2 * functional.softplus(outside - _FINDING_MARGIN)
-    findings = torch.where(edited, missed + false / 2, _WEIGHT_OF_UNTOUCHED * false)
+    missed = _miss(inside - _MARGINS[0]) + 0.6 * _miss(inside - _MARGINS[1] - extra)
+    missed = missed + 0.15 * functional.softplus(inside - _MARGINS[2] - extra)
+    false = sum(slope * functional.softplus(outside - start) for start, slope in _FALSE_ALARM_SLOPES)
+    findings = torch.where(edited, missed + _BESIDE_AN_EDIT * false, false)
     # A mask is read only where there is a finding. Small edits and their surroundings count for more.
     weights = tested * (
         1 + near * (tested.sum(dim=(1, 2, 3)) / (1 + near.sum(dim=(1, 2, 3)))).sqrt()[:, None, None, None]
@@ -84,6 +86,12 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
         for each in (outputs.draft, outputs.mask)
     )
     return findings + _MASK_WEIGHT * torch.where(edited, 1, 0.5) * (mask + draft / 3)
+
+
+def _miss(log_odds: Tensor) -> Tensor:
+    """The cross-entropy of an edit, if a share of them leaves no trace."""
+    hopeless = _TRACELESS * functional.softplus(-log_odds)
+    return hopeless - torch.log(_TRACELESS + (1 - _TRACELESS) * log_odds.sigmoid())
 
 
 def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
@@ -139,7 +147,7 @@ def fit(
 ) -> Tensor:
     """Continues from the checkpoint, if there is one. Takes and returns the last loss of each example.
 
-    By importance sampling, an example that had a small loss is often left out, and else counts for more.
+    By importance sampling, an example is taken the more often the higher its loss was, and counts for less.
     """
     for name, layer in network.layers.items():
         layer.requires_grad_(task.trains(name))
@@ -154,9 +162,10 @@ def fit(
     for epoch in range(done, epochs):
         rng, rates = (
             np.random.default_rng([seed, len(examples), epoch]),
-            (losses / _HARD).clamp(_LEAST_RATE, 1),
+            (losses / _HARD).clamp(_LEAST_RATE, _MOST_RATE),
         )
-        groups = _batches(examples, np.flatnonzero(rng.random(len(examples)) < rates.numpy()), rng)
+        times = (rates.numpy() + rng.random(len(examples))).astype(int)
+        groups = _batches(examples, np.arange(len(examples)).repeat(times), rng)
         for step, numbers in enumerate(groups):
             progress = (epoch + (step + 0.5) / len(groups)) / epochs
             batch = batch_of([examples[each] for each in numbers], network.traits, rng)

@@ -1,32 +1,103 @@
 """Hard example mining: the next round simulates variants of the pictures that the network found hardest.
 
 A false alarm is too rare for random pictures to teach much about it. A variant keeps a hard picture's steps
-and part of its random numbers, so it is often hard too, and yet new.
+and part of its random numbers, so it is often hard too, and yet new. Kinds that are known to be hard are also
+made in larger numbers than chance would give.
 """
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gpucompat.arrays import Floats
+from gpucompat.jpeg.tables import quality_of
 from gpucompat.lab.simulation.pictures import Editing, Scenario, Seeds
 from gpucompat.lab.training.calibration import sigmoid
 from gpucompat.lab.training.examples import Case, Request
 
 # The share of variants that are of untouched pictures. The others are of edits that were nearly found.
-_OF_UNTOUCHED = 0.7
+_OF_UNTOUCHED = 0.8
 # In log-odds: the network is in doubt between these two.
-_SUSPECTED, _BEYOND_DOUBT = 0.0, 8.0
+_SUSPECTED, _BEYOND_DOUBT = 2.0, 9.0
 
-Steps = dict[str, str]
-# For `faint_evidence`: each kind's share, its edit, and the steps that make it.
-_FAINT: tuple[tuple[float, Editing, Steps], ...] = (
-    (0.3, "large", {"origin": "camera"}),
-    (0.4, "large", {"origin": "one JPEG", "processing": "none", "saves": "coarser"}),
-    (0.3, "random", {"origin": "one JPEG", "processing": "none", "host": "document"}),
-)
+# The share of hard untouched pictures whose variant is edited too, lest a whole kind be distrusted.
+_ALSO_EDITED = 0.35
+# In pixels: a web picture has at least so many.
+_WEB_SIZE = 180_000
+
+
+class Kind(NamedTuple):
+    """A kind of picture that is too rare among random ones to be learnt."""
+
+    # How many to make, as a share of a round's pictures.
+    share: float
+    # Those that suit are given these edits in turn.
+    editings: tuple[Editing, ...]
+    suits: Callable[[Scenario], bool]
+
+
+def _has(scenario: Scenario, **allowed: tuple[str, ...]) -> bool:
+    return all(scenario.steps[stage] in names for stage, names in allowed.items())
+
+
+def _is_testable(scenario: Scenario) -> bool:
+    return not _has(scenario, saves=("same", "coarser", "exported")) and not _has(
+        scenario, origin=("never compressed",)
+    )
+
+
+def _is_painted(scenario: Scenario, **allowed: tuple[str, ...]) -> bool:
+    """With content that looks edited, although it is older than every compression."""
+    return _has(scenario, **allowed) and _is_testable(scenario) and scenario.has_old_paint
+
+
+def _is_from_an_editor(scenario: Scenario) -> bool:
+    """As forgeries on the web are: larger, and opened and saved by a program with a codec of its own."""
+    if not _has(scenario, decoder=("unknown", "9f"), processing=("none",)) or not _is_testable(scenario):
+        return False
+    own_tables = all(quality_of(save.tables) is None for save in scenario.saves)
+    return own_tables and math.prod(scenario.shape) > _WEB_SIZE
+
+
+_COLOUR_CHANGES, _ONCE = ("colour_profile", "colour_balance"), ("one JPEG",)
+_DULL_HOSTS, _SHARP_HOSTS = ("document", "black_and_white", "product"), ("document", "graphic")
+_MOSTLY_UNTOUCHED: tuple[Editing, ...] = ("random", "none", "none", "none", "none")
+RARE_KINDS = {
+    # Untouched, and yet one part fails: where the grid slips, where colours are vivid, or where they clip.
+    "stretched": Kind(
+        0.05, _MOSTLY_UNTOUCHED, lambda s: _has(s, processing=("stretched",)) and _is_testable(s)
+    ),
+    "colours changed": Kind(
+        0.07, _MOSTLY_UNTOUCHED, lambda s: _has(s, processing=_COLOUR_CHANGES) and _is_testable(s)
+    ),
+    "colours of one part changed": Kind(
+        0.1, _MOSTLY_UNTOUCHED, partial(_is_painted, processing=_COLOUR_CHANGES, host=_DULL_HOSTS)
+    ),
+    "paint made grey": Kind(0.04, _MOSTLY_UNTOUCHED, partial(_is_painted, processing=("made_grey",))),
+    "paint beside text": Kind(0.08, _MOSTLY_UNTOUCHED, partial(_is_painted, host=_SHARP_HOSTS)),
+    "paint": Kind(0.1, _MOSTLY_UNTOUCHED, _is_painted),
+    # Edited, with faint evidence.
+    "camera": Kind(0.012, ("large",), partial(_has, origin=("camera",))),
+    "coarser": Kind(0.025, ("large",), partial(_has, origin=_ONCE, processing=("none",), saves=("coarser",))),
+    "document": Kind(
+        0.035, ("random",), partial(_has, origin=_ONCE, processing=("none",), host=("document",))
+    ),
+    "chroma": Kind(
+        0.04,
+        ("subtle",),
+        partial(
+            _has,
+            origin=_ONCE,
+            processing=("none",),
+            decoder=("libjpeg",),
+            saves=("lossless", "finer", "finer, decoded"),
+        ),
+    ),
+    "editor": Kind(0.05, ("random", "random", "large"), _is_from_an_editor),
+}
 
 
 def variants(
@@ -47,44 +118,22 @@ def variants(
     ) + np.full(len(cases), 1e-12)
     requests = []
     for index in rng.choice(len(cases), count, p=chances / chances.sum()):
-        # Edited copies keep the network from distrusting a whole kind of picture.
-        editing: Editing = "none" if untouched[index] and rng.random() < 0.4 else "random"
+        editing: Editing = "none" if untouched[index] and rng.random() > _ALSO_EDITED else "random"
         requests.append(Request(cases[index].seeds.varied(rng), editing))
     return requests
 
 
-def subtle_edits(rng: np.random.Generator, count: int) -> list[Request]:
-    """Edits that show only in chroma, in the scenarios that let it be tested.
+def rare_kinds(size: int, rng: np.random.Generator) -> list[Request]:
+    """For a round of `size` pictures. Scenarios are drawn until enough suit (rejection sampling).
 
-    They are rare among random pictures. A network that has not learnt them scores them too low to be mined.
+    A network that has not learnt a kind scores its edits too low for them to be mined.
     """
-    return [Request(seeds, "subtle") for seeds in _matching(_shows_chroma, count, rng)]
-
-
-def old_paint(rng: np.random.Generator, count: int) -> list[Request]:
-    """Untouched pictures whose content looks edited. They teach that such content alone is no evidence."""
-    return [Request(seeds, "none") for seeds in _matching(lambda each: each.has_old_paint, count, rng)]
-
-
-def faint_evidence(rng: np.random.Generator, count: int) -> list[Request]:
-    """Scenarios in which an edit leaves little, and which are too rare among random ones to be learnt."""
-    return [
-        Request(seeds, editing)
-        for share, editing, steps in _FAINT
-        for seeds in _matching(partial(_includes, steps), round(share * count), rng)
-    ]
-
-
-def _matching(suits: Callable[[Scenario], bool], count: int, rng: np.random.Generator) -> Iterator[Seeds]:
-    """Rejection sampling."""
-    drawn = (Seeds.draw(rng) for _ in itertools.count())
-    return itertools.islice((seeds for seeds in drawn if suits(Scenario([], seeds))), count)
-
-
-def _includes(steps: Steps, scenario: Scenario) -> bool:
-    return steps.items() <= scenario.steps.items()
-
-
-def _shows_chroma(scenario: Scenario) -> bool:
-    plain = {"origin": "one JPEG", "processing": "none", "decoder": "libjpeg"}
-    return _includes(plain, scenario) and scenario.steps["saves"] in ("lossless", "finer", "finer, decoded")
+    wanted = {name: round(kind.share * size) for name, kind in RARE_KINDS.items()}
+    requests: list[Request] = []
+    while any(wanted.values()):
+        scenario = Scenario([], seeds := Seeds.draw(rng))
+        if name := next((each for each in wanted if wanted[each] and RARE_KINDS[each].suits(scenario)), None):
+            wanted[name] -= 1
+            editings = RARE_KINDS[name].editings
+            requests.append(Request(seeds, editings[wanted[name] % len(editings)]))
+    return requests

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import torch
 
+from gpucompat.backends.feature_calls import FEATURE_UNIT
 from gpucompat.errors import UsageError
 from gpucompat.lab.simulation.pictures import Editing
 from gpucompat.lab.training.calibration import calibrate, strongest
@@ -24,24 +25,19 @@ from gpucompat.lab.training.examples import (
 )
 from gpucompat.lab.training.export import read_network, write_model
 from gpucompat.lab.training.fitting import DETECTION, SIGHT, assess, fit, revive
-from gpucompat.lab.training.mining import faint_evidence, old_paint, subtle_edits, variants
+from gpucompat.lab.training.mining import rare_kinds, variants
 from gpucompat.lab.training.tensors import Network
 from gpucompat.neighbourhood import dilate
-from gpucompat.verdict.features import FEATURE_UNIT
 from gpucompat.verdict.inference import Model
 
 # For `_augmented`: the probability that each flag is set, and the most that may be edited.
 _SHARE_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
-# In later rounds: the shares drawn at random, and for their faint evidence. The rest are variants.
-_FRESH, _FAINT = 0.15, 0.3
-# In the last round, likewise. An untouched picture alone is quick to make.
-_OLD_PAINT, _LAST_SUBTLE = 1.6, 0.25
-# Subtle edits come on top of the pictures, as this share of them.
-_SUBTLE = 1 / 12
-# Each is fitted so many times an epoch, since the network is slow to learn their faint evidence.
+# In later rounds: the share of pictures that is drawn at random. RARE_KINDS and variants fill the round.
+_FRESH = 0.06
+# A subtle edit is fitted so many times an epoch, since the network is slow to learn its faint evidence.
 _SUBTLE_REPEATS = 2
 # A variant is varied again less often, or a few kinds would crowd out the rest.
-_WEIGHT_OF_A_VARIANT = 0.15
+_WEIGHT_OF_A_VARIANT = 0.3
 # The pictures of a stream get these edits in turn. Most of those that set the thresholds need none.
 _EDITINGS: dict[Stream, tuple[Editing, ...]] = {
     "training": ("planted", "random", "random", "random", "random"),
@@ -55,11 +51,11 @@ class Plan:
     """`pictures` are shared among the `rounds`. Each has so many `epochs`, and the last 50% more."""
 
     seed: int = 0
-    pictures: int = 25_000
+    pictures: int = 32_000
     calibration: int = 20_000
-    epochs: int = 4
+    epochs: int = 5
     jobs: int = 2
-    rounds: int = 5
+    rounds: int = 4
     # Weights to continue from. Without them, the network starts at random.
     start: Path | None = None
     # The work folders of earlier runs with the same seed and features. Their pictures are the first round.
@@ -77,7 +73,7 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     write_model(network, _UNCALIBRATED, draft := work / "draft.npz")
     write_model(network, decision := calibrate(Model.load(draft), unseen), draft)
     places, shown = planted_edits(Model.load(draft), [*cases, *unseen])
-    losses = torch.full((len(places),), torch.inf)
+    losses = torch.ones(len(places))
     fit(network, SIGHT, places, shown, losses, 2 * plan.epochs, plan.seed, work / "sight")
     write_model(network, decision, out)
     return Model.load(out)
@@ -90,15 +86,12 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     earlier, unseen = _earlier_cases(plan)
     # The training stream goes on after the numbers that an earlier run can have used.
     first = len(earlier)
-    fresh = _requests("training", plan.seed, range(first or size))
+    fresh = _requests("training", plan.seed, range(0 if earlier else size))
     cases: list[Case] = []
     examples: list[Example] = []
     losses, strengths, weights = torch.empty(0), list[float](), list[float]()
     with worker_pool(plan.jobs) as pool:
-        coming: Iterable[Case] = earlier or chain(
-            simulate(pool, seen, subtle_edits(rng, round(_SUBTLE * plan.pictures)), work),
-            simulate(pool, seen, fresh, work),
-        )
+        coming: Iterable[Case] = earlier or simulate(pool, seen, fresh, work)
         for number in range(1, plan.rounds + 1):
             new = list(coming)
             usable = [_to_fit(case, rng) for case in new]
@@ -109,7 +102,7 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
             new_losses, found = assess(network, added)
             ends, random = np.cumsum([len(each) for each in usable]), {request.seeds for request in fresh}
             strengths += [each.max(initial=-99) for each in np.split(found, ends[:-1])]
-            weights += [1 if case.seeds in random else _WEIGHT_OF_A_VARIANT for case in new]
+            weights += [1 if number == 1 or case.seeds in random else _WEIGHT_OF_A_VARIANT for case in new]
             cases, examples, losses = cases + new, examples + added, torch.cat([losses, new_losses])
             if is_last := number == plan.rounds:
                 sources, made = held_out, {case.seeds for case in unseen}
@@ -118,11 +111,10 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
             else:
                 start = first + number * size
                 fresh = _requests("training", plan.seed, range(start, round(start + _FRESH * size)))
-                fresh += faint_evidence(rng, round(_FAINT * size))
-                varied = variants(cases, np.array(strengths), np.array(weights), size - len(fresh), rng)
-                if number == plan.rounds - 1:
-                    fresh = _against_false_alarms(plan.seed, size)
-                sources, requests = seen, fresh + varied
+                rare = rare_kinds(size, rng)
+                count = size - len(fresh) - len(rare)
+                varied = variants(cases, np.array(strengths), np.array(weights), count, rng)
+                sources, requests = seen, fresh + rare + varied
             coming, epochs = simulate(pool, sources, requests, work), plan.epochs + is_last * plan.epochs // 2
             revive(network, examples)
             labels, checkpoint = [0] * len(examples), work / f"round-{number}"
@@ -131,12 +123,6 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     _require({"none", "random"} <= {case.editing for case in unseen if case.examples})
     assert network is not None
     return network, cases, unseen
-
-
-def _against_false_alarms(seed: int, size: int) -> list[Request]:
-    """What the last round gets in place of random pictures. The subtle edits keep it from ignoring chroma."""
-    rng = np.random.default_rng([seed, size])
-    return old_paint(rng, round(_OLD_PAINT * size)) + subtle_edits(rng, round(_LAST_SUBTLE * size))
 
 
 def _earlier_cases(plan: Plan) -> tuple[list[Case], list[Case]]:

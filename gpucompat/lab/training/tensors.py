@@ -9,10 +9,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from gpucompat.arrays import Floats
+from gpucompat.backends.feature_calls import FEATURE_UNIT
 from gpucompat.lab.training.examples import Example
-from gpucompat.verdict.features import FEATURE_UNIT
 from gpucompat.verdict.inference import ACTIVATION_UNIT, CAP, SAMPLED
 from gpucompat.verdict.network import LEVELS, Inputs, Outputs, evaluate
+
+# Exact traits would identify a picture, and let the network learn a false alarm by heart.
+_TRAIT_NOISE = 0.08 * FEATURE_UNIT
 
 
 class Batch(NamedTuple):
@@ -30,7 +33,7 @@ def padded_shape(example: Example) -> tuple[int, int]:
 def batch_of(
     examples: Sequence[Example], traits: Sequence[str], rng: np.random.Generator | None = None
 ) -> Batch:
-    """Of examples with one padded shape. With `rng`, each is mirrored and moved at random."""
+    """Of examples with one padded shape. With `rng`, each is mirrored and moved, and its traits get noise."""
     (rows, columns), counts = padded_shape(examples[0]), [len(each) for each in examples[0].features[:3]]
     stacked = np.zeros((len(examples), rows, columns, sum(counts) + 1), np.int8)
     for target, example in zip(stacked, examples, strict=True):
@@ -48,6 +51,8 @@ def batch_of(
         target[top : top + maps.shape[0], left : left + maps.shape[1]] = maps
     blocks, evidence, groups, truth = torch.from_numpy(stacked).permute(0, 3, 1, 2).split([*counts, 1], dim=1)
     picture = torch.tensor([[each.features.picture.get(name, 0) for name in traits] for each in examples])
+    if rng:
+        picture = picture + torch.from_numpy(rng.normal(0, _TRAIT_NOISE, picture.shape).astype(np.float32))
     blocks, evidence, picture = (
         (each / FEATURE_UNIT).contiguous(memory_format=torch.channels_last)
         for each in (blocks, evidence, picture[..., None, None])
