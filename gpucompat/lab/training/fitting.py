@@ -33,11 +33,11 @@ _BESIDE_AN_EDIT = 0.1
 # Label noise: the assumed share of undetectable edits. Without it they would teach the network to guess.
 _TRACELESS = 0.03
 # In log-odds: every finding is pushed beyond the first margin, since the threshold will lie well above 0.
-# It is pushed less hard towards the second, and drawn back gently beyond the third.
-_MARGINS = 3.5, 6.5, 10.5
-# The last two grow by so much for each doubling of the edit's contrast, between these nats. Without that, all
+# It is pushed less hard beyond the second.
+_MARGINS = 3.5, 6.5
+# The second grows by so much for each doubling of the edit's contrast, between these nats. Without that, all
 # confident findings would get one strength, and the plainest would be as near the threshold as any.
-_MARGIN_PER_DOUBLING, _FAINT_CONTRAST, _PLAIN_CONTRAST = 0.9, 16, 2000
+_MARGIN_PER_DOUBLING, _FAINT_CONTRAST, _PLAIN_CONTRAST = 0.45, 16, 2000
 # In blocks: a finding this near an edit is right.
 _REACH_OF_AN_EDIT = 2
 _MASK_WEIGHT = 10.0
@@ -49,7 +49,7 @@ class Task(NamedTuple):
 
     trains: Callable[[str], bool]
     loss: Callable[[Outputs[Tensor], Batch, Tensor], Tensor]
-    learning_rate: float = 1.2e-3
+    learning_rate: float = 2e-3
 
 
 def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
@@ -71,7 +71,6 @@ def detection_loss(outputs: Outputs[Tensor], batch: Batch, _: Tensor) -> Tensor:
         _MARGIN_PER_DOUBLING * (1 + contrast_of(batch).clamp(max=_PLAIN_CONTRAST) / _FAINT_CONTRAST).log2()
     )
     missed = _miss(inside - _MARGINS[0]) + 0.6 * _miss(inside - _MARGINS[1] - extra)
-    missed = missed + 0.15 * functional.softplus(inside - _MARGINS[2] - extra)
     false = sum(slope * functional.softplus(outside - start) for start, slope in _FALSE_ALARM_SLOPES)
     findings = torch.where(edited, missed + _BESIDE_AN_EDIT * false, false)
     # A mask is read only where there is a finding. Small edits and their surroundings count for more.
@@ -106,6 +105,9 @@ def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
 
 
 DETECTION = Task(lambda name: not name.startswith("sight"), detection_loss)
+# For weights that are trained already. At the full rate they forget the false alarms of earlier runs, and
+# learn the few new ones by heart.
+REFINEMENT = DETECTION._replace(learning_rate=3e-4)
 SIGHT = Task(lambda name: name.startswith("sight"), sight_loss)
 
 

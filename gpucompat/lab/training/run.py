@@ -24,7 +24,7 @@ from gpucompat.lab.training.examples import (
     worker_pool,
 )
 from gpucompat.lab.training.export import read_network, write_model
-from gpucompat.lab.training.fitting import DETECTION, SIGHT, assess, fit, revive
+from gpucompat.lab.training.fitting import DETECTION, REFINEMENT, SIGHT, assess, fit, revive
 from gpucompat.lab.training.mining import rare_kinds, variants
 from gpucompat.lab.training.tensors import Network
 from gpucompat.neighbourhood import dilate
@@ -53,7 +53,7 @@ class Plan:
     seed: int = 0
     pictures: int = 32_000
     calibration: int = 20_000
-    epochs: int = 5
+    epochs: int = 3
     jobs: int = 2
     rounds: int = 4
     # Weights to continue from. Without them, the network starts at random.
@@ -118,7 +118,8 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
             coming, epochs = simulate(pool, sources, requests, work), plan.epochs + is_last * plan.epochs // 2
             revive(network, examples)
             labels, checkpoint = [0] * len(examples), work / f"round-{number}"
-            losses = fit(network, DETECTION, examples, labels, losses, epochs, plan.seed, checkpoint)
+            task = REFINEMENT if plan.start else DETECTION
+            losses = fit(network, task, examples, labels, losses, epochs, plan.seed, checkpoint)
         unseen += coming
     _require({"none", "random"} <= {case.editing for case in unseen if case.examples})
     assert network is not None
