@@ -21,9 +21,9 @@ def main() -> None:
     )
     parser.add_argument("photos", type=Path)
     parser.add_argument("--seed", type=int, default=Plan.seed, help="of the simulation and of the weights")
-    parser.add_argument("--pictures", type=positive, default=Plan.pictures, help="each untouched and edited")
+    parser.add_argument("--pictures", type=positive, default=Plan.pictures, help="shared among the rounds")
     parser.add_argument("--calibration", type=positive, default=Plan.calibration, help="held-out pictures")
-    parser.add_argument("--epochs", type=positive, default=Plan.epochs, help="passes in each round")
+    parser.add_argument("--epochs", type=positive, help="passes in each round: 8, or 2 with --start")
     parser.add_argument("--rounds", type=positive, default=Plan.rounds, help="of simulation and fitting")
     parser.add_argument("--start", type=Path, help="weights to continue from")
     parser.add_argument(

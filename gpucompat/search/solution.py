@@ -40,7 +40,8 @@ class Solution:
     @property
     def score(self) -> Floats:
         """The distance in grey levels."""
-        return np.sqrt(self.costs, dtype=np.float32) / UNIT
+        squares = self.costs.astype(np.float32)
+        return np.multiply(np.sqrt(squares, out=squares), 1 / UNIT, out=squares)
 
     def unsolved(self) -> Ints:
         return np.flatnonzero(self.status == Status.UNSOLVED)

@@ -40,6 +40,8 @@ _SUBTLE = (
     ("rectangle_or_ellipse", "paint"),
 )
 _TEXTURED = {"clone": 5, "photograph_piece": 3, "jpeg_piece": 2}
+_STAMPED = {"blob": 3, "rectangle_or_ellipse": 3, "text": 3, "strokes": 1}
+_COVERING = {"brushwork": 4, "background": 3, "all_but_a_band": 3}
 # The chance that an outline is simply filled with paint, as in a note or a redaction.
 _PAINTED = {"strokes": 0.8, "text": 0.8, "rectangle_or_ellipse": 0.15}
 
@@ -88,6 +90,24 @@ def large_edit(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
     draw = ImageDraw.Draw(image)
     (draw.rectangle if rng.random() < 0.5 else draw.ellipse)(box, 255)
     return painted(host, np.array(image), CONTENTS[content](host, photos, rng)), f"large {content}"
+
+
+def stamp(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
+    """A sticker, a date, a watermark or a drawing. Its colours often clip."""
+    shape, outline = (host.shape[0], host.shape[1]), weighted_choice(_STAMPED, rng)
+    content = "sticker" if outline in ("blob", "rectangle_or_ellipse") and rng.random() < 0.8 else "paint"
+    coverage = min((OUTLINES[outline](shape, rng) for _ in range(2)), key=np.count_nonzero)
+    return painted(host, coverage, CONTENTS[content](host, photos, rng)), f"{outline} of {content}"
+
+
+def most_replaced(host: Bytes, photos: Photos, rng: Rng) -> tuple[Bytes, str]:
+    """As by outpainting or a new background: what is left is a band, an object, or scraps between strokes."""
+    shape, outline = (host.shape[0], host.shape[1]), weighted_choice(_COVERING, rng)
+    coverage, least = OUTLINES[outline](shape, rng), 255 * rng.uniform(0.55, 0.93)
+    while outline == "brushwork" and coverage.mean() < least:
+        coverage = np.maximum(coverage, brushwork(shape, rng))
+    content = weighted_choice({"photograph_piece": 3, "clone": 1, "inpainting": 1}, rng)
+    return painted(host, coverage, CONTENTS[content](host, photos, rng)), f"{outline} of {content}"
 
 
 def retyped(page: Bytes, rng: Rng) -> Bytes:

@@ -16,19 +16,22 @@ from gpucompat.lab.simulation.local_edits import (
     changed_pixels,
     jpeg_piece,
     large_edit,
+    most_replaced,
     planted_edit,
     random_edit,
     rectangle_or_ellipse,
     retyped,
     shows,
+    stamp,
     subtle_edit,
 )
 from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 from gpucompat.lab.simulation.steps import Rng, Shape, noise, to_bytes, weighted_choice
 from gpucompat.observation import Observation
 
-Editing = Literal["none", "random", "planted", "subtle", "large"]
+Editing = Literal["none", "random", "planted", "subtle", "large", "stamp", "most"]
 
+_SPECIAL_EDITS = {"subtle": subtle_edit, "large": large_edit, "stamp": stamp, "most": most_replaced}
 # In pixels, each with its weight.
 _SHAPES = {"256 256": 36, "256 384": 40, "384 512": 16, "512 768": 6.5, "768 1024": 1.5}
 _CAMERA_SHAPES = {"512 768": 5, "768 1024": 4, "1024 1536": 1}
@@ -195,10 +198,8 @@ class Scenario:
     def _edited(self, editing: Editing, rng: Rng) -> tuple[Bytes, str]:
         if editing == "none":
             return self._host, "none"
-        if editing == "subtle":
-            return subtle_edit(self._host, self._photos, rng)
-        if editing == "large":
-            return large_edit(self._host, self._photos, rng)
+        if editing in _SPECIAL_EDITS:
+            return _SPECIAL_EDITS[editing](self._host, self._photos, rng)
         if editing == "planted":
             return planted_edit(self._host, self._photos, rng), "planted"
         if self.steps["origin"] != "never compressed":

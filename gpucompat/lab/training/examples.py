@@ -29,10 +29,12 @@ from gpucompat.verdict.features import Features, features_of
 # Each has random numbers of its own.
 Stream = Literal["training", "calibration", "test"]
 _SCENARIOS_PER_SHARD = 125
+# These edits balance kinds of untouched picture that are made in numbers anyway.
+_WITHOUT_A_COPY = ("subtle", "stamp", "most")
 
 
 class Request(NamedTuple):
-    """To simulate one picture from its seeds: with this kind of edit, and unless that is subtle, without."""
+    """To simulate one picture from its seeds: with this kind of edit, and mostly without it too."""
 
     seeds: Seeds
     editing: Editing
@@ -125,9 +127,10 @@ def _shard(paths: tuple[Path, ...], folder: Path, requests: Sequence[Request]) -
 
 
 def _cases(scenario: Scenario, request: Request) -> Iterator[Case]:
-    if request.editing == "subtle":
-        subtle = scenario.picture("subtle")
-        yield Case(request.seeds, "subtle", subtle.steps, _examples(subtle, np.zeros_like(subtle.changed)))
+    if request.editing in _WITHOUT_A_COPY:
+        alone = scenario.picture(request.editing)
+        examples = _examples(alone, np.zeros_like(alone.changed))
+        yield Case(request.seeds, request.editing, alone.steps, examples)
         return
     untouched = scenario.picture()
     edited = scenario.picture("planted") if request.editing == "planted" else None

@@ -1,6 +1,6 @@
 """Fits the network by SOAP, in epochs that can be resumed.
 
-The learning rate rises linearly over the first 3% of a fit, is held, and falls linearly over the last 70%.
+The learning rate rises linearly over the first 5% of a fit, is held, and falls linearly over the last 90%.
 """
 
 from collections import defaultdict
@@ -13,7 +13,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from gpucompat.arrays import Floats, Ints
+from gpucompat.arrays import Flags, Floats, Ints
+from gpucompat.lab.training.calibration import sigmoid
 from gpucompat.lab.training.contrast import contrast_of
 from gpucompat.lab.training.examples import Example
 from gpucompat.lab.training.soap import Soap
@@ -23,8 +24,6 @@ from gpucompat.verdict.network import Outputs
 
 _BLOCKS_PER_BATCH = 40_000
 _LARGEST_GRADIENT = 15.0
-# Importance sampling: an epoch takes an example loss / _HARD times on average, kept within these rates.
-_HARD, _LEAST_RATE, _MOST_RATE = 2.0, 0.1, 3.0
 # Accusing an untouched picture is worse than missing an edit, and the few strongest false alarms set the
 # threshold. So beyond each of these log-odds, the loss of one rises faster by that much.
 _FALSE_ALARM_SLOPES = ((0.0, 4.0), (3.0, 12.0), (6.0, 16.0))
@@ -37,7 +36,7 @@ _TRACELESS = 0.03
 _MARGINS = 3.5, 6.5
 # The second grows by so much for each doubling of the edit's contrast, between these nats. Without that, all
 # confident findings would get one strength, and the plainest would be as near the threshold as any.
-_MARGIN_PER_DOUBLING, _FAINT_CONTRAST, _PLAIN_CONTRAST = 0.45, 16, 2000
+_MARGIN_PER_DOUBLING, _FAINT_CONTRAST, _PLAIN_CONTRAST = 0.6, 16, 2000
 # In blocks: a finding this near an edit is right.
 _REACH_OF_AN_EDIT = 2
 _MASK_WEIGHT = 10.0
@@ -45,10 +44,11 @@ _SAMPLED_FOR_REVIVAL = 1500
 
 
 class Task(NamedTuple):
-    """Which layers are fitted, by name, and the loss of each example given its label."""
+    """Which layers are fitted, by name; each example's loss given its label; and how often to take it."""
 
     trains: Callable[[str], bool]
     loss: Callable[[Outputs[Tensor], Batch, Tensor], Tensor]
+    rates: Callable[[Floats, Floats, Flags], Floats]
     learning_rate: float = 2e-3
 
 
@@ -93,6 +93,17 @@ def _miss(log_odds: Tensor) -> Tensor:
     return hopeless - torch.log(_TRACELESS + (1 - _TRACELESS) * log_odds.sigmoid())
 
 
+def detection_rates(strengths: Floats, first_strengths: Floats, edited: Flags) -> Floats:
+    """How often an epoch takes each example on average, from its latest strength and that before the fit.
+
+    Most untouched pictures teach nothing, and a false alarm's gradient would be clipped unless it is spread
+    over several batches. One that has been learnt is still taken often, since it may return.
+    """
+    near_miss = sigmoid(np.maximum(strengths, first_strengths - 4) + 3)
+    untouched = 0.05 + near_miss + 4.5 * sigmoid(strengths - 3)
+    return np.where(edited, np.where(strengths > 0, 0.65, 0.27), untouched)
+
+
 def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
     """Cross-entropy between `shown` and the mean predicted detection probability over the planted square.
 
@@ -104,23 +115,21 @@ def sight_loss(outputs: Outputs[Tensor], batch: Batch, shown: Tensor) -> Tensor:
     return functional.binary_cross_entropy(chances.clamp(1e-4, 1 - 1e-4), shown, reduction="none")
 
 
-DETECTION = Task(lambda name: not name.startswith("sight"), detection_loss)
+DETECTION = Task(lambda name: not name.startswith("sight"), detection_loss, detection_rates)
 # For weights that are trained already. At the full rate they forget the false alarms of earlier runs, and
 # learn the few new ones by heart.
 REFINEMENT = DETECTION._replace(learning_rate=3e-4)
-SIGHT = Task(lambda name: name.startswith("sight"), sight_loss)
+SIGHT = Task(lambda name: name.startswith("sight"), sight_loss, lambda strengths, *_: np.ones_like(strengths))
 
 
-def assess(network: Network, examples: Sequence[Example]) -> tuple[Tensor, Floats]:
-    """Each example's detection loss, and its highest finding output."""
-    losses, strengths = torch.empty(len(examples)), torch.empty(len(examples))
+def assess(network: Network, examples: Sequence[Example]) -> Floats:
+    """Each example's strength, not calibrated."""
+    strengths = np.empty(len(examples), np.float32)
     with torch.no_grad():
         for numbers in _batches(examples, np.arange(len(examples)), np.random.default_rng(0)):
             batch = batch_of([examples[each] for each in numbers], network.traits)
-            outputs = _run(network, batch)
-            losses[numbers] = detection_loss(outputs, batch, losses)
-            strengths[numbers] = outputs.finding.masked_fill(~batch.tested, -99).amax(dim=(1, 2, 3))
-    return losses, strengths.numpy()
+            strengths[numbers] = _strengths(_run(network, batch), batch)
+    return strengths
 
 
 def revive(network: Network, examples: Sequence[Example]) -> None:
@@ -142,14 +151,14 @@ def fit(
     task: Task,
     examples: Sequence[Example],
     labels: Sequence[float],
-    losses: Tensor,
+    first_strengths: Floats,
     epochs: int,
     seed: int,
     stem: Path,
-) -> Tensor:
-    """Continues from the checkpoint, if there is one. Takes and returns the last loss of each example.
+) -> Floats:
+    """Continues from the checkpoint, if there is one. Takes and returns the latest strength of each example.
 
-    By importance sampling, an example is taken the more often the higher its loss was, and counts for less.
+    By importance sampling, an example that is taken more often counts for less each time.
     """
     for name, layer in network.layers.items():
         layer.requires_grad_(task.trains(name))
@@ -157,32 +166,36 @@ def fit(
     optimiser = Soap(layer for name, layer in network.layers.items() if task.trains(name))
     checkpoint = Path(f"{stem}-{seed}-{len(examples)}-{epochs}.pt")
     done, targets = 0, torch.tensor(labels, dtype=torch.float32)
+    strengths, edited = first_strengths.copy(), np.array([each.truth.any() for each in examples])
     if checkpoint.exists():
-        done, losses, weights, state = torch.load(checkpoint)
+        done, stored, weights, state = torch.load(checkpoint)
+        strengths = stored.numpy()
         network.load_state_dict(weights)
         optimiser.restore(state)
     for epoch in range(done, epochs):
-        rng, rates = (
-            np.random.default_rng([seed, len(examples), epoch]),
-            (losses / _HARD).clamp(_LEAST_RATE, _MOST_RATE),
-        )
-        times = (rates.numpy() + rng.random(len(examples))).astype(int)
+        rng, total = np.random.default_rng([seed, len(examples), epoch]), 0.0
+        rates = task.rates(strengths, first_strengths, edited).astype(np.float32)
+        times = (rates + rng.random(len(examples))).astype(int)
         groups = _batches(examples, np.arange(len(examples)).repeat(times), rng)
         for step, numbers in enumerate(groups):
             progress = (epoch + (step + 0.5) / len(groups)) / epochs
             batch = batch_of([examples[each] for each in numbers], network.traits, rng)
-            loss = task.loss(_run(network, batch), batch, targets[numbers])
+            outputs = _run(network, batch)
+            loss = (task.loss(outputs, batch, targets[numbers]) / torch.from_numpy(rates[numbers])).sum()
             network.zero_grad()
-            ((loss / rates[numbers]).sum() * len(groups) / len(examples)).backward()
+            (loss * len(groups) / len(examples)).backward()
             torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
-            optimiser.step(task.learning_rate * min(progress / 0.03, 1, 0.01 + (1 - progress) / 0.7))
-            losses[numbers] = loss.detach()
-        torch.save(
-            (epoch + 1, losses, network.state_dict(), optimiser.state()), checkpoint.with_suffix(".part")
-        )
+            optimiser.step(task.learning_rate * min(progress / 0.05, 1, 0.01 + (1 - progress) / 0.9))
+            strengths[numbers], total = _strengths(outputs, batch), total + loss.item()
+        state = epoch + 1, torch.from_numpy(strengths), network.state_dict(), optimiser.state()
+        torch.save(state, checkpoint.with_suffix(".part"))
         checkpoint.with_suffix(".part").replace(checkpoint)
-        print(f"{stem.name}: epoch {epoch + 1} of {epochs}, loss {losses.mean():.4f}", flush=True)
-    return losses
+        print(f"{stem.name}: epoch {epoch + 1} of {epochs}, loss {total / len(examples):.4f}", flush=True)
+    return strengths
+
+
+def _strengths(outputs: Outputs[Tensor], batch: Batch) -> Floats:
+    return outputs.finding.detach().masked_fill(~batch.tested, -99).amax(dim=(1, 2, 3)).numpy()
 
 
 def _run(network: Network, batch: Batch) -> Outputs[Tensor]:

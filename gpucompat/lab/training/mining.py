@@ -79,6 +79,10 @@ RARE_KINDS = {
     "paint made grey": Kind(0.04, _MOSTLY_UNTOUCHED, partial(_is_painted, processing=("made_grey",))),
     "paint beside text": Kind(0.08, _MOSTLY_UNTOUCHED, partial(_is_painted, host=_SHARP_HOSTS)),
     "paint": Kind(0.1, _MOSTLY_UNTOUCHED, _is_painted),
+    # The edits that those resemble, which the network would otherwise learn to pass over.
+    "mostly replaced": Kind(0.07, ("most",), lambda s: _has(s, processing=("none",)) and _is_testable(s)),
+    "stamped": Kind(0.07, ("stamp",), lambda s: _has(s, decoder=("unknown", "9f")) and _is_testable(s)),
+    "resized": Kind(0.015, ("large",), lambda s: _has(s, processing=("resized",)) and _is_testable(s)),
     # Edited, with faint evidence.
     "camera": Kind(0.012, ("large",), partial(_has, origin=("camera",))),
     "coarser": Kind(0.025, ("large",), partial(_has, origin=_ONCE, processing=("none",), saves=("coarser",))),

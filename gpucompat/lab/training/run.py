@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from gpucompat.arrays import Floats
 from gpucompat.backends.feature_calls import FEATURE_UNIT
 from gpucompat.errors import UsageError
 from gpucompat.lab.simulation.pictures import Editing
@@ -43,17 +44,19 @@ _EDITINGS: dict[Stream, tuple[Editing, ...]] = {
     "training": ("planted", "random", "random", "random", "random"),
     "calibration": ("planted", "random", *("none",) * 14),
 }
+# Trained weights that are fitted for longer learn the false alarms by heart, and make more on new pictures.
+_EPOCHS_AFRESH, _EPOCHS_TO_REFINE, _SIGHT_EPOCHS = 8, 2, 5
 _UNCALIBRATED = (1, 0, 0, 0)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`pictures` are shared among the `rounds`. Each has so many `epochs`, and the last 50% more."""
+    """`pictures` are shared among the `rounds`. Each has so many `epochs`, or else the usual number."""
 
     seed: int = 0
     pictures: int = 32_000
     calibration: int = 20_000
-    epochs: int = 3
+    epochs: int | None = None
     jobs: int = 2
     rounds: int = 4
     # Weights to continue from. Without them, the network starts at random.
@@ -73,8 +76,7 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     write_model(network, _UNCALIBRATED, draft := work / "draft.npz")
     write_model(network, decision := calibrate(Model.load(draft), unseen), draft)
     places, shown = planted_edits(Model.load(draft), [*cases, *unseen])
-    losses = torch.ones(len(places))
-    fit(network, SIGHT, places, shown, losses, 2 * plan.epochs, plan.seed, work / "sight")
+    fit(network, SIGHT, places, shown, np.zeros(len(places)), _SIGHT_EPOCHS, plan.seed, work / "sight")
     write_model(network, decision, out)
     return Model.load(out)
 
@@ -89,7 +91,11 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
     fresh = _requests("training", plan.seed, range(0 if earlier else size))
     cases: list[Case] = []
     examples: list[Example] = []
-    losses, strengths, weights = torch.empty(0), list[float](), list[float]()
+    # Each example's latest strength. Each case's strength before it was fitted, and its weight in the mining.
+    latest: Floats = np.empty(0, np.float32)
+    strengths, weights = list[float](), list[float]()
+    task = REFINEMENT if plan.start else DETECTION
+    epochs = plan.epochs or (_EPOCHS_TO_REFINE if plan.start else _EPOCHS_AFRESH)
     with worker_pool(plan.jobs) as pool:
         coming: Iterable[Case] = earlier or simulate(pool, seen, fresh, work)
         for number in range(1, plan.rounds + 1):
@@ -99,12 +105,12 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
             if network is None:
                 _require(bool(added))
                 network = read_network(plan.start, added) if plan.start else Network(added)
-            new_losses, found = assess(network, added)
+            found = assess(network, added)
             ends, random = np.cumsum([len(each) for each in usable]), {request.seeds for request in fresh}
             strengths += [each.max(initial=-99) for each in np.split(found, ends[:-1])]
             weights += [1 if number == 1 or case.seeds in random else _WEIGHT_OF_A_VARIANT for case in new]
-            cases, examples, losses = cases + new, examples + added, torch.cat([losses, new_losses])
-            if is_last := number == plan.rounds:
+            cases, examples, latest = cases + new, examples + added, np.concatenate([latest, found])
+            if number == plan.rounds:
                 sources, made = held_out, {case.seeds for case in unseen}
                 wanted = _requests("calibration", plan.seed, range(plan.calibration))
                 requests = [request for request in wanted if request.seeds not in made]
@@ -115,11 +121,10 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
                 count = size - len(fresh) - len(rare)
                 varied = variants(cases, np.array(strengths), np.array(weights), count, rng)
                 sources, requests = seen, fresh + rare + varied
-            coming, epochs = simulate(pool, sources, requests, work), plan.epochs + is_last * plan.epochs // 2
+            coming = simulate(pool, sources, requests, work)
             revive(network, examples)
             labels, checkpoint = [0] * len(examples), work / f"round-{number}"
-            task = REFINEMENT if plan.start else DETECTION
-            losses = fit(network, task, examples, labels, losses, epochs, plan.seed, checkpoint)
+            latest = fit(network, task, examples, labels, latest, epochs, plan.seed, checkpoint)
         unseen += coming
     _require({"none", "random"} <= {case.editing for case in unseen if case.examples})
     assert network is not None
