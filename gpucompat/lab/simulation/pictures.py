@@ -29,7 +29,7 @@ from gpucompat.lab.simulation.processing import PROCESSING, Canvas
 from gpucompat.lab.simulation.steps import Rng, Shape, noise, to_bytes, weighted_choice
 from gpucompat.observation import Observation
 
-Editing = Literal["none", "random", "planted", "subtle", "large", "stamp", "most"]
+Editing = Literal["none", "random", "planted", "subtle", "large", "stamp", "most", "retyped"]
 
 _SPECIAL_EDITS = {"subtle": subtle_edit, "large": large_edit, "stamp": stamp, "most": most_replaced}
 # In pixels, each with its weight.
@@ -203,7 +203,8 @@ class Scenario:
         if editing == "planted":
             return planted_edit(self._host, self._photos, rng), "planted"
         if self.steps["origin"] != "never compressed":
-            is_retyped = self.steps["host"] == "document" and rng.random() < _RETYPED
+            is_document = self.steps["host"] == "document"
+            is_retyped = editing == "retyped" or (is_document and rng.random() < _RETYPED)
             if is_retyped and shows(edited := retyped(self._host, rng), self._host):
                 return edited, "retyped"
             edited, kind = random_edit(self._host, self._photos, rng)

@@ -30,7 +30,7 @@ from gpucompat.verdict.features import Features, features_of
 Stream = Literal["training", "calibration", "test"]
 _SCENARIOS_PER_SHARD = 125
 # These edits balance kinds of untouched picture that are made in numbers anyway.
-_WITHOUT_A_COPY = ("subtle", "stamp", "most")
+_WITHOUT_A_COPY = ("subtle", "stamp", "most", "retyped")
 
 
 class Request(NamedTuple):

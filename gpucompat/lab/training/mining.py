@@ -54,6 +54,11 @@ def _is_painted(scenario: Scenario, **allowed: tuple[str, ...]) -> bool:
     return _has(scenario, **allowed) and _is_testable(scenario) and scenario.has_old_paint
 
 
+def _is_plain_document(scenario: Scenario) -> bool:
+    plain = _has(scenario, processing=("none",), decoder=("libjpeg",), saves=("lossless", "finer"))
+    return plain and _has(scenario, host=("document",)) and _is_testable(scenario)
+
+
 def _is_from_an_editor(scenario: Scenario) -> bool:
     """As forgeries on the web are: larger, and opened and saved by a program with a codec of its own."""
     if not _has(scenario, decoder=("unknown", "9f"), processing=("none",)) or not _is_testable(scenario):
@@ -80,8 +85,9 @@ RARE_KINDS = {
     "paint beside text": Kind(0.08, _MOSTLY_UNTOUCHED, partial(_is_painted, host=_SHARP_HOSTS)),
     "paint": Kind(0.1, _MOSTLY_UNTOUCHED, _is_painted),
     # The edits that those resemble, which the network would otherwise learn to pass over.
-    "mostly replaced": Kind(0.07, ("most",), lambda s: _has(s, processing=("none",)) and _is_testable(s)),
+    "mostly replaced": Kind(0.1, ("most",), lambda s: _has(s, processing=("none",)) and _is_testable(s)),
     "stamped": Kind(0.07, ("stamp",), lambda s: _has(s, decoder=("unknown", "9f")) and _is_testable(s)),
+    "retyped": Kind(0.1, ("retyped",), _is_plain_document),
     "resized": Kind(0.015, ("large",), lambda s: _has(s, processing=("resized",)) and _is_testable(s)),
     # Edited, with faint evidence.
     "camera": Kind(0.012, ("large",), partial(_has, origin=("camera",))),
