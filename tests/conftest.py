@@ -9,21 +9,11 @@ from support.histories import OnlySentToReview
 
 IN_REVIEW = "The edit is only sent to review."
 SHORTFALLS = {
-    IN_REVIEW: (
-        "test_an_edit_of_hue_alone_is_found_in_subsampled_chroma[D]",
-        "test_an_edit_of_hue_alone_is_found_in_subsampled_chroma[E]",
-        "test_black_text_on_pure_white[95]",
-        "test_a_painted_box_is_found_whole[JPEG-0]",
-        "test_a_digit_retyped_on_a_white_scan_is_found[JPEG]",
-        "test_a_photograph_among_the_graphics_is_a_finding",
-        "test_graphics_around_a_picture_are_left_unchecked[margins2-white-True]",
-        "test_graphics_around_a_picture_are_left_unchecked[margins0-colour0-False]",
-    ),
+    IN_REVIEW: ("test_a_photograph_among_the_graphics_is_a_finding",),
     "The mask is too wide.": (
         "test_a_patch_of_a_jpeg_in_a_picture_with_no_history[False]",
         "test_a_patch_of_a_jpeg_in_a_picture_with_no_history[True]",
     ),
-    "The mask covers under nine tenths of the edit.": ("test_a_lattice_is_read_through_slight_noise[False]",),
 }
 
 

@@ -59,6 +59,13 @@ def mirrored(compression: Compression) -> Compression | None:
     return replace(compression, idct=name, upsampling="plain" if compression.upsampling == "plain" else name)
 
 
+def with_other_ties(compression: Compression) -> Compression | None:
+    """The `float` DCT rounds halves up, and the ideal one to even. None for any other decoder."""
+    if compression.idct not in ("float", "exact"):
+        return None
+    return replace(compression, idct="exact" if compression.idct == "float" else "float")
+
+
 def middle_band(observation: Observation) -> Observation:
     """A band across the middle of the picture, in whole rows of MCUs."""
     height = 16 * max(4, 4 * _BAND_BLOCKS // observation.width)

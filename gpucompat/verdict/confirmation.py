@@ -7,7 +7,14 @@ import numpy as np
 
 from gpucompat.arrays import Flags
 from gpucompat.backends.protocol import Backend
-from gpucompat.history.alternatives import alternatives_to, has_guessed_steps, middle_band, mirrored, tolerant
+from gpucompat.history.alternatives import (
+    alternatives_to,
+    has_guessed_steps,
+    middle_band,
+    mirrored,
+    tolerant,
+    with_other_ties,
+)
 from gpucompat.history.estimate import estimate_history
 from gpucompat.history.model import History
 from gpucompat.names import Status
@@ -27,8 +34,8 @@ _LEAST_COMPATIBLE_GAIN = 0.1
 _MOST_ISOLATED_PROOFS = 3
 # In blocks: refutations this near an edit are ignored, since its soft edge fails only here and there.
 _FADING = 8
-# To save time: a picture over this many bands high may be tried on one first; the most blocks tried mirrored.
-_BANDS_IN_LARGE, _FAILURES_TRIED_MIRRORED = 5, 256
+# To save time: a picture over this many bands high may be tried on one first; the most failures retried.
+_BANDS_IN_LARGE, _FAILURES_RETRIED = 5, 256
 
 # Gives the blocks that are taken to be edited: the model's findings in a scan, and the truth in training.
 Locator = Callable[[BlockTest], Flags]
@@ -41,8 +48,8 @@ def block_tests(
     main = estimate_history(observation, options)
     for history in (main, *main.others):
         test = _best_codec(backend, observation, history, options)
-        if mirror := _in_a_mirror(backend, test, options):
-            test = run_block_test(backend, observation, mirror, options)
+        if rounded_otherwise := _with_other_rounding(backend, test, options):
+            test = run_block_test(backend, observation, rounded_otherwise, options)
         if test.history.exact and (
             not (near := _mostly_reproduced(test)) or _refutes_at_random(test, locate)
         ):
@@ -92,27 +99,30 @@ def _best_codec(backend: Backend, observation: Observation, history: History, op
     return test
 
 
-def _in_a_mirror(backend: Backend, test: BlockTest, options: Options) -> History | None:
-    """The history with a mirrored decoder, if that gives a refuted near miss an antecedent; else None.
+def _with_other_rounding(backend: Backend, test: BlockTest, options: Options) -> History | None:
+    """The history with a decoder that rounds ties otherwise, if that mends failed blocks; else None.
 
-    Mirroring changes the rounding of one block in a thousand, too few for the estimate's sample to show.
+    Mirroring changes one block in a thousand, and the ideal DCT differs from `float` only in flat areas. The
+    estimate's sample shows neither.
     """
     history, link = test.history, test.solved.links[-1]
-    first = mirrored(history.compressions[0])
-    if first is None or not history.exact or options.dct_of("idct", 1):
+    first, solution = history.compressions[0], link.solution
+    mirror = mirrored(first)
+    other = mirror or with_other_ties(first)
+    if other is None or not history.exact or options.dct_of("idct", 1):
         return None
-    failed = (link.solution.status == Status.INCOMPATIBLE) & (
-        link.solution.score <= near_miss(link.problem.plan)
-    )
-    problem = link.problem.take(
-        subsample(np.flatnonzero(failed & test.frame.testable.ravel()), _FAILURES_TRIED_MIRRORED)
-    )
-    if not len(problem):
+    if mirror:
+        failed = (solution.status == Status.INCOMPATIBLE) & (solution.score <= near_miss(link.problem.plan))
+    else:
+        failed = (solution.status != Status.COMPATIBLE) & solution.unclipped
+    blocks = subsample(np.flatnonzero(failed & test.frame.testable.ravel()), _FAILURES_RETRIED)
+    if not len(blocks):
         return None
-    solution = solve(backend, replace(problem, plan=replace(problem.plan, first=first)), Budget())
-    # An edited block is not mended so, and another codec's only by the rarest chance.
-    mended = (solution.status == Status.COMPATIBLE).any()
-    return replace(history, compressions=(first, *history.compressions[1:])) if mended else None
+    problem = link.problem.take(blocks)
+    mended = solve(backend, replace(problem, plan=replace(problem.plan, first=other)), Budget()).status
+    # A refuted block is mended only by the rarest chance, but an unsolved one by the luck of a second search.
+    is_better = np.count_nonzero(mended == Status.COMPATIBLE) > (0 if mirror else len(blocks) / 2)
+    return replace(history, compressions=(other, *history.compressions[1:])) if is_better else None
 
 
 def _mostly_reproduced(test: BlockTest) -> bool:

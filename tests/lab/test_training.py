@@ -79,7 +79,7 @@ def test_whole_numbers_give_what_pytorch_gives(run, tmp_path):
     network = Network(run[2])
     with torch.no_grad():
         for weights in network.parameters():
-            weights *= 1.4
+            weights *= 1.5
         expected = network(batch_of([example], network.traits))
     write_model(network, (1, 0, 0, 0), tmp_path / "model.npz")
     outputs = Model.load(tmp_path / "model.npz").run(NativeBackend(), example.features)
@@ -130,6 +130,14 @@ def test_a_round_on_earlier_pictures_simulates_nothing_and_moves_the_weights(run
     assert not list(tmp_path.glob("*.shard")) and 0.7 < np.corrcoef(before, after)[0, 1] < 1
     with pytest.raises(UsageError, match="a run with seed 2"):
         train(photos, replace(plan, seed=2), tmp_path, tmp_path / "other.npz")
+
+
+def test_weights_are_interpolated(run):
+    trained, other = read_network(WEIGHTS, run[2]), read_network(WEIGHTS, run[2])
+    before = trained.layers["head"].bias.detach().clone()
+    other.layers["head"].bias.data += 4
+    trained.move_towards(other, 0.25)
+    assert torch.allclose(trained.layers["head"].bias, before + 1, atol=1e-5)
 
 
 def test_only_dormant_units_get_new_weights(run):

@@ -17,6 +17,11 @@ def test_an_untouched_picture_is_not_accused(decoder, name, saved_as_jpeg):
     assert scan(jpeg(pixels, 95, "4:4:4") if saved_as_jpeg else pixels).verdict != "tampered"
 
 
+def test_a_decoder_that_differs_from_float_only_in_the_ties_of_a_smooth_sky_is_told_from_it():
+    finding = scan(jpeg(OTHER_DECODERS["unclamped"](jpeg(photo("rocket"), 75, "4:4:4")), 95, "4:4:4"))
+    assert finding.history.compressions[0].idct == "exact" and (finding.maps.status[:40] == 0).mean() > 0.99
+
+
 @pytest.mark.parametrize(("qf1", "qf2"), [(60, 72), (70, 82), (82, 94)])
 def test_nor_is_it_where_the_second_steps_blur_the_lattice(qf1, qf2):
     pixels = OTHER_DECODERS["coarse constants"](jpeg(photo(), qf1))

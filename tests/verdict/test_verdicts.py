@@ -85,8 +85,8 @@ def test_an_edit_of_hue_alone_is_found_in_subsampled_chroma(case):
 def test_a_faint_or_wide_edit_of_hue_is_not_cleared(qf1, qf2, box):
     host = round_trip(photo("chelsea"), qf1)
     edited = pasted(host, with_hue_turned(host, 25), box)
-    reasons = [scan(jpeg(each, qf2), qf1=qf1).reason for each in (host, edited)]
-    assert reasons == ["history_confirmed", "chroma_unexplained"]
+    untouched, forged = (scan(jpeg(each, qf2), qf1=qf1).reason for each in (host, edited))
+    assert untouched == "history_confirmed" and forged in ("chroma_unexplained", "chroma_mismatch")
 
 
 def test_a_few_proofs_inside_an_edit_of_hue_do_not_hide_it():

@@ -46,6 +46,8 @@ _EDITINGS: dict[Stream, tuple[Editing, ...]] = {
 }
 # Trained weights that are fitted for longer learn the false alarms by heart, and make more on new pictures.
 _EPOCHS_AFRESH, _EPOCHS_TO_REFINE, _SIGHT_EPOCHS = 8, 2, 5
+# Refined weights are averaged with those they began from, which brings back some of what they forgot.
+_SHARE_OF_THE_START = 0.25
 _UNCALIBRATED = (1, 0, 0, 0)
 
 
@@ -73,6 +75,9 @@ def train(photos: Sequence[Path], plan: Plan, work: Path, out: Path) -> Model:
     # The layers are too small to gain from more, and the weights then do not depend on the number of cores.
     torch.set_num_threads(1)
     network, cases, unseen = _fit_in_rounds(photos, plan, work)
+    if plan.start:
+        start = read_network(plan.start, [each for case in cases for each in case.examples])
+        network.move_towards(start, _SHARE_OF_THE_START)
     write_model(network, _UNCALIBRATED, draft := work / "draft.npz")
     write_model(network, decision := calibrate(Model.load(draft), unseen), draft)
     places, shown = planted_edits(Model.load(draft), [*cases, *unseen])

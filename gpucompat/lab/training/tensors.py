@@ -92,6 +92,12 @@ class Network(nn.Module):
             state[f"{name}.bias"] = torch.tensor(biases)
         self.layers.load_state_dict(state)
 
+    @torch.no_grad()
+    def move_towards(self, other: "Network", share: float) -> None:
+        """Interpolates the weights linearly."""
+        for own, its in zip(self.parameters(), other.parameters(), strict=True):
+            own.lerp_(its, share)
+
     def forward(self, batch: Batch) -> Outputs[Tensor]:
         outputs = evaluate(_Tensors(self.layers, batch.tested, self.activations), batch.inputs)
         return Outputs(*(each.float() for each in outputs))
