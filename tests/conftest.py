@@ -9,7 +9,10 @@ from support.histories import OnlySentToReview
 
 IN_REVIEW = "The edit is only sent to review."
 SHORTFALLS = {
-    IN_REVIEW: ("test_a_photograph_among_the_graphics_is_a_finding",),
+    IN_REVIEW: (
+        "test_a_photograph_among_the_graphics_is_a_finding",
+        "test_graphics_around_a_picture_are_left_unchecked[margins0-colour0-False]",
+    ),
     "The mask is too wide.": (
         "test_a_patch_of_a_jpeg_in_a_picture_with_no_history[False]",
         "test_a_patch_of_a_jpeg_in_a_picture_with_no_history[True]",

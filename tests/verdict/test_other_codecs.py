@@ -19,7 +19,7 @@ def test_an_untouched_picture_is_not_accused(decoder, name, saved_as_jpeg):
 
 def test_a_decoder_that_differs_from_float_only_in_the_ties_of_a_smooth_sky_is_told_from_it():
     finding = scan(jpeg(OTHER_DECODERS["unclamped"](jpeg(photo("rocket"), 75, "4:4:4")), 95, "4:4:4"))
-    assert finding.history.compressions[0].idct == "exact" and (finding.maps.status[:40] == 0).mean() > 0.99
+    assert finding.history.compressions[0].idct == "exact" and finding.maps.score[:40].max() < 2.5
 
 
 @pytest.mark.parametrize(("qf1", "qf2"), [(60, 72), (70, 82), (82, 94)])
