@@ -84,7 +84,7 @@ def _error(blocks: Ints, table: Ints) -> float:
 
 def _luma_dct(blocks: Ints) -> Floats:
     """(n, 64), of (n, 8, 8, 3) pixels."""
-    column = PixelObservation(blocks.reshape(-1, 8, 3))
+    column = PixelObservation(blocks.astype(np.uint8, copy=False).reshape(-1, 8, 3))
     return basis.forward_centred(
         convert_windows(column, np.zeros((1, 2), int), (len(blocks), 1)).reshape(-1, 64)
     )
