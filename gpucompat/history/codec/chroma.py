@@ -39,7 +39,7 @@ _CLEAR = 0.6
 _FAINT = 0.3
 _LEAST_SHARE_AHEAD = 0.1
 _FINE_CHROMA_STEP = 4
-# In standard deviations. Mirrors are rare, so at 3 one in five that were found were chance.
+# In standard deviations. Mirrors are rare, so the test must be strict.
 _MIRROR_Z_SCORE = 4
 
 
