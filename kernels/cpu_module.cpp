@@ -90,26 +90,43 @@ PyObject* instruction_sets(PyObject*, PyObject*) {
     return names;
 }
 
-// The members of frontier::Group and of frontier::Expansion, then the other arguments of frontier::advance.
-PyObject* advance_frontiers(PyObject*, PyObject* const* values, Py_ssize_t given) {
+constexpr char FRONTIERS[] = "gpucompat.frontiers";
+
+void close_frontiers(PyObject* capsule) { delete static_cast<frontier::Frontiers*>(PyCapsule_GetPointer(capsule, FRONTIERS)); }
+
+// Takes the members of frontier::Blocks. Its arrays must outlive the result.
+PyObject* open_frontiers(PyObject*, PyObject* const* values, Py_ssize_t given) {
     using namespace frontier;
-    if (given != 15) return PyErr_Format(PyExc_TypeError, "advance_frontiers(*group, *expansion, count, owners, nodes)");
+    if (given != 5) return PyErr_Format(PyExc_TypeError, "open_frontiers(limits, move_hashes, starts, best_nodes, outcomes)");
     Arguments arguments;
     for (int i = 0; i < given; ++i)
         if (!arguments.set(i, values[i])) return nullptr;
-    const Group group = {arguments.array<Limits>(0), arguments.array<Hash>(1),     arguments.array<short>(2),
-                         arguments.array<short>(3),  arguments.array<Progress>(4), arguments.array<Key>(5),
-                         arguments.array<int>(6),    arguments.array<Hash>(7),     arguments.array<int>(8)};
-    const Expansion expansion = {arguments.array<int>(9), arguments.array<int>(10), arguments.array<int>(11)};
-    long long next;
+    const Blocks blocks = {*arguments.array<Limits>(0), arguments.array<Hash>(1), arguments.array<short>(2),
+                           arguments.array<short>(3), arguments.array<Outcome>(4)};
+    Frontiers* frontiers = new (std::nothrow) Frontiers(blocks);
+    if (!frontiers) return PyErr_NoMemory();
+    PyObject* capsule = PyCapsule_New(frontiers, FRONTIERS, close_frontiers);
+    if (!capsule) delete frontiers;
+    return capsule;
+}
+
+PyObject* advance_frontiers(PyObject*, PyObject* const* values, Py_ssize_t given) {
+    using namespace frontier;
+    if (given != 4) return PyErr_Format(PyExc_TypeError, "advance_frontiers(frontiers, answers, requests, nodes)");
+    Frontiers* frontiers = static_cast<Frontiers*>(PyCapsule_GetPointer(values[0], FRONTIERS));
+    if (!frontiers) return nullptr;
+    Arguments arguments;
+    for (int i = 1; i < given; ++i)
+        if (!arguments.set(i, values[i])) return nullptr;
+    long long count;
     Py_BEGIN_ALLOW_THREADS
     try {
-        next = advance(group, expansion, arguments.words[12], arguments.array<int>(13), arguments.array<short>(14));
+        count = frontiers->advance(arguments.array<Answer>(1), arguments.array<Request>(2), arguments.array<short>(3));
     } catch (const std::bad_alloc&) {
-        next = -1;
+        count = -1;
     }
     Py_END_ALLOW_THREADS
-    return next < 0 ? PyErr_NoMemory() : PyLong_FromLongLong(next);
+    return count < 0 ? PyErr_NoMemory() : PyLong_FromLongLong(count);
 }
 
 PyObject* launch(PyObject*, PyObject* const* values, Py_ssize_t given) {
@@ -136,8 +153,10 @@ PyObject* launch(PyObject*, PyObject* const* values, Py_ssize_t given) {
 int add_constants(PyObject* module) { return PyModule_AddStringConstant(module, "SOURCE_DIGEST", TEXT_OF(SOURCE_DIGEST)); }
 
 PyMethodDef methods[] = {
+    {"open_frontiers", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(open_frontiers)), METH_FASTCALL,
+     "Begin the best-first searches of many blocks."},
     {"advance_frontiers", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(advance_frontiers)), METH_FASTCALL,
-     "Take one round of a best-first search, and give the next."},
+     "Take the answers to one round's requests, and give the next round's."},
     {"launch", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(launch)), METH_FASTCALL,
      "Run a kernel on items 0 to count - 1."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "Those that run here, fastest first."},

@@ -46,27 +46,11 @@ INLINE Bits without_lowest(Bits bits, int count) {
     return bits;
 }
 
-// One item is one channel of one node: 128 moves that share the other channels' samples, dealt out among the tiles.
-// The problem has one block for each node, and `radii` its squared radius per channel.
-INLINE void cost_moves(Index item, Problem problem, const short* nodes, const int* radii, int as_paper, Rows<int> table) {
-    SHARED Target target;
-    SHARED SharedBlock<int> growth[2];
-    const Plan& plan = *problem.plan;
-    const int node = int(item) / plan.channels, c = int(item) % plan.channels;
-    int* costs = table.at(node, 128 * plan.channels) + 128 * c;
-    Evaluation tried;
-    load_candidate(plan, nodes + Index(node) * 64 * plan.channels, tried.coefficients);
-    int distance = 0;
-    if (tile() == 0) {
-        load_target(problem, node, target);
-        distance = find_growth(plan, target, c, tried.coefficients[c], as_paper, growth);
-    }
-    DEALT(i, 0, 16) store(costs + 8 * i, splat(OUTSIDE));
-    sync_block();
-    const int room = radii[item] - from_tile(distance, 0);
+// Writes the costs of those of one channel's 128 moves that fit the `room` left in the sphere, dealt out among the tiles.
+INLINE void cost_moves(const Plan& plan, const Target& target, int c, const SharedBlock<int>* growth, int room,
+                       bool as_paper, Evaluation& tried, int* costs) {
     ROLLED for (int other = 0; other < plan.channels; ++other)
         if (other != c) decode(plan, other, tried.coefficients[other], tried.decoded[other]);
-
     const bool is_fused = !as_paper && plan.link == GREY && is_islow_twice(plan);
     ROLLED for (int down = 0; down < 2; ++down) {
         for (Bits left = without_lowest(at_most(growth[down], room), tile()); left; left = without_lowest(left, TILES)) {
@@ -85,30 +69,76 @@ INLINE void cost_moves(Index item, Problem problem, const short* nodes, const in
     }
 }
 
-// Picks one node's `keep` cheapest moves by insertion; ties go to the earlier move, and -1 pads.
-INLINE void keep_best(Index node, Rows<const int> table, int count, int keep, int* best_moves, int* best_costs,
-                      int* inside) {
-    const int* costs = table.at(node, count);
-    int* moves = best_moves + node * keep;
-    int* kept = best_costs + node * keep;
-    for (int slot = 0; slot < keep; ++slot) {
-        moves[slot] = -1;
-        kept[slot] = OUTSIDE;
-    }
-    int within = 0;
-    for (int move = 0; move < count; ++move) {
-        const int cost = costs[move];
-        within += cost != OUTSIDE;
-        if (cost >= kept[keep - 1]) continue;
-        int slot = smaller(within, keep) - 1;
-        for (; slot > 0 && kept[slot - 1] > cost; --slot) {
-            kept[slot] = kept[slot - 1];
-            moves[slot] = moves[slot - 1];
+// The costs of a node's moves in parts of 64, and the least in each lane of each part.
+struct alignas(32) MoveCosts {
+    int costs[6 * 64], lows[6 * 8];
+
+    // Strikes move `k` of this part out, if there is such a move.
+    INLINE void strike(int part, int k) {
+        Line low = splat(OUTSIDE);
+        FOR8(i) {
+            int* line = costs + 64 * part + 8 * i;
+            const Line left = load(line) | ((lane_numbers() + 8 * i == k) & splat(OUTSIDE));
+            store(line, left);
+            low = least(low, left);
         }
-        kept[slot] = cost;
-        moves[slot] = move;
+        store(lows + 8 * part, low);
     }
-    inside[node] = within;
+
+    // Takes the cheapest move out, the earliest of equals. Gives -1 if none is left.
+    INLINE int take_cheapest(int parts, int& cost) {
+        Line low = load(lows), numbers = splat(64);
+        ROLLED for (int part = 1; part < parts; ++part) low = least(low, load(lows + 8 * part));
+        if ((cost = lowest(low)) == OUTSIDE) return -1;
+        int part = 0;
+        ROLLED for (int later = 1, is_found = 0; later < parts; ++later)
+            part += !(is_found |= any(load(lows + 8 * (later - 1)) == cost));
+        FOR8(i) numbers = least(numbers, (lane_numbers() + 8 * i) | (~(load(costs + 64 * part + 8 * i) == cost) & splat(64)));
+        const int k = lowest(numbers);
+        strike(part, k);
+        return 64 * part + k;
+    }
+};
+
+// Selection sort by one tile, in which each thread touches only its own lanes. `best` gets `keep` moves, as many costs,
+// and the number of moves inside the sphere.
+INLINE void keep_best(MoveCosts& moves, int parts, int passed_over, int keep, int* best) {
+    Line inside = splat(0);
+    ROLLED for (int part = 0; part < parts; ++part) {
+        FOR8(i) inside = inside - (load(moves.costs + 64 * part + 8 * i) < OUTSIDE);
+        moves.strike(part, -1);
+    }
+    ROLLED for (int slot = -passed_over; slot < keep; ++slot) {
+        int cost;
+        const int move = moves.take_cheapest(parts, cost);
+        if (slot >= 0 && leads_tile()) best[slot] = move, best[keep + slot] = cost;
+    }
+    const int count = total(inside);
+    if (leads_tile()) best[2 * keep] = count;
+}
+
+// An item is a node. Its request names its block, and how many of its cheapest moves to pass over.
+// `radii` has each block's squared radius per channel.
+INLINE void expand(Index item, Problem problem, Rows<const int> radii, const int* requests, const short* nodes, int as_paper,
+                   int keep, int* best) {
+    SHARED Target target;
+    SHARED SharedBlock<int> growth[2];
+    SHARED MoveCosts moves;
+    const Plan& plan = *problem.plan;
+    const int block = requests[2 * item];
+    Evaluation tried;
+    load_candidate(plan, nodes + item * 64 * plan.channels, tried.coefficients);
+    if (tile() == 0) load_target(problem, block, target);
+    DEALT(i, 0, 16 * plan.channels) store(moves.costs + 8 * i, splat(OUTSIDE));
+    ROLLED for (int c = 0; c < plan.channels; ++c) {
+        int distance = 0;
+        if (tile() == 0) distance = find_growth(plan, target, c, tried.coefficients[c], as_paper, growth);
+        sync_block();
+        const int room = radii.at(block, plan.channels)[c] - from_tile(distance, 0);
+        cost_moves(plan, target, c, growth, room, as_paper, tried, moves.costs + 128 * c);
+        sync_block();
+    }
+    if (tile() == 0) keep_best(moves, 2 * plan.channels, requests[2 * item + 1], keep, best + item * (2 * keep + 1));
 }
 
 }  // namespace

@@ -1,197 +1,378 @@
 // The host's half of the best-first search: each block's priority queue and visited set.
 // search/compiled_frontier.py drives it, and search/frontier.py is its NumPy reference.
+//
+// Three things keep the host's work small, and none changes the order in which nodes are popped:
+// - Lazy successors (partial expansion): the back end sorts a node's moves, and only the cheapest untried one is queued.
+// - Speculation: a search of one pop at a time has the next few nodes expanded too, since nearly all are popped later.
+// - Group prefetching: nearly every step misses the cache, so searches take their steps in turn and wait together.
 #pragma once
 #include <algorithm>
 #include <functional>
+#include <limits>
+#include <new>
+#include <queue>
+#include <unordered_map>
 #include <vector>
+
+#include "basics.h"
+#include "cpu_table.h"
 
 namespace frontier {
 
-// A waiting node: its cost above its origin, so that keys sort by cost and then by age.
-typedef long long Key;
+// A node's cost above its origin, so that keys sort by cost and then by age.
+typedef unsigned long long Key;
 typedef unsigned long long Hash;
 
-// An origin is the number of the pop that found a node, above the move that leads there.
-constexpr int MOVE_BITS = 9, ORIGIN_BITS = 31;
+// An origin is the number of the pop that found a node, above the move that leads there. The start is pop 0.
+constexpr int MOVE_BITS = 9, ORIGIN_BITS = 31, START = -1;
+// Mirrors _MOVES_PER_ANSWER in search/compiled_frontier.py.
+constexpr int MOVES_PER_ANSWER = 16;
 enum Status { COMPATIBLE, INCOMPATIBLE, UNSOLVED };
 
-// Mirrors _PROGRESS in search/compiled_frontier.py.
-struct Progress {
-    Key cutoff;  // keys above this cannot be popped within the budget
-    int popped, waiting, best_cost, status;
-    int is_complete;  // false once a node may have been lost, after which an empty queue proves nothing
-    int unused;
-};
-
-// Mirrors _Limits in search/compiled_frontier.py.
+// These two mirror search/compiled_frontier.py.
 struct Limits {
-    int size, budget, pops, width, capacity, slot_bits;
+    int blocks, size, budget, pops, keep, at_once, nodes_per_round;
+};
+struct Outcome {
+    int status, best_cost, popped;
 };
 
-// The arrays of a group of blocks. Each but the first two has one row for each block.
-struct Group {
-    const Limits* limits;
-    const Hash* move_hashes;
+// These two are rows of `expand` in backends/calls.py.
+struct Request {
+    int block, passed_over;
+};
+struct Answer {
+    int moves[MOVES_PER_ANSWER], costs[MOVES_PER_ANSWER], inside;
+};
+
+// The last three arrays have a row for each block.
+struct Blocks {
+    Limits limits;
+    const Hash* move_hashes;  // a neighbour's hash is its parent's plus its move's
     const short* starts;
     short* best_nodes;
-    Progress* progress;
-    Key* queues;
-    int* origins;  // of the popped nodes; pop 0 is the start
-    Hash* hashes;  // likewise; a neighbour's is its parent's plus its move's
-    int* slots;    // an open-addressing table of pop numbers plus one
+    Outcome* outcomes;
 };
 
-// The back end's answer for a round's nodes: `width` costs each. Without `moves`, cost i is that of move i.
-struct Expansion {
-    const int *moves, *costs, *inside;
+inline int move_of(int origin) { return origin & ((1 << MOVE_BITS) - 1); }
+
+// A popped node. Its way from the start is kept in runs of seven moves, since following each parent would be slow.
+struct Pop {
+    Hash hash;
+    // The last run, under a leading 1, and the pop whose way comes before it, or START.
+    unsigned long long run;
+    int before;
+    // Among the expanded nodes.
+    int index;
 };
 
-class Search {
+INLINE void prefetch([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+    __builtin_prefetch(address);
+#elif defined(HAS_X86_BUILDS)
+    _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
+#endif
+}
+
+// A set of hashes, by open addressing. It holds 0 from the start, which marks a free slot.
+class HashSet {
   public:
-    Search(const Group& group, long long block)
-        : limits(*group.limits), move_hashes(group.move_hashes), start(group.starts + block * limits.size),
-          best_node(group.best_nodes + block * limits.size), progress(group.progress[block]),
-          queue(group.queues + block * limits.capacity), origins(group.origins + block * limits.budget),
-          hashes(group.hashes + block * limits.budget), slots(group.slots + (block << limits.slot_bits)) {}
+    bool has(Hash hash) const { return slots[slot_of(hash)] == hash; }
+    const Hash* home_of(Hash hash) const { return &slots[size_t(hash >> shift)]; }
 
-    // Queues the neighbours of pop `number`, which are in this `row` of the expansion.
-    void take_neighbours(int number, const Expansion& expansion, long long row) {
-        const int* costs = expansion.costs + row * limits.width;
-        const int* moves = expansion.moves ? expansion.moves + row * limits.width : nullptr;
-        if (moves && expansion.inside[row] > limits.width) progress.is_complete = false;
-        if (progress.waiting + limits.width > limits.capacity) trim();
-        // Later pops have greater origins, so they must cost less than the cutoff to stay below it.
-        const int too_costly = int(progress.cutoff >> ORIGIN_BITS);
-        int best_origin = -1;
-        for (int n = 0; n < limits.width; ++n) {
-            if (costs[n] >= too_costly) continue;
-            const int origin = number << MOVE_BITS | (moves ? moves[n] : n);
-            if (costs[n] < progress.best_cost) progress.best_cost = costs[n], best_origin = origin;
-            queue[progress.waiting++] = Key(costs[n]) << ORIGIN_BITS | origin;
-            std::push_heap(queue, queue + progress.waiting, std::greater<Key>());
-        }
-        if (best_origin >= 0) build(best_origin, best_node);
+    void add(Hash hash) {
+        slots[slot_of(hash)] = hash;
+        if (2 * ++count < slots.size()) return;
+        std::vector<Hash> old(4 * slots.size());
+        old.swap(slots);
+        shift -= 2;
+        for (Hash each : old)
+            if (each) slots[slot_of(each)] = each;
     }
 
-    // Writes the next round's nodes and gives their number: none if the search has ended.
-    int pop_round(short* nodes) {
-        if (progress.best_cost == 0) progress.status = COMPATIBLE;
-        else if (!has_unvisited() && progress.is_complete) progress.status = INCOMPATIBLE;
-        int count = 0;
-        while (progress.status == UNSOLVED && count < limits.pops && progress.popped < limits.budget && has_unvisited()) {
-            const int origin = origin_of(queue[0]), number = progress.popped++;
-            drop_cheapest();
-            origins[number] = origin;
-            hashes[number] = hash_of(origin);
-            *slot_for(hashes[number]) = number + 1;
-            build(origin, nodes + limits.size * count++);
+  private:
+    std::vector<Hash> slots = std::vector<Hash>(32);
+    size_t count = 0;
+    int shift = 64 - 5;
+
+    size_t slot_of(Hash hash) const {
+        size_t slot = size_t(hash >> shift);
+        while (slots[slot] && slots[slot] != hash) slot = (slot + 1) & (slots.size() - 1);
+        return slot;
+    }
+};
+
+// A binary heap with the least key on top. The standard one cannot replace its top in one pass.
+class Queue {
+  public:
+    bool is_empty() const { return keys.empty(); }
+    const Key& top() const { return keys[0]; }
+    const Key& last() const { return keys.back(); }
+
+    void push(Key key) {
+        size_t place = keys.size();
+        keys.push_back(key);
+        for (; place && key < keys[(place - 1) / 2]; place = (place - 1) / 2) keys[place] = keys[(place - 1) / 2];
+        keys[place] = key;
+    }
+
+    void replace_top(Key key) {
+        size_t place = 0;
+        for (size_t child = 1, size = keys.size(); child < size; place = child, child = 2 * child + 1) {
+            child += keys[child + (child + 1 < size)] < keys[child];
+            if (key < keys[child]) break;
+            keys[place] = keys[child];
         }
+        keys[place] = key;
+    }
+
+    void pop() {
+        const Key last = keys.back();
+        keys.pop_back();
+        if (!keys.empty()) replace_top(last);
+    }
+
+  private:
+    std::vector<Key> keys;
+};
+
+// One block's search. A round is `take`, then `step` until it gives false, then `ask`.
+class Search {
+  public:
+    Search(const Blocks& blocks, int block) : blocks(&blocks), block(block) { add_node(0, START, 0); }
+
+    // Takes the answers to the last round's requests, and gives the first that is not its own.
+    const Answer* take(const Answer* answers) {
+        for (size_t index = nodes.size() - unanswered; index < nodes.size(); ++index, ++answers) {
+            nodes[index].count = short(std::min(answers->inside, blocks->limits.keep));
+            is_complete &= nodes[index].count == answers->inside;
+            keep_moves(nodes[index], *answers);
+        }
+        if (needs_moves) {
+            keep_moves(top_parent(), *answers++);
+            queue.replace_top(next_key(top_parent(), parent_of(queue.top())));
+        }
+        unanswered = 0, needs_moves = false;
+        return answers;
+    }
+
+    // Pops an expanded node, or tries the queue's cheapest move. False once the round has nothing more to do.
+    bool step() {
+        if (!unanswered && is_pop_due()) return pop(), true;
+        if (best_cost == 0 || queue.is_empty()) return false;
+        Node& parent = top_parent();
+        if (parent.tried == parent.given) return needs_moves = unanswered < blocks->limits.nodes_per_round, false;
+        const int origin = origin_of(queue.top());
+        if (const Hash hash = hash_of(origin); visited.has(hash)) {
+            if (is_complete) repeats.push_back(origin);
+        } else {
+            if (!wants_a_node()) return false;
+            add_node(queue.top(), origin, hash);
+        }
+        try_next();
+        return true;
+    }
+
+    INLINE void prefetch_step() const {
+        if (queue.is_empty()) return;
+        const Node& parent = nodes[pops[parent_of(queue.top())].index];
+        prefetch(visited.home_of(hash_of(origin_of(queue.top()))));
+        prefetch(&parent.tried), prefetch(&parent.costs[3]);
+    }
+
+    INLINE void prefetch_round() const {
+        for (size_t index = nodes.size() - unanswered; index < nodes.size(); ++index)
+            prefetch(&nodes[index].tried), prefetch(&nodes[index].costs[MOVES_PER_ANSWER - 1]);
+        if (!expanded.empty()) prefetch(&expanded.top());
+        if (!queue.is_empty()) prefetch(&queue.top()), prefetch(&queue.last()), prefetch(&pops.back());
+    }
+
+    // Writes the next round's requests and their points. Gives their number: none if the search has ended.
+    int ask(Request* requests, short* points) const {
+        const size_t size = blocks->limits.size;
+        for (int each = 0; each < unanswered; ++each) {
+            requests[each] = {block, 0};
+            build(nodes[nodes.size() - unanswered + each].origin, points + each * size);
+        }
+        if (needs_moves) {
+            const Node& parent = nodes[pops[parent_of(queue.top())].index];
+            requests[unanswered] = {block, parent.tried};
+            build(parent.origin, points + unanswered * size);
+        }
+        return unanswered + needs_moves;
+    }
+
+    void end() const {
+        const bool is_exhausted = best_cost && is_complete && queue.is_empty() && expanded.empty() && repeats_are_true();
+        blocks->outcomes[block] = {best_cost == 0 ? COMPATIBLE : is_exhausted ? INCOMPATIBLE : UNSOLVED, best_cost, int(pops.size())};
+        build(best_origin, blocks->best_nodes + block * size_t(blocks->limits.size));
+    }
+
+  private:
+    // One that went to the back end.
+    struct Node {
+        Hash hash;
+        int origin;
+        // Of its moves in order of cost: how many were tried, how many the back end has given, and how many are kept.
+        short tried, given, count;
+        // Those of the last answer.
+        short moves[MOVES_PER_ANSWER];
+        int costs[MOVES_PER_ANSWER];
+    };
+    typedef std::pair<Key, int> Expanded;
+
+    const Blocks* blocks;
+    int block, unanswered = 0, best_cost = std::numeric_limits<int>::max(), best_origin = START;
+    // Whether the round also asks for further moves of the top's parent.
+    bool needs_moves = false;
+    // False once a move was not kept, after which an empty queue proves nothing.
+    bool is_complete = true;
+    std::vector<Node> nodes;
+    HashSet visited;
+    // The nodes that are not yet popped, by index.
+    std::priority_queue<Expanded, std::vector<Expanded>, std::greater<Expanded>> expanded;
+    std::vector<Pop> pops;
+    // Each popped node's cheapest untried move. One that has run out of given moves keeps its last key.
+    Queue queue;
+    // The origins that were dropped for having the hash of a node.
+    std::vector<int> repeats;
+
+    static int origin_of(Key key) { return int(key & ((Key(1) << ORIGIN_BITS) - 1)); }
+    static int parent_of(Key key) { return origin_of(key) >> MOVE_BITS; }
+    static Key next_key(const Node& node, int number) {
+        const int slot = node.tried & (MOVES_PER_ANSWER - 1);
+        return Key(node.costs[slot]) << ORIGIN_BITS | Key(number) << MOVE_BITS | node.moves[slot];
+    }
+    static void keep_moves(Node& node, const Answer& answer) {
+        for (int slot = 0; slot < MOVES_PER_ANSWER; ++slot) node.moves[slot] = short(answer.moves[slot]);
+        memcpy(node.costs, answer.costs, sizeof node.costs);
+        node.given += MOVES_PER_ANSWER;
+    }
+
+    Node& top_parent() { return nodes[pops[parent_of(queue.top())].index]; }
+    Hash hash_of(int origin) const { return pops[origin >> MOVE_BITS].hash + blocks->move_hashes[move_of(origin)]; }
+
+    void build(int origin, short* point) const {
+        const size_t size = blocks->limits.size;
+        memcpy(point, blocks->starts + block * size, size * sizeof *point);
+        if (origin == START) return;
+        const auto add = [point](int move) { point[move_of(move) >> 1] += 1 - 2 * (move & 1); };
+        add(origin);
+        for (int number = origin >> MOVE_BITS; number != START;) {
+            const Pop popped = pops[number];
+            number = popped.before;
+            for (auto run = popped.run; run > 1; run >>= MOVE_BITS) add(int(run & 0xffff));
+        }
+    }
+
+    // Speculation grows with the search, so that the nodes which are never popped stay a small share.
+    bool wants_a_node() const {
+        const Limits& limits = blocks->limits;
+        if (unanswered >= std::min(limits.nodes_per_round, limits.budget - int(pops.size()))) return false;
+        return limits.pops > 1 || !unanswered || expanded.size() < pops.size() / 8;
+    }
+
+    // A round of several pops has chosen them all beforehand.
+    bool is_pop_due() const {
+        if (expanded.empty() || blocks->limits.pops > 1) return !expanded.empty();
+        return best_cost && int(pops.size()) < blocks->limits.budget && (queue.is_empty() || expanded.top().first < queue.top());
+    }
+
+    void pop() {
+        const int index = expanded.top().second, number = int(pops.size());
+        const Node& node = nodes[index];
+        expanded.pop();
+        Pop& popped = pops.emplace_back(Pop{node.hash, 1, START, index});
+        if (node.origin != START) {
+            const int parent = node.origin >> MOVE_BITS;
+            const bool is_full = pops[parent].run >> 7 * MOVE_BITS;
+            popped.run = (is_full ? 1 : pops[parent].run) << MOVE_BITS | move_of(node.origin);
+            popped.before = is_full ? parent : pops[parent].before;
+        }
+        if (!node.count) return;
+        queue.push(next_key(node, number));
+        if (node.costs[0] < best_cost) best_cost = node.costs[0], best_origin = number << MOVE_BITS | node.moves[0];
+    }
+
+    // A node's cost does not depend on its parent, so a later way to it cannot have a lesser key.
+    void add_node(Key key, int origin, Hash hash) {
+        // Most searches end early. The others are spared the copying as they grow.
+        if (const int budget = blocks->limits.budget; nodes.size() == 16) nodes.reserve(budget + budget / 4), pops.reserve(budget);
+        expanded.emplace(key, int(nodes.size()));
+        nodes.push_back({hash, origin, 0, 0, 0, {}, {}});
+        visited.add(hash);
+        ++unanswered;
+    }
+
+    // Counts the top's move as tried.
+    void try_next() {
+        Node& node = top_parent();
+        if (++node.tried == node.count) queue.pop();
+        else if (node.tried < node.given) queue.replace_top(next_key(node, parent_of(queue.top())));
+    }
+
+    // If a dropped node differs from the one that has its hash, it was lost.
+    bool repeats_are_true() const {
+        std::unordered_map<Hash, int> origin_by_hash;
+        for (const Node& node : nodes) origin_by_hash[node.hash] = node.origin;
+        const auto point_of = [&](int origin) {
+            std::vector<short> point(blocks->limits.size);
+            build(origin, point.data());
+            return point;
+        };
+        return std::all_of(repeats.begin(), repeats.end(),
+                           [&](int origin) { return point_of(origin) == point_of(origin_by_hash.at(hash_of(origin))); });
+    }
+};
+
+// The searches of all blocks, so many at once. When one ends, the next block's begins.
+class Frontiers {
+  public:
+    explicit Frontiers(const Blocks& blocks) : blocks(blocks) {}
+
+    // Takes the answers to the last round's requests, and writes the next round's with their points. Gives their number.
+    long long advance(const Answer* answers, Request* requests, short* points) {
+        const size_t size = blocks.limits.size;
+        long long count = 0;
+        const auto goes_on = [&](const Search& search) {
+            const int asked = search.ask(requests + count, points + count * size);
+            count += asked;
+            return asked > 0;
+        };
+        size_t running = 0;
+        for (size_t first = 0; first < searches.size(); first += GROUP) {
+            const size_t end = std::min(first + GROUP, searches.size());
+            answers = run_round(searches.data() + first, searches.data() + end, answers);
+            for (size_t each = first; each < end; ++each) {
+                if (!goes_on(searches[each])) searches[each].end();
+                else if (running++ != each) searches[running - 1] = std::move(searches[each]);
+            }
+        }
+        searches.erase(searches.begin() + running, searches.end());
+        while (begun < blocks.limits.blocks && int(searches.size()) < blocks.limits.at_once)
+            goes_on(searches.emplace_back(blocks, begun++));
         return count;
     }
 
   private:
-    const Limits limits;
-    const Hash* move_hashes;
-    const short* start;
-    short* best_node;
-    Progress& progress;
-    Key* queue;
-    int* origins;
-    Hash* hashes;
-    int* slots;
+    // So many searches take their steps in turn.
+    static constexpr size_t GROUP = 32;
 
-    static int origin_of(Key key) { return int(key & ((Key(1) << ORIGIN_BITS) - 1)); }
-    static int move_of(int origin) { return origin & ((1 << MOVE_BITS) - 1); }
-    Hash hash_of(int origin) const { return hashes[origin >> MOVE_BITS] + move_hashes[move_of(origin)]; }
+    const Blocks blocks;
+    std::vector<Search> searches;
+    int begun = 0;
 
-    // Adds `sign` times the moves from the start to a node. Origin -1 is the start itself.
-    void add_path(int origin, int sign, short* node) const {
-        for (; origin >= 0; origin = origins[origin >> MOVE_BITS]) node[move_of(origin) >> 1] += origin & 1 ? -sign : sign;
-    }
-
-    void build(int origin, short* node) const {
-        std::copy_n(start, limits.size, node);
-        add_path(origin, 1, node);
-    }
-
-    // Two nodes have equal hashes. If they differ all the same, one of them is about to be lost.
-    void confirm_equal(int origin, int other) {
-        if (!progress.is_complete) return;
-        short difference[1 << (MOVE_BITS - 1)] = {};
-        add_path(origin, 1, difference);
-        add_path(other, -1, difference);
-        if (std::count(difference, difference + limits.size, 0) < limits.size) progress.is_complete = false;
-    }
-
-    // The slot of the popped node with this hash, or else a free one.
-    int* slot_for(Hash hash) const {
-        const Hash mask = (Hash(1) << limits.slot_bits) - 1;
-        Hash slot = hash >> (64 - limits.slot_bits);
-        while (slots[slot] && hashes[slots[slot] - 1] != hash) slot = (slot + 1) & mask;
-        return slots + slot;
-    }
-
-    bool was_popped(int origin) {
-        const int entry = *slot_for(hash_of(origin));
-        if (entry) confirm_equal(origin, origins[entry - 1]);
-        return entry;
-    }
-
-    void drop_cheapest() { std::pop_heap(queue, queue + progress.waiting--, std::greater<Key>()); }
-
-    // Repeats are dropped only as they reach the top of the queue.
-    bool has_unvisited() {
-        while (progress.waiting && was_popped(origin_of(queue[0]))) drop_cheapest();
-        return progress.waiting;
-    }
-
-    // Keeps each unvisited node's least key, and of those one more than the budget can pop. So a trimmed queue
-    // never runs empty.
-    void trim() {
-        const int bits = limits.slot_bits + 2, wanted = limits.budget - progress.popped + 1;
-        std::vector<int> entries(size_t(1) << bits);
-        std::vector<Hash> kept_hashes(progress.waiting);
-        int kept = 0;
-        for (int n = 0; n < progress.waiting; ++n) {
-            const Key key = queue[n];
-            if (was_popped(origin_of(key))) continue;
-            const Hash hash = hash_of(origin_of(key));
-            size_t slot = size_t(hash >> (64 - bits));
-            while (entries[slot] && kept_hashes[entries[slot] - 1] != hash) slot = (slot + 1) & (entries.size() - 1);
-            if (entries[slot]) {
-                Key& earlier = queue[entries[slot] - 1];
-                confirm_equal(origin_of(key), origin_of(earlier));
-                earlier = std::min(earlier, key);
-            } else {
-                queue[kept] = key, kept_hashes[kept] = hash, entries[slot] = kept + 1;
-                ++kept;
-            }
+    static const Answer* run_round(Search* first, Search* end, const Answer* answers) {
+        Search* busy[GROUP];
+        size_t count = 0;
+        for (Search* search = first; search < end; ++search) (busy[count++] = search)->prefetch_round();
+        for (Search* search = first; search < end; ++search) answers = search->take(answers);
+        while (count) {
+            for (size_t each = 0; each < count; ++each) busy[each]->prefetch_step();
+            count = std::remove_if(busy, busy + count, [](Search* search) { return !search->step(); }) - busy;
         }
-        if (kept > wanted) {
-            std::nth_element(queue, queue + wanted - 1, queue + kept);
-            progress.cutoff = queue[wanted - 1], progress.is_complete = false, kept = wanted;
-        }
-        progress.waiting = kept;
-        std::make_heap(queue, queue + kept, std::greater<Key>());
+        return answers;
     }
 };
-
-// Takes the expansion of the `count` nodes that `owners` lists by block, and replaces both `owners` and `nodes` by
-// the next round's. Gives their number.
-inline long long advance(const Group& group, const Expansion& expansion, long long count, int* owners, short* nodes) {
-    const std::vector<int> expanded(owners, owners + count);
-    long long next = 0;
-    for (long long first = 0, end = 0; first < count; first = end) {
-        const int block = expanded[first];
-        while (end < count && expanded[end] == block) ++end;
-        Search search(group, block);
-        for (long long row = first; row < end; ++row)
-            search.take_neighbours(group.progress[block].popped - int(end - row), expansion, row);
-        const int popped = search.pop_round(nodes + next * group.limits->size);
-        std::fill_n(owners + next, popped, block);
-        next += popped;
-    }
-    return next;
-}
 
 }  // namespace frontier

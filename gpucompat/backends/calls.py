@@ -12,7 +12,7 @@ import numpy as np
 from gpucompat.arrays import Array, Bytes, Flags, Floats, Ints
 from gpucompat.backends.plan import UNIT, Problem
 from gpucompat.backends.protocol import Backend, Output, Updated, Workspace, Written
-from gpucompat.backends.resident import Rows, require_rows, shaped
+from gpucompat.backends.resident import Rows, checked_numbers, require_rows, shaped
 
 # These mirror kernels/sweep.h and kernels/declip.h.
 PAUSED, PROGRESS_WORDS, CHROMA_BUDGETS, ROUNDS_PER_RETURN = 255, 592, 6, 3
@@ -23,8 +23,7 @@ _FULL_BLOCKS_PER_LAUNCH = 2048
 # Their factors fill the 48 KB of shared memory that every device gives a thread block.
 MOST_ACTIVE = 96
 _WORKSPACE_BYTES = 128 << 20
-# Bounds the table of move costs at 24 MB.
-NODES_PER_LAUNCH = 16384
+_NODES_PER_LAUNCH = 16384
 # Above every cost, as in kernels/target.h.
 OUTSIDE = (1 << 31) - 1
 
@@ -45,16 +44,6 @@ class Declipping(NamedTuple):
     rounds: int
     draws: int
     seed: int = 0
-
-
-class Moves(NamedTuple):
-    """Each node's cheapest moves, in order of cost and then of number."""
-
-    # (n, keep): move 2k adds one to coefficient k, 2k + 1 subtracts one, and -1 pads.
-    moves: Ints
-    costs: Ints
-    # (n,): how many of all its moves stay inside the sphere.
-    inside: Ints
 
 
 class Survey(NamedTuple):
@@ -164,37 +153,27 @@ def declipping_workspace(channels: int, active: int) -> Workspace:
     return Workspace(128 * channels * active, 4 * active * (active + 16))
 
 
-def cost_moves(
-    backend: Backend, problem: Problem, radii: Ints, as_paper: bool, blocks: Ints, nodes: Ints
-) -> Rows:
-    """(n, 128 * channels): the cost of every move of each node, or OUTSIDE if it leaves the sphere.
-
-    Node i is a candidate of block `blocks[i]`. `radii` is (len(problem), channels), squared.
-    """
-    channels, count = problem.plan.channels, len(blocks)
-    nodes = np.ascontiguousarray(nodes.reshape(count, channels, 64), np.int16)
-    radii = shaped(radii, np.int32, (len(problem), channels))
-    table = Rows.empty((count, 128 * channels), np.int32)
-    backend.launch(
-        "cost_moves", count * channels, problem.take(blocks), nodes, radii.take(blocks, axis=0), as_paper,
-        Written(table),
-    )  # fmt: skip
-    return table
-
-
 def expand(
-    backend: Backend, problem: Problem, radii: Ints, as_paper: bool, blocks: Ints, nodes: Ints, keep: int
-) -> Moves:
-    """As `cost_moves`, but only each node's `keep` best come back."""
-    count = len(blocks)
-    best = Moves(
-        np.empty((count, keep), np.int32), np.empty((count, keep), np.int32), np.empty(count, np.int32)
-    )
-    for first in range(0, count, NODES_PER_LAUNCH):
-        part = slice(first, first + NODES_PER_LAUNCH)
-        table = cost_moves(backend, problem, radii, as_paper, blocks[part], nodes[part])
-        outputs = (Output(array[part]) for array in best)
-        backend.launch("keep_best", len(table), table, table.shape[1], keep, *outputs)
+    backend: Backend, problem: Problem, radii: Rows, as_paper: bool, requests: Ints, nodes: Ints, keep: int
+) -> Ints:
+    """Each node's cheapest moves inside the sphere of its block's squared `radii`, one for each channel.
+
+    `requests` is (n, 2): the node's block, and how many of its cheapest moves to pass over. A row of the
+    result has the next `keep` moves in order of cost and then of number, their costs, and the number of all
+    moves inside. Move 2k adds one to coefficient k, 2k + 1 subtracts one, and -1 pads at a cost of OUTSIDE.
+    """
+    channels, count = problem.plan.channels, len(requests)
+    require_rows(radii, np.int32, (len(problem), channels))
+    requests = shaped(requests, np.int32, (count, 2))
+    checked_numbers(requests[:, 0], len(problem))
+    nodes = np.ascontiguousarray(nodes.reshape(count, channels, 64), np.int16)
+    best = np.empty((count, 2 * keep + 1), np.int32)
+    for first in range(0, count, _NODES_PER_LAUNCH):
+        part = slice(first, min(first + _NODES_PER_LAUNCH, count))
+        backend.launch(
+            "expand", part.stop - first, problem, radii, requests[part], nodes[part], as_paper, keep,
+            Output(best[part]),
+        )  # fmt: skip
     return best
 
 

@@ -122,8 +122,9 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     )
     blocks = np.arange(0, count, 6)
     for as_paper, radius in ((False, 1 << 14), (True, 1 << 30)):
-        radii = np.full((count, plan.channels), radius)
-        yield "expand", calls.expand(backend, problem, radii, as_paper, blocks, starts.array()[blocks], 5)
+        radii = Rows.of(np.full((count, plan.channels), radius), np.int32)
+        requests = np.column_stack([blocks, np.resize([0, 5, 126], len(blocks))])
+        yield "expand", [calls.expand(backend, problem, radii, as_paper, requests, starts.array()[blocks], 5)]
     yield "hash_blocks", [calls.hash_blocks(backend, problem)]
     yield (
         "compare_blocks",

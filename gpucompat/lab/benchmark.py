@@ -39,8 +39,7 @@ _STAGES = {
     "sweep": "sweep",
     "descend": "descend",
     "declip": "declip",
-    "cost_moves": "best-first",
-    "keep_best": "best-first",
+    "expand": "best-first",
     "survey": "survey",
     **dict.fromkeys(("copy_rows", "scale_rows", "hash_blocks", "compare_blocks"), "rows"),
     **dict.fromkeys(("count_detail", "interleave", "convolve", "halve"), "network"),
@@ -94,7 +93,7 @@ class Stopwatch:
         self.seconds[stage] = self.seconds.get(stage, 0) + time.perf_counter() - start
         # The network's items are cells of its layers, not blocks.
         if stage != "network":
-            self.items[stage] += count * (kernel != "cost_moves")
+            self.items[stage] += count
         self.launches += 1
 
 
@@ -115,8 +114,9 @@ def kernel_rates(backend: Backend) -> Iterator[KernelRate]:
         problem = made_up_problem(plan, count, seed=0, edited_share=1)
         starts = calls.screen(backend, problem).candidates
         few = np.arange(count // 8)
-        part, radii = problem.take(few), np.full((len(few), plan.channels), 1 << 30)
-        expand = partial(calls.expand, backend, part, radii, False, few, starts.take(few).array(), 16)
+        part, radii = problem.take(few), Rows.of(np.full((len(few), plan.channels), 1 << 30), np.int32)
+        requests = np.column_stack([few, np.zeros_like(few)])
+        expand = partial(calls.expand, backend, part, radii, False, requests, starts.take(few).array(), 16)
         work = (
             ("screen", "candidates", count, partial(calls.screen, backend, problem)),
             ("descend", "candidates", count, partial(calls.descend, backend, problem, starts, 0)),

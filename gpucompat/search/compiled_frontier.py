@@ -1,7 +1,6 @@
 """The best-first search of `frontier.py`, with each block's queue and visited set kept by compiled code.
 
-The outcomes are the same. A popped node is stored as its parent and one move, so a block needs about 50 bytes
-a pop, and a launch can serve a thousand blocks. Costs must fit 31 bits, and a node has at most 256 numbers.
+The outcomes are the same. Costs must fit 31 bits, and a node has at most 256 numbers.
 """
 
 from collections.abc import Callable
@@ -9,91 +8,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Array, Ints
-from gpucompat.backends.calls import OUTSIDE, Moves
+from gpucompat.arrays import Ints
+from gpucompat.backends.calls import OUTSIDE
 from gpucompat.backends.native import load_extension
 from gpucompat.backends.resident import shaped
 from gpucompat.names import Status
 from gpucompat.search import frontier
 from gpucompat.search.frontier import DEFAULT_MEMORY, NO_COST, Outcome, pop_budget
 
-# These mirror kernels/frontier.h.
-_LARGEST_NODE, _ORIGIN_BITS = 256, 31
-_PROGRESS = np.dtype(
-    [("cutoff", np.int64)]
-    + [(name, np.int32) for name in ("popped", "waiting", "best_cost", "status", "is_complete", "unused")]
-)
+# These mirror kernels/frontier.h. One node in forty needs more moves than this, and is expanded again.
+_LARGEST_NODE, _MOVES_PER_ANSWER = 256, 16
+# A popped node with its moves, and its entries in the queue, the visited set and the lists of origins.
+_BYTES_PER_POP = 192
+# Nodes that a search of one pop at a time has expanded in a round. More would spare few rounds.
+_MOST_AHEAD = 8
 
-# (blocks (n,), nodes (n, size)), where `blocks` are ascending indices into the starts. It gives each node's
-# best moves, or the (n, 2 * size) costs of all its moves, with OUTSIDE for those that leave the sphere.
-Expand = Callable[[Ints, Ints], Moves | Ints]
+# Takes and gives what `calls.expand` does: (requests, nodes, keep).
+Expand = Callable[[Ints, Ints, int], Ints]
 
 
 class _Limits(NamedTuple):
+    blocks: int
     size: int
     budget: int
     pops: int
-    # The costs that each node comes with.
-    width: int
-    # Of a block's queue, in keys, and of its table of popped nodes, as a power of two.
-    capacity: int
-    slot_bits: int
-
-    @property
-    def bytes_per_block(self) -> int:
-        one_round = self.pops * (8 * self.width + 16 * self.size)
-        return 8 * self.capacity + 12 * self.budget + (4 << self.slot_bits) + one_round
+    keep: int
+    # The most blocks that are searched at once.
+    at_once: int
+    nodes_per_round: int
 
 
 def best_first(
-    starts: Ints, expand: Expand, *, max_iter: int, pops: int, width: int, memory: int = DEFAULT_MEMORY
+    starts: Ints, expand: Expand, *, max_iter: int, pops: int, keep: int, memory: int = DEFAULT_MEMORY
 ) -> Outcome:
-    """As `frontier.best_first`, where `expand` gives `width` costs a node. Raises BackendUnavailableError."""
+    """As `frontier.best_first`. Raises BackendUnavailableError.
+
+    A round of several `pops` cannot wait for a node's further moves, so it may keep only one answer's.
+    """
     count, size = starts.shape
-    if size > _LARGEST_NODE or max_iter < 0 or pops < 1 or not 0 < width <= 2 * size:
-        raise ValueError(f"No search has {size} numbers, {max_iter} pops, {pops} a round and {width} moves.")
-    starts = np.ascontiguousarray(starts, np.int16)
-    advance, best_nodes = load_extension().advance_frontiers, starts.copy()
-    progress = np.zeros(count, _PROGRESS)
-    progress[...] = OUTSIDE << _ORIGIN_BITS, 0, 0, OUTSIDE, Status.UNSOLVED, True, 0
-    budget = pop_budget(size, max_iter, DEFAULT_MEMORY)
-    capacity = 2 * budget + (pops + 1) * width
-    # Trimming puts a whole queue into a table of four times as many slots.
-    limits = _Limits(size, budget, pops, width, capacity, max(2 * budget, capacity // 2).bit_length())
-    group = max(1, memory // limits.bytes_per_block)
-    for first in range(0, count if budget else 0, group):
-        part = slice(first, first + group)
-        _search(advance, limits, (starts[part], best_nodes[part], progress[part]), expand, first)
-    costs = np.where(progress["best_cost"] == OUTSIDE, NO_COST, progress["best_cost"].astype(np.int64))
-    return Outcome(
-        progress["status"].astype(np.uint8), best_nodes, costs, progress["popped"].astype(np.int64)
-    )
-
-
-def _search(
-    advance: Callable[..., int], limits: _Limits, blocks: tuple[Ints, Ints, Array], expand: Expand, first: int
-) -> None:
-    """One group. `blocks` are its starts, best nodes and progress, from block number `first` on."""
-    starts, _, progress = blocks
-    count, weights = len(starts), frontier.hash_weights(limits.size)
-    queues = np.empty((count, limits.capacity), np.int64)
-    origins, hashes = np.empty((count, limits.budget), np.int32), np.empty((count, limits.budget), np.uint64)
-    slots = np.zeros((count, 1 << limits.slot_bits), np.int32)
-    # Every start is pop 0.
-    origins[:, 0], hashes[:, 0], slots[:, 0], progress["popped"] = -1, 0, 1, 1
-    move_hashes = np.stack([weights, -weights], axis=1)
-    group = np.array(limits, np.int32), move_hashes, *blocks, queues, origins, hashes, slots
-    owners, nodes = (
-        np.empty(count * limits.pops, np.int32),
-        np.empty((count * limits.pops, limits.size), np.int16),
-    )
-    owners[:count], nodes[:count] = np.arange(count), starts
-    while count:
-        found, shape = expand(owners[:count] + first, nodes[:count]), (count, limits.width)
-        expansion: tuple[Ints | int, ...]
-        if isinstance(found, Moves):
-            shapes = shape, shape, (count,)
-            expansion = tuple(shaped(each, np.int32, its) for each, its in zip(found, shapes, strict=True))
-        else:
-            expansion = 0, shaped(found, np.int32, shape), 0
-        count = advance(*group, *expansion, count, owners, nodes)
+    most_kept = 2 * size if pops == 1 else _MOVES_PER_ANSWER
+    if size > _LARGEST_NODE or max_iter < 0 or pops < 1 or not 0 < keep <= most_kept:
+        raise ValueError(f"No search has {size} numbers, {max_iter} pops, {pops} a round and {keep} moves.")
+    budget, extension = pop_budget(size, max_iter, DEFAULT_MEMORY), load_extension()
+    per_round = _MOST_AHEAD if pops == 1 else pops
+    bytes_per_block = budget * _BYTES_PER_POP + per_round * (2 * size + 8 * _MOVES_PER_ANSWER)
+    at_once = min(max(1, memory // bytes_per_block), count if budget else 0)
+    starts, weights = np.ascontiguousarray(starts, np.int16), frontier.hash_weights(size)
+    move_hashes, best_nodes = np.stack([weights, -weights], axis=1), starts.copy()
+    outcomes = np.full((count, 3), (Status.UNSOLVED, OUTSIDE, 0), np.int32)
+    limits = np.array(_Limits(count, size, budget, pops, keep, at_once, per_round), np.int32)
+    frontiers = extension.open_frontiers(limits, move_hashes, starts, best_nodes, outcomes)
+    most_asked = at_once * per_round
+    requests, nodes = np.empty((most_asked, 2), np.int32), np.empty((most_asked, size), np.int16)
+    answers: Ints = np.empty(0, np.int32)
+    while asked := extension.advance_frontiers(frontiers, answers, requests, nodes):
+        answers = expand(requests[:asked], nodes[:asked], _MOVES_PER_ANSWER)
+        answers = shaped(answers, np.int32, (asked, 2 * _MOVES_PER_ANSWER + 1))
+    status, costs, popped = outcomes.astype(np.int64).T
+    return Outcome(status.astype(np.uint8), best_nodes, np.where(costs == OUTSIDE, NO_COST, costs), popped)

@@ -5,6 +5,8 @@ frontier and pops its cheapest nodes. The back end runs their neighbours through
 leaves out those beyond a sphere that must hold every antecedent.
 """
 
+from functools import partial
+
 import numpy as np
 
 from gpucompat.arrays import Flags, Ints
@@ -61,7 +63,7 @@ def search_as_paper(backend: Backend, problem: Problem, solution: Solution, iter
     proved = np.sqrt(radii_squared(target)) + np.linalg.norm(plan.half_width, axis=1)
     radii = np.maximum(UNIT * _paper_radius(plan), proved) ** 2
     radii = np.where(unclipped[:, None], np.minimum(np.ceil(radii), _NO_SPHERE), _NO_SPHERE)
-    outcome = _best_first(backend, problem, solution, radii.astype(np.int32), True, iterations)
+    outcome = _best_first(backend, problem, solution, radii, True, iterations)
     found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
     solution.accept(found, Rows.of(outcome.nodes[found], np.int16))
     if plan.sees_pixels and plan.link == Link.JOINT:
@@ -94,22 +96,16 @@ def _best_first(
     shape = solution.points.shape
     starts = solution.candidates.reshape(shape[0], 64 * shape[1])
     pops, keep = (1, 2 * starts.shape[1]) if as_paper else (_POPS, _KEEP)
-    inputs = backend, problem, np.ascontiguousarray(radii, np.int32), as_paper
-
-    def for_compiled(blocks: Ints, nodes: Ints) -> calls.Moves | Ints:
-        # The paper keeps every move, so sorting them would be wasted.
-        if as_paper and len(blocks) <= calls.NODES_PER_LAUNCH:
-            return calls.cost_moves(*inputs, blocks, nodes).array()
-        return calls.expand(*inputs, blocks, nodes, keep)
+    # With its blocks on both sides, a round sends no list of rows, and a small one on the CPU fetches none.
+    problem = Problem(problem.plan, problem.observed, problem.side)
+    expand = partial(calls.expand, backend, problem, Rows.of(radii, np.int32), as_paper)
 
     def for_numpy(blocks: Ints, nodes: Ints, keep: int) -> Expansion:
-        moves, costs, inside = calls.expand(*inputs, blocks, nodes, keep)
-        return Expansion(moves, costs.astype(np.int64), inside)
+        best = expand(np.column_stack([blocks, np.zeros_like(blocks)]), nodes, keep)
+        return Expansion(best[:, :keep], best[:, keep:-1].astype(np.int64), best[:, -1])
 
     if backend.name != "numpy" and has_extension():
-        outcome = compiled_frontier.best_first(
-            starts, for_compiled, max_iter=iterations, pops=pops, width=keep
-        )
+        outcome = compiled_frontier.best_first(starts, expand, max_iter=iterations, pops=pops, keep=keep)
     else:
         outcome = best_first(starts, for_numpy, max_iter=iterations, pops=pops, keep=keep)
     return outcome._replace(nodes=outcome.nodes.reshape(shape))

@@ -124,9 +124,9 @@ def test_missing_barriers_show_in_some_order_though_not_in_lockstep(compiled, tm
 
 
 def test_an_overrun_is_caught(machines):
-    outputs = [Output(np.empty(1, np.int32)) for _ in range(3)]
+    one_block, counts = Rows.of(np.zeros((1, 64)), np.int16), Output(np.empty(1, np.uint8))
     with emulated(machines["sm_75"]), pytest.raises(DeviceError, match="outside every array") as error:
-        CudaBackend().launch("keep_best", 1, Rows.of(np.zeros((1, 8)), np.int32), 9, 1, *outputs)
+        CudaBackend().launch("count_detail", 1, 2, one_block, counts)
     assert isinstance(error.value.__cause__, KernelFaultError)
 
 

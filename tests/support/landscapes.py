@@ -21,6 +21,7 @@ class Landscape:
         self.steps = np.kron(np.eye(size, dtype=int), [[1], [-1]])
         self.reachable = np.linalg.norm(self.goals - self.starts, axis=1) <= self.radii
         self.popped = [[] for _ in range(count)]
+        self.rounds = self.expanded_again = 0
 
     def evaluate(self, blocks, nodes):
         neighbours = nodes[:, None] + self.steps
@@ -32,9 +33,12 @@ class Landscape:
     def expand(self, blocks, nodes, keep):
         return cheapest(*self.evaluate(blocks, nodes), keep)
 
-    def recording(self, blocks, nodes, keep):
+    def record(self, blocks, nodes):
         for block, node in zip(blocks, nodes.tolist(), strict=True):
             self.popped[block].append(tuple(node))
+
+    def recording(self, blocks, nodes, keep):
+        self.record(blocks, nodes)
         return self.expand(blocks, nodes, keep)
 
     def algorithm_1(self, block, max_iter):

@@ -26,8 +26,7 @@ from gpucompat.backends.resident import Rows
 _KERNELS: dict[str, Callable[..., None]] = {
     kernel.__name__: kernel
     for kernel in (
-        *(screen.screen, survey.survey, descend.descend, sweep.sweep, declip.declip),
-        *(expand.cost_moves, expand.keep_best),
+        *(screen.screen, survey.survey, descend.descend, sweep.sweep, declip.declip, expand.expand),
         *(chroma.decode_chroma, chroma.encode_chroma, chroma.upsample, chroma.shrink),
         *(refine.guess_chroma, refine.refine_chroma, refine.repaint_chroma),
         *(rows.copy_rows, rows.scale_rows, rows.count_detail, repeats.hash_blocks, repeats.compare_blocks),
