@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from gpucompat.errors import BackendUnavailableError, GpucompatError, UnreadableError, UsageError
 from gpucompat.names import Status
-from gpucompat.options import Options
 from gpucompat.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from gpucompat.jpeg.compression import Compression
     from gpucompat.jpeg.pipeline import Ball, Clip, Compress, Decompress, Pipeline, RgbToYcc, Stage, YccToRgb
     from gpucompat.jpeg.tables import standard_tables
+    from gpucompat.options import Options
     from gpucompat.results.finding import Finding
     from gpucompat.search.dual import find_pixels
     from gpucompat.search.generic import solve_pipeline
@@ -50,6 +50,7 @@ __all__ = [
 
 _LAZY_NAMES = {
     "api": ("export_finding", "scan_image", "scan_pictures", "solve_blocks"),
+    "options": ("Options",),
     "results.finding": ("Finding",),
     "jpeg.compression": ("Compression",),
     "jpeg.pipeline": ("Ball", "Clip", "Compress", "Decompress", "Pipeline", "RgbToYcc", "Stage", "YccToRgb"),

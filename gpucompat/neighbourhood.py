@@ -30,13 +30,19 @@ def _over_squares(combine: np.ufunc, values: Array, radius: int) -> Array:
 
 
 def label(marked: Flags) -> tuple[Ints, int]:
-    """Number the 8-connected parts from 1 in reading order, 0 elsewhere, and count them."""
-    places = np.flatnonzero(np.pad(marked, 1))
+    """Number the 8-connected parts from 1 in reading order, 0 elsewhere, and count them.
+
+    By union-find over the runs of marked blocks in each row.
+    """
     stride = marked.shape[1] + 2
-    numbers = np.full((marked.shape[0] + 2) * stride, -1)
-    numbers[places] = roots = np.arange(len(places))
-    ends = numbers[places[:, None] + np.array([1, stride - 1, stride, stride + 1])]
-    first, second = np.nonzero(ends >= 0)[0], ends[ends >= 0]
+    padded = np.zeros((len(marked), stride), np.bool_)
+    padded[:, 1:-1] = marked
+    starts, ends = np.flatnonzero(padded.ravel()[1:] != padded.ravel()[:-1]).reshape(-1, 2).T
+    # The runs of the next row that each one touches are consecutive.
+    lowest = np.searchsorted(ends, starts + stride)
+    touched, roots = np.searchsorted(starts, ends + stride, "right") - lowest, np.arange(len(starts))
+    first = roots.repeat(touched)
+    second = np.arange(len(first)) + (lowest + touched - touched.cumsum()).repeat(touched)
     while len(first):
         np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
         while not np.array_equal(roots[roots], roots):
@@ -45,7 +51,7 @@ def label(marked: Flags) -> tuple[Ints, int]:
         first, second = roots[first[apart]], roots[second[apart]]
     is_root = roots == np.arange(len(roots))
     labels = np.zeros(marked.shape, np.int32)
-    labels[marked] = np.cumsum(is_root)[roots]
+    labels[marked] = np.cumsum(is_root)[roots].repeat(ends - starts)
     return labels, int(is_root.sum())
 
 

@@ -5,7 +5,7 @@
 namespace {
 
 // These mirror backends/network_calls.py, which gives the layouts.
-constexpr int CELLS_PER_ITEM = 16, MOST_WINDOW_CHANNELS = 64;
+constexpr int CELLS_PER_ITEM = 16, CELLS_PER_SUM = 512, MOST_WINDOW_CHANNELS = 64;
 struct Layer {
     int rows, columns, size, width, shift, low, high, channels[2], strides[2];
 };
@@ -100,6 +100,21 @@ INLINE void halve(Index item, int columns, int width, int shift, int limit, Rows
     ROLLED for (int i = 0; i < width; i += 8) {
         const Line sum = widen(upper + i) + widen(upper + width + i) + widen(lower + i) + widen(lower + width + i);
         narrow(result.array + item * width + i, clamp((sum + (1 << shift >> 1)) >> shift, -limit, limit));
+    }
+}
+
+// An item is a run of the `count` sampled cells. Its row of `sums` gets, for each group, the sum of its cells' `width`
+// channels and then their number, eight times over. Without `groups`, all are in group 0.
+INLINE void sum_groups(Index item, int count, int width, int group_count, Rows<const short> cells, Rows<const Byte> groups,
+                       int* sums) {
+    const int stride = width + 8;
+    sums += item * group_count * stride;
+    ROLLED for (int i = 0; i < group_count * stride; i += 8) store(sums + i, splat(0));
+    ROLLED for (int cell = int(item) * CELLS_PER_SUM, end = smaller(cell + CELLS_PER_SUM, count); cell < end; ++cell) {
+        const short* values = cells.at(cell, width);
+        int* own = sums + (groups.exist() ? *groups.at(cell, 1) : 0) * stride;
+        ROLLED for (int i = 0; i < width; i += 8) store(own + i, load(own + i) + widen(values + i));
+        store(own + width, load(own + width) + 1);
     }
 }
 

@@ -20,6 +20,13 @@ INLINE void copy_rows(Index item, int words, Rows<const int> source, Rows<int> t
     for (int i = 0; i < words; i += 8) store(to + i, load(from + i));
 }
 
+// Each row of the target is a row of `first` and then one of `second`, of so many `words` each.
+INLINE void join_rows(Index item, int words, Rows<const int> first, Rows<const int> second, Rows<int> target) {
+    const int *left = first.at(item, words), *right = second.at(item, words);
+    int* to = target.at(item, 2 * words);
+    for (int i = 0; i < words; i += 8) store(to + i, load(left + i)), store(to + words + i, load(right + i));
+}
+
 INLINE Line wrapped_to_short(Line a) { return (a << 16) >> 16; }
 
 // Multiplies each row of `size` shorts by as many factors.

@@ -8,6 +8,7 @@ constexpr int SURVEY_BINS = 256, SURVEY_SUMS = 8;
 
 INLINE Line near_limit(Line samples, int margin) { return (samples < margin + 1) | (splat(254 - margin) < samples); }
 
+// `ratios` go by bin and then by frequency. The other way round, all the zeros' entries would share one cache set.
 INLINE void survey(Index item, Problem problem, int margin, const float* bins_per_unit, const short* ratios, short* sums,
                    int* clipping, int* digests, short* tones) {
     const Plan& plan = *problem.plan;
@@ -44,7 +45,7 @@ INLINE void survey(Index item, Problem problem, int margin, const float* bins_pe
         digest = digest * 1000003 + spectrum[i];
         const Floats place = to_floats(magnitude(spectrum[i])) * load(bins_per_unit + 8 * i);
         store_own(bins + LANES_PER_THREAD * i,
-                  least(nearest(place), splat(SURVEY_BINS - 1)) + (lane_numbers() + 8 * i) * SURVEY_BINS);
+                  (least(nearest(place), splat(SURVEY_BINS - 1)) << 6) + lane_numbers() + 8 * i);
     }
     short found[SURVEY_SUMS] = {};
 #ifdef X86_VECTOR_BITS

@@ -60,7 +60,7 @@ class Survey(NamedTuple):
 
 
 def survey(backend: Backend, problem: Problem, margin: int, bin_widths: Floats, ratios: Ints) -> Survey:
-    """`ratios` is (64, 256, 8), by frequency and magnitude. Channels clip within `margin` of a limit."""
+    """`ratios` is (256, 64, 8), by magnitude and frequency. Channels clip within `margin` of a limit."""
     count = len(problem)
     result = Survey(
         np.empty((count, 8), np.int16),
@@ -68,7 +68,7 @@ def survey(backend: Backend, problem: Problem, margin: int, bin_widths: Floats, 
         np.empty(count, np.int32),
         np.empty((count, 2), np.int16),
     )
-    tables = shaped(1 / (UNIT * bin_widths), np.float32, (64,)), shaped(ratios, np.int16, (64, 256, 8))
+    tables = shaped(1 / (UNIT * bin_widths), np.float32, (64,)), shaped(ratios, np.int16, (256, 64, 8))
     backend.launch("survey", count, problem, margin, *tables, *map(Output, result))
     return result
 

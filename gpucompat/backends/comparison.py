@@ -9,7 +9,7 @@ from gpucompat.arrays import Array, Ints
 from gpucompat.backends import calls, chroma_calls, row_calls
 from gpucompat.backends.chroma_calls import ChromaFit, Planes
 from gpucompat.backends.layout import PLANE_MARGIN, Layout
-from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave
+from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave, sum_groups
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.reference.backend import NumpyBackend
@@ -110,7 +110,7 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     problem, starts = problem.take(order), screening.candidates.take(order)
     yield (
         "survey",
-        calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), rng.integers(-150, 150, (64, 256, 8))),
+        calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), rng.integers(-150, 150, (256, 64, 8))),
     )
     yield "sweep", calls.sweep(backend, problem, 40, per_launch=50)
     moved = starts.copy()
@@ -132,6 +132,8 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     )
     row_calls.copy_rows(backend, starts.take(blocks), moved.take(blocks[::-1]))
     yield "copy_rows", [moved]
+    luma = Rows.of(starts.array()[:, :1], np.int16)
+    yield "join_rows", [row_calls.join_rows(backend, luma, luma.take(order))]
     yield "count_detail", [row_calls.count_detail(backend, starts)]
     row_calls.scale_rows(backend, moved.take(blocks), rng.integers(1, 999, (plan.channels, 64)))
     yield "scale_rows", [moved]
@@ -155,6 +157,9 @@ def _network_results(backend: Backend, rng: np.random.Generator) -> Results:
             Convolution(weights, rng.integers(-9999, 9999, outputs), 9)(backend, parts, added, -700, 900)
         ]
         yield "convolve", [parts[0].array()]
+    sampled = parts[0].cells.take(rng.integers(len(parts[0].cells), size=600))
+    for groups in (None, rng.integers(5, size=600, dtype=np.uint8)):
+        yield "sum_groups", sum_groups(backend, sampled, groups, 5)
     yield "halve", [halve(backend, parts[0], 1, 800).array()]
     yield "interleave", [interleave(backend, rng.integers(-127, 128, (11, 4, 6)), 2).cells]
 

@@ -1,5 +1,6 @@
 """One typed function per kernel of the estimate. Shapes are settled here, since kernels trust them."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, get_args
 
@@ -134,10 +135,11 @@ def tabulate(width: float, bins: int, firsts: Ints, masses: Floats, outliers: fl
         LARGEST_MAGNITUDE + 2 * STEPS - 1,
     )
     if finest < STEPS and bins > 2:
+        table[1:-1, finest:] = round(RATIO_UNITS_PER_NAT * math.log(outliers) - 0.49)
         spread = shaped(firsts, np.int32, (values,)), shaped(masses, np.float64, (values, masses.shape[1]))
         host.fastest()(
             "tabulate", STEPS - finest, finest, bins, falling, np.array([width, outliers], np.float64),
-            masses.shape[1], *spread, np.empty(3 * bins), table,
+            masses.shape[1], *spread, np.zeros(3 * bins), table,
         )  # fmt: skip
     return table
 

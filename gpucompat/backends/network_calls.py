@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpucompat.arrays import Array, Ints
-from gpucompat.backends.protocol import Backend, Written
+from gpucompat.arrays import Array, Bytes, Ints
+from gpucompat.backends.protocol import Backend, Output, Written
 from gpucompat.backends.resident import Rows, require_rows
 
 # These mirror kernels/network.h.
 _CELLS_PER_ITEM, _MOST_WINDOW_CHANNELS, _MOST_PARTS, _MOST_TERMS = 16, 64, 2, 3
+CELLS_PER_SUM = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +48,13 @@ class Convolution:
         if self._size > 1 and self._inputs > _MOST_WINDOW_CHANNELS:
             raise ValueError(f"A window takes at most {_MOST_WINDOW_CHANNELS} channels.")
         # The kernel takes eight outputs and two channels at a time: (eights, pairs, 8, 2).
-        weights = np.pad(weights, ((0, -self._outputs % 8), (0, 0), (0, 0), (0, self._inputs % 2)))
-        self._weights = (
-            weights.reshape(len(weights) // 8, 8, -1, 2).swapaxes(1, 2).astype(np.int16, order="C")
-        )
+        width = self._outputs + -self._outputs % 8
+        padded = np.zeros((width, self._size, self._size, self._inputs + self._inputs % 2), np.int16)
+        padded[: self._outputs, ..., : self._inputs] = weights
+        self._weights = np.ascontiguousarray(padded.reshape(width // 8, 8, -1, 2).swapaxes(1, 2))
         # Half a unit makes the shift round to the nearest.
-        self._biases = (np.pad(biases, (0, -self._outputs % 8)) + (1 << shift >> 1)).astype(np.int32)
+        self._biases = np.full(width, 1 << shift >> 1, np.int32)
+        self._biases[: self._outputs] += biases
         self._shift = shift
 
     def __call__(
@@ -101,6 +103,18 @@ def halve(backend: Backend, source: FeatureMap, shift: int, limit: int) -> Featu
     result = Rows.empty((rows * columns, width), np.int16)
     backend.launch("halve", len(result), columns, width, shift, limit, source.cells, Written(result))
     return FeatureMap(result, (rows, columns), source.channels)
+
+
+def sum_groups(backend: Backend, cells: Rows, groups: Bytes | None, count: int) -> tuple[Ints, Ints]:
+    """For each of `count` groups, the (count, width) sums of its cells and the (count, 1) number of them."""
+    size, width = cells.shape
+    if groups is not None and (len(groups) != size or groups.max(initial=0) >= count):
+        raise ValueError(f"Each cell needs a group below {count}.")
+    parts = np.empty((-(-size // CELLS_PER_SUM), count, width + 8), np.int32)
+    members = None if groups is None else Rows.of(groups, np.uint8)
+    backend.launch("sum_groups", len(parts), size, width, count, cells, members, Output(parts))
+    sums = parts.sum(axis=0, dtype=np.int32)
+    return sums[:, :width], sums[:, -1:]
 
 
 def _suit_the_kernel(parts: Sequence[FeatureMap]) -> bool:

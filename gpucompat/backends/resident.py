@@ -113,7 +113,7 @@ class Rows:
 
 
 class Planar:
-    """(n, 3, 64) coefficients whose channels stay in the three (n, 1, 64) arrays that they were read into."""
+    """(n, channels, 64) coefficients whose channels stay in the (n, 1, 64) arrays they were read into."""
 
     def __init__(self, channels: Sequence[Rows]) -> None:
         self.channels = tuple(channels)

@@ -12,6 +12,15 @@ def copy_rows(backend: Backend, source: Rows, target: Rows) -> None:
     backend.launch("copy_rows", len(source), _words(source), source, Written(target))
 
 
+def join_rows(backend: Backend, first: Rows, second: Rows) -> Rows:
+    """From two (n, 1, 64) channels to (n, 2, 64)."""
+    for each in (first, second):
+        require_rows(each, first.dtype, (len(first), 1, 64))
+    joined = Rows.empty((len(first), 2, 64), first.dtype)
+    backend.launch("join_rows", len(first), _words(first), first, second, Written(joined))
+    return joined
+
+
 def scale_rows(backend: Backend, rows: Rows, factors: Ints) -> None:
     """Multiplies (n, channels, 64) coefficients in place."""
     factors = shaped(factors, np.int16, (rows.shape[1], 64))

@@ -83,14 +83,14 @@ class LatticeTest:
 
     @cached_property
     def table(self) -> Ints:
-        """(64, BINS, columns) int16, by frequency and binned magnitude."""
+        """(BINS, 64, columns) int16, by binned magnitude and frequency."""
         noise = np.broadcast_to(self.noise, 64).tolist()
-        kinds = zip(
-            self.steps.tolist(), self.bin_widths.tolist(), noise, _IS_HIGH_FREQUENCY.tolist(), strict=True
-        )
-        table = np.stack([_columns(*kind, self.stretch, self.later is not None) for kind in kinds])
-        table[0] = 0
-        return table
+        kinds = zip(self.steps.tolist(), self.bin_widths.tolist(), noise, strict=True)
+        rows = np.array([_columns(*kind, self.stretch, self.later is not None) for kind in kinds])
+        rows[_IS_HIGH_FREQUENCY, :, Column.FINE_DETAIL] = rows[_IS_HIGH_FREQUENCY, :, Column.COARSE_DETAIL]
+        rows[_IS_HIGH_FREQUENCY, :, Column.COARSE_DETAIL] = rows[0] = 0
+        # With its columns as one element, the transposition is quick.
+        return np.ascontiguousarray(rows.view(np.complex128)[..., 0].T)[..., None].view(np.int16)
 
 
 def clipping_margin(history: History) -> int:
@@ -101,11 +101,11 @@ def clipping_margin(history: History) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _columns(step: float, width: float, noise: float, fine: bool, stretch: float, quantised: bool) -> Ints:
+def _columns(step: float, width: float, noise: float, stretch: float, quantised: bool) -> Ints:
     """(BINS, columns): each `Column` for one frequency, by magnitude in bins of this `width`.
 
     The likelihood ratio is of Gaussian noise around the multiples of `step`, mixed with outliers, against a
-    locally flat density. `fine` marks a high frequency, and `quantised` bins that are a later JPEG's steps.
+    locally flat density. `quantised` marks bins that are a later JPEG's steps. All detail counts as coarse.
     """
     centres = width * np.arange(BINS, dtype=np.float32)
     extra, outliers = np.array(DISTURBANCES, np.float32).T[:, :, None]
@@ -135,6 +135,6 @@ def _columns(step: float, width: float, noise: float, fine: bool, stretch: float
     entries[:, Column.PERIODICITY] = weights * np.cos(2 * np.pi * centres / step)
     entries[:, Column.PERIODICITY_WEIGHT] = weights**2
     entries[-1, : Column.INFORMATION] = entries[-1, Column.PERIODICITY :] = 0
-    entries[:, Column.FINE_DETAIL if fine else Column.COARSE_DETAIL] = np.log1p(centres)
+    entries[:, Column.COARSE_DETAIL] = np.log1p(centres)
     entries[centres < (width if quantised else _STILL_ZERO * noise)] = 0
     return np.rint(PER_NAT * entries).astype(np.int16)

@@ -8,7 +8,7 @@ from gpucompat.history.alignment.grid import rank_offsets
 from gpucompat.history.codec.lattice import Lattice
 from gpucompat.history.decoding import luma_windows
 from gpucompat.history.model import History, Origin
-from gpucompat.history.sample import blocks_at
+from gpucompat.history.sample import blocks_at, whole_blocks
 from gpucompat.history.tables.estimation import TIE, blurred_by_ifast, find_standard, find_table
 from gpucompat.history.tables.histograms import ROUNDING_NOISE, DctHistograms, Fit
 from gpucompat.history.tables.naming import name_of
@@ -69,11 +69,13 @@ def _corners(observation: Observation, history: History, blocks: Flags, size: in
     """A sample of the squares of `size` by `size` whole blocks that lie in the region."""
     if size == 2:
         blocks = blocks[:-1, :-1] & blocks[1:, :-1] & blocks[:-1, 1:] & blocks[1:, 1:]
-    indices = np.stack(np.divmod(np.flatnonzero(blocks), max(blocks.shape[1], 1)), axis=1)
-    corners = 8 * indices - np.negative(history.grid) % 8
-    whole = ((corners >= 0) & (corners + 8 * size <= (observation.height, observation.width))).all(axis=1)
-    chosen = np.random.default_rng(0).choice(whole.sum(), min(whole.sum(), _REGION_SAMPLE), replace=False)
-    return corners[whole][chosen]
+    # A grid that is shifted starts with a cut block.
+    (top, left), (row, column) = history.grid, np.sign(history.grid)
+    rows, columns = (max(side - size + 1, 0) for side in whole_blocks(observation, history.grid))
+    blocks = blocks[row : row + rows, column : column + columns]
+    numbers = np.flatnonzero(blocks)
+    chosen = np.random.default_rng(0).choice(numbers, min(len(numbers), _REGION_SAMPLE), replace=False)
+    return 8 * np.stack(np.divmod(chosen, max(blocks.shape[1], 1)), axis=1) + (top, left)
 
 
 def _same_tables(histograms: DctHistograms, lattice: Lattice, history: History, host: Fit) -> Origin | None:

@@ -36,9 +36,7 @@ def standard_tables(quality: int, channels: int = 3, *, baseline: bool = True) -
     """The (channels, 8, 8) tables of a quality. `baseline` caps steps at 255, which matters below 24."""
     if not isinstance(quality, Real) or not 1 <= quality <= 100:
         raise UsageError(f"A JPEG quality lies between 1 and 100, not {quality!r}.")
-    percent = 5000 // int(quality) if quality < 50 else 200 - 2 * int(quality)
-    steps = (np.array([_LUMA, _CHROMA, _CHROMA][:channels], np.int32) * percent + 50) // 100
-    return np.clip(steps, 1, _MAX_BASELINE_STEP if baseline else None)
+    return _every_quality(baseline)[int(quality) - 1, :channels].copy()
 
 
 def quality_of(tables: Ints) -> int | None:
@@ -88,9 +86,11 @@ def _qualities() -> dict[bytes, int]:
 
 @cache
 def _every_quality(baseline: bool) -> Ints:
-    return np.stack(
-        [standard_tables(quality, baseline=baseline) for quality in range(1, 101)], dtype=np.int32
-    )
+    """(100, 3, 8, 8)"""
+    qualities = np.arange(1, 101, dtype=np.int32).reshape(-1, 1, 1, 1)
+    percents = np.where(qualities < 50, 5000 // qualities, 200 - 2 * qualities)
+    steps = (np.array([_LUMA, _CHROMA, _CHROMA], np.int32) * percents + 50) // 100
+    return np.clip(steps, 1, _MAX_BASELINE_STEP if baseline else None)
 
 
 @cache

@@ -41,8 +41,8 @@ _STAGES = {
     "declip": "declip",
     "expand": "best-first",
     "survey": "survey",
-    **dict.fromkeys(("copy_rows", "scale_rows", "hash_blocks", "compare_blocks"), "rows"),
-    **dict.fromkeys(("count_detail", "interleave", "convolve", "halve"), "network"),
+    **dict.fromkeys(("copy_rows", "join_rows", "scale_rows", "hash_blocks", "compare_blocks"), "rows"),
+    **dict.fromkeys(("count_detail", "interleave", "convolve", "halve", "sum_groups"), "network"),
 }
 
 

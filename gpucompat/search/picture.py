@@ -10,6 +10,7 @@ from gpucompat.backends.layout import Layout
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Planar, Rows
+from gpucompat.backends.row_calls import join_rows
 from gpucompat.jpeg.compression import Compression
 from gpucompat.names import Status
 from gpucompat.neighbourhood import dilate, neighbours
@@ -30,11 +31,11 @@ class Picture:
     """What is observed, block by block in row order, and the compressions that it is tested against.
 
     `blocks` is (n, channels, 64): pixels if `decoded`, else coefficients. If colour is not solved jointly,
-    coefficients have luma alone there and (MCUs, 2, 64) `chroma` beside it.
+    coefficients have luma alone there and the two channels of `chroma` beside it.
     """
 
     blocks: Ints | Planar
-    chroma: Ints | None
+    chroma: Planar | None
     height: int
     width: int
     compressions: tuple[Compression, ...]
@@ -47,6 +48,11 @@ class Picture:
 
     def layout(self, compression: Compression) -> Layout:
         return Layout(compression, self.height, self.width)
+
+    def stored_chroma(self, backend: Backend) -> ChromaPlanes:
+        assert self.chroma is not None
+        layout = self.layout(self.compressions[-1])
+        return ChromaPlanes(backend, layout, join_rows(backend, *self.chroma.channels))
 
     def rows(self) -> Rows | Planar:
         """The blocks as kernels take them, which is no copy if pixels are uint8."""
@@ -126,4 +132,4 @@ def _observed_chroma(backend: Backend, picture: Picture, observed: Rows | Planar
     if picture.chroma is None:
         assert isinstance(observed, Rows)
         return observed
-    return ChromaPlanes(backend, picture.layout(picture.compressions[-1]), picture.chroma)
+    return picture.stored_chroma(backend)

@@ -10,16 +10,17 @@ from gpucompat.backends.protocol import Backend
 
 def first_equals(backend: Backend, problem: Problem) -> Ints:
     """For every block, the number of the first one that equals it, found by sorting their hashes."""
-    hashes = hash_blocks(backend, problem)
-    order = np.argsort(hashes)
-    hashes = hashes[order]
-    is_new = np.ones(len(order), np.bool_)
-    is_new[1:] = hashes[1:] != hashes[:-1]
-    own = np.arange(len(order))
-    if is_new.all():
+    own, number_bits = np.arange(len(problem)), np.uint64(len(problem).bit_length())
+    # With each block's number below its hash, a plain sort does the work of a slower argsort.
+    keys = hash_blocks(backend, problem) << number_bits | own.astype(np.uint64)
+    keys.sort()
+    hashes = keys >> number_bits
+    later = 1 + np.flatnonzero(hashes[1:] == hashes[:-1])
+    if not len(later):
         return own
-    firsts = np.empty_like(order)
-    firsts[order] = np.minimum.reduceat(order, np.flatnonzero(is_new))[np.cumsum(is_new) - 1]
+    run_starts = np.maximum.accumulate(np.where(np.diff(later, prepend=-1) > 1, later - 1, 0))
+    order, firsts = (keys - (hashes << number_bits)).astype(np.intp), own.copy()
+    firsts[order[later]] = order[run_starts]
     repeats = np.flatnonzero(firsts != own)
     # A hash collision must not lend one block another's answer.
     unlike = repeats[compare_blocks(backend, problem, repeats, firsts[repeats])]

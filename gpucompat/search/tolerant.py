@@ -13,7 +13,6 @@ from gpucompat.names import Status
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates
 from gpucompat.search.chain import Peeled, pairs_of
-from gpucompat.search.chroma import ChromaPlanes
 from gpucompat.search.picture import Picture, PictureSolution
 from gpucompat.search.solution import Solution
 
@@ -32,7 +31,7 @@ def solve_tolerantly(backend: Backend, picture: Picture, budget: Budget) -> Pict
         link, side = Link.LIMITS if observed.shape[1] == 3 else Link.GREY, None
         if last is not None and picture.chroma is not None and observed is picture.blocks:
             link = Link.SIDE
-            side = ChromaPlanes(backend, picture.layout(last), picture.chroma).side(np.arange(len(observed)))
+            side = picture.stored_chroma(backend).side(np.arange(len(observed)))
         problem = Problem(Plan(first, last, link, proves=False), observed, side)
         solution = measure_distances(backend, problem, budget)
         links.append(Peeled(problem, solution))

@@ -119,11 +119,11 @@ def _blocks_at_centres(places: Ints, padding: int) -> Ints:
     return np.where(centres < 0, -1, (centres + padding) // 8)
 
 
-def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints | Planar, Ints | None]:
+def _coefficients(observation: JpegObservation, joint: bool) -> tuple[Ints | Planar, Planar | None]:
     planes = [plane.reshape(-1, 1, 64) for plane in observation.planes]
     if joint:
         return Planar.of(planes), None
-    return planes[0], np.concatenate(planes[1:], axis=1) if planes[1:] else None
+    return planes[0], Planar.of(planes[1:]) if planes[1:] else None
 
 
 def _pixels(observation: PixelObservation, top: int, left: int) -> Ints:

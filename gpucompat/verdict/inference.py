@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints, exact_log2
 from gpucompat.backends.feature_calls import FEATURE_UNIT
-from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave
+from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave, sum_groups
 from gpucompat.backends.protocol import Backend
 from gpucompat.neighbourhood import subsample
 from gpucompat.verdict.features import Features
@@ -98,8 +98,7 @@ class _FixedPoint:
 
     def __init__(self, backend: Backend, layers: dict[str, Convolution], tested: Flags) -> None:
         self._backend, self._layers = backend, layers
-        self._sample = sample = subsample(np.flatnonzero(tested), SAMPLED)
-        self._sampled = lru_cache(maxsize=1)(lambda cells: cells.take(sample).array().astype(np.float32))
+        self._sample = subsample(np.flatnonzero(tested), SAMPLED)
 
     def layer(
         self,
@@ -123,12 +122,10 @@ class _FixedPoint:
         return values.take(rows[:, None] * values.shape[1] + columns)
 
     def means(self, values: FeatureMap, groups: Ints | None = None, count: int = 1) -> FeatureMap:
-        numbers = np.zeros(len(self._sample), np.uint8) if groups is None else groups.take(self._sample)
-        members = (numbers == np.arange(count, dtype=np.uint8)[:, None]).astype(np.float32)
-        # SAMPLED times CAP is under 2 ** 24, so this product is exact.
-        sums = members @ self._sampled(values.cells)[:, : values.channels]
-        sizes = 1 + np.bincount(numbers, minlength=count)[:, None]
-        return FeatureMap.of(np.rint(sums / sizes)[None], ACTIVATION_UNIT // 4 * exact_log2(sizes)[None])
+        numbers = None if groups is None else groups.take(self._sample)
+        sums, sizes = sum_groups(self._backend, values.cells.take(self._sample), numbers, count)
+        means = np.rint(sums[:, : values.channels] / (1 + sizes))
+        return FeatureMap.of(means[None], ACTIVATION_UNIT // 4 * exact_log2(1 + sizes)[None])
 
     def lookup(self, table: FeatureMap, groups: Ints) -> FeatureMap:
         return table.take(groups)

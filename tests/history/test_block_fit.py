@@ -31,7 +31,7 @@ def on_and_off_the_lattice(qf1, qf2, count):
 def test_the_ratio_and_the_periodicity_favour_the_lattice_only_on_it(qf1, qf2):
     test = LatticeTest(table(qf1), table(qf2))
     on, off = (
-        test.table[np.arange(64), np.minimum(abs(stored), 255)] / PER_NAT
+        test.table[np.minimum(abs(stored), 255), np.arange(64)] / PER_NAT
         for stored in on_and_off_the_lattice(qf1, qf2, 4000)
     )
     assert on[..., Column.PERIODICITY].sum() > max(off[..., Column.PERIODICITY].sum(), 0)

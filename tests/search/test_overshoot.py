@@ -9,6 +9,7 @@ from PIL import Image
 from gpucompat import Compression, Status, standard_tables
 from gpucompat.backends import bounds
 from gpucompat.backends.plan import UNIT, Link, Plan
+from gpucompat.backends.resident import Planar
 from gpucompat.backends.selection import select_backend
 from gpucompat.backends.target import load_target
 from gpucompat.evidence import libjpeg
@@ -58,7 +59,7 @@ def recompressed(tiles, first, last):
     planes = [each.reshape(-1, 1, 64).astype(np.int16) for each in libjpeg.unpack(stored)]
     joint = channels == 3 and first.subsampling == "4:4:4"
     blocks = np.concatenate(planes, axis=1) if joint else planes[0]
-    chroma = np.concatenate(planes[1:], axis=1) if channels == 3 and not joint else None
+    chroma = Planar.of(planes[1:]) if channels == 3 and not joint else None
     picture = Picture(blocks, chroma, height, width, (first, last), decoded=False, joint=joint)
     return picture, np.where(clipped, room, -1).reshape(len(tiles), -1)
 

@@ -29,8 +29,9 @@ _KERNELS: dict[str, Callable[..., None]] = {
         *(screen.screen, survey.survey, descend.descend, sweep.sweep, declip.declip, expand.expand),
         *(chroma.decode_chroma, chroma.encode_chroma, chroma.upsample, chroma.shrink),
         *(refine.guess_chroma, refine.refine_chroma, refine.repaint_chroma),
-        *(rows.copy_rows, rows.scale_rows, rows.count_detail, repeats.hash_blocks, repeats.compare_blocks),
-        *(network.convolve, network.halve, network.interleave),
+        *(rows.copy_rows, rows.join_rows, rows.scale_rows, rows.count_detail),
+        *(repeats.hash_blocks, repeats.compare_blocks),
+        *(network.convolve, network.halve, network.interleave, network.sum_groups),
     )
 }
 KERNEL_NAMES = tuple(_KERNELS)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpucompat.arrays import Ints
+from gpucompat.backends.network_calls import CELLS_PER_SUM
 
 _CELLS_AT_ONCE = 2048
 
@@ -31,6 +32,12 @@ def convolve(
 def halve(columns: int, width: int, shift: int, limit: int, source: Ints, result: Ints) -> None:
     sums = source.reshape(-1, 2, columns, 2, width).sum(axis=(1, 3), dtype=np.int32)
     result[...] = ((sums.reshape(-1, width) + (1 << shift >> 1)) >> shift).clip(-limit, limit)
+
+
+def sum_groups(count: int, width: int, _: int, cells: Ints, groups: Ints | None, sums: Ints) -> None:
+    terms = np.hstack([cells, np.ones((count, 8), np.int32)])
+    sums[...] = 0
+    np.add.at(sums, (np.arange(count) // CELLS_PER_SUM, 0 if groups is None else groups), terms)
 
 
 def interleave(cells: int, channels: int, width: int, shift: int, planes: Ints, result: Ints) -> None:

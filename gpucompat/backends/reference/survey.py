@@ -43,5 +43,5 @@ def survey(
     )
     tones[:, 0], tones[:, 1] = luma.clip(0, 255).sum(axis=1), np.ptp(pixels, axis=1).sum(axis=1)
     digests[...] = spectrum.astype(np.int32) @ _MIXING.ravel()
-    bins = np.minimum(nearest(np.abs(spectrum).astype(np.float32) * bins_per_unit), ratios.shape[1] - 1)
-    sums[...] = ratios[np.arange(64), bins].sum(axis=1)
+    bins = np.minimum(nearest(np.abs(spectrum).astype(np.float32) * bins_per_unit), len(ratios) - 1)
+    sums[...] = ratios[bins, np.arange(64)].sum(axis=1)

@@ -151,8 +151,8 @@ def _marker_after_scan(data: bytes, start: int) -> re.Match[bytes] | None:
     """As `_MARKER.search`, which is several times slower over the megabytes of a scan."""
     for first in range(start, len(data), _BYTES_AT_ONCE):
         piece = np.frombuffer(data, np.uint8, min(len(data) - first, _BYTES_AT_ONCE + 1), first)
-        places = np.flatnonzero(piece[:-1] == 0xFF)
-        if len(markers := places[_ENDS_A_SCAN[piece[places + 1]]]):
+        places = np.flatnonzero((piece[:-1] == 0xFF) & (piece[1:] != 0))
+        if len(places) and len(markers := places[_ENDS_A_SCAN[piece[places + 1]]]):
             return _MARKER.match(data, first + int(markers[0]))
     return None
 

@@ -121,7 +121,8 @@ class _Decoder:
 
     def plane(self, array: int, rows: int, columns: int) -> Ints:
         access, state = self._state.mem[0].access_virt_barray, ctypes.addressof(self._state)
-        starts = [access(state, array, row, 1, False)[0] for row in range(rows)]
+        # libjpeg-turbo has no backing store, so the first row's pointer is followed by all the others.
+        starts = access(state, array, 0, 1, False)[:rows]
         length = columns * _BLOCK_BYTES
         if starts == list(range(starts[0], starts[0] + rows * length, length)):
             memory: Any = (ctypes.c_char * (rows * length)).from_address(starts[0])
