@@ -17,7 +17,12 @@ def median(values: Array, axis: int = -1) -> Array:
     return np.sort(values, axis).take([values.shape[axis] // 2], axis)
 
 
+def count(flags: Flags) -> int:
+    """Of those that are set. `sum` takes ten times as long."""
+    return int(np.count_nonzero(flags))
+
+
 def exact_log2(values: Array) -> Floats:
     """Of positive values, and straight between powers of two. Unlike np.log2, the same on every machine."""
-    bits = values.astype(np.float32).view(np.int32)
-    return (bits - (127 << 23)).astype(np.float32) * np.float32(2**-23)
+    bits = values.astype(np.float32, copy=False).view(np.int32)
+    return np.multiply(bits - (127 << 23), np.float32(2**-23), dtype=np.float32)

@@ -93,6 +93,14 @@ INLINE void find_distinct(Index, int count, const float* coefficients, const int
     }
 }
 
+// `slots` is an open-addressing table of places plus one, which starts empty. Its `size` is a power of two.
+INLINE void first_occurrences(Index item, const Bits* hashes, Index size, int* slots, int* firsts) {
+    Index slot = Index(hashes[item] & (size - 1));
+    while (slots[slot] && hashes[slots[slot] - 1] != hashes[item]) slot = (slot + 1) & (size - 1);
+    if (!slots[slot]) slots[slot] = int(item) + 1;
+    firsts[item] = slots[slot] - 1;
+}
+
 // An item is every `stride`th block. `counts` is (64, `bins`), and gets no count of zeros.
 INLINE void count_magnitudes(Index item, const short* blocks, int stride, int bins, int* counts) {
     FOR8(i) {

@@ -1,10 +1,10 @@
-"""The host kernel that turns a survey into features of the decision's network."""
+"""The host kernels that turn a survey into features of the decision's network."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Array, Ints
+from gpucompat.arrays import Array, Bytes, Flags, Ints
 from gpucompat.backends import host
 from gpucompat.backends.calls import Survey
 from gpucompat.backends.resident import shaped
@@ -45,6 +45,16 @@ def describe_blocks(survey: Survey) -> tuple[SurveyFeatures, Ints]:
         features, groups,
     )  # fmt: skip
     return SurveyFeatures(*features[:, :count]), groups[:, :count]
+
+
+def centre_in_groups(values: Ints, groups: Bytes, tested: Flags) -> Ints:
+    """These int8 values less the mean over the tested blocks of each one's group, as a map. Others get 0."""
+    size, centred = (tested.size,), np.empty(tested.shape, np.int8)
+    values, groups = shaped(values, np.int8, size), shaped(groups, np.uint8, size)
+    host.fastest()(
+        "centre_in_groups", 1, *size, values, groups, shaped(tested.ravel(), np.bool_, size), centred
+    )
+    return centred
 
 
 def quantised(values: Array) -> Ints:

@@ -59,6 +59,14 @@ def find_distinct(coefficients: Floats) -> Flags:
     return distinct
 
 
+def first_occurrences(hashes: Array) -> Ints:
+    """For each of these uint64 hashes, the place of the first that equals it."""
+    count = len(hashes)
+    firsts, slots = np.empty(count, np.int32), np.zeros(2 << count.bit_length(), np.int32)
+    host.fastest()("first_occurrences", count, shaped(hashes, np.uint64, (count,)), len(slots), slots, firsts)
+    return firsts
+
+
 def count_magnitudes(blocks: Ints, bins: int, stride: int = 1) -> Ints:
     """(64, `bins`) histograms of every `stride`th of the (n, 64) blocks. Zeros are not counted.
 

@@ -12,7 +12,7 @@ from gpucompat.options import Options
 from gpucompat.results.signs import sign_in_words
 from gpucompat.verdict.analysis import examine
 from gpucompat.verdict.finding import Box, Finding
-from gpucompat.verdict.regions import sign_maps, signs_of
+from gpucompat.verdict.regions import shares_of, sign_maps, signs_of
 
 # The model's map is drawn with so many characters at most, by the log-odds above which each is used.
 _MAP_ROWS, _MAP_COLUMNS = 24, 72
@@ -43,7 +43,8 @@ def explain_region(observation: Observation, options: Options, region: int | Box
     counts = ", ".join(f"{(status == each).sum():,} {each.name.lower()}" for each in Status if each in status)
     tested, inside = maps.status != Status.UNCHECKED, np.zeros_like(maps.flagged)
     inside[window] = flagged if flagged.any() else tested[window]
-    signs = signs_of(sign_maps(decision, maps), inside, tested & ~inside & ~maps.flagged)
+    shown = sign_maps(decision, maps)
+    signs = signs_of(shares_of(shown, inside), shares_of(shown, tested & ~inside & ~maps.flagged))
     lines = [
         f"The region of {box.width} x {box.height} pixels at x {box.x}, y {box.y} "
         f"covers block rows {top} to {bottom} and columns {left} to {right}.",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Array, Flags, Ints, median
+from gpucompat.arrays import Array, Flags, Ints, count, median
 from gpucompat.neighbourhood import dilate, neighbours, subsample
 
 # In grey levels: how far compression moves a plain background.
@@ -48,7 +48,7 @@ def find_inset(fits: Flags, fails: Flags, samples: Samples) -> Inset | None:
         return None
     rows, columns = (np.flatnonzero(fits.any(axis=axis)) for axis in (1, 0))
     has_border = 0 < rows[0] <= rows[-1] < len(fits) - 2 and 0 < columns[0] <= columns[-1] < fits.shape[1] - 2
-    if not has_border and fails[rows[0] + 1 : rows[-1], columns[0] + 1 : columns[-1]].sum() == fails.sum():
+    if not has_border and count(fails[rows[0] + 1 : rows[-1], columns[0] + 1 : columns[-1]]) == count(fails):
         return None
     sides = [_side(fits, fails, samples, across, last) for across in (False, True) for last in (False, True)]
     backgrounds = {side.background for side in sides if side.background is not None}
@@ -76,7 +76,11 @@ def _side(fits: Flags, fails: Flags, samples: Samples, across: bool, last: bool)
 
     depth, along = (np.flatnonzero(inwards(fits).any(axis=axis)) for axis in (1, 0))
     along = np.arange(along[0], along[-1] + 1, (along[-1] - along[0]) // _BLOCKS_ALONG_A_SIDE + 1)
-    numbers = inwards(np.arange(fits.size).reshape(fits.shape))[: depth[0] + 1, along]
+    rows, columns = (
+        inwards(each)[: depth[0] + 1, along]
+        for each in np.broadcast_arrays(*np.indices(fits.shape, sparse=True))
+    )
+    numbers = rows * fits.shape[1] + columns
     # (line of blocks, line in it, block, pixel, channel)
     pixels = samples(numbers).transpose(0, 4 if across else 3, 1, 3 if across else 4, 2)
     lines = pixels[:, :: -1 if last else 1].reshape(8 * len(numbers), -1, pixels.shape[-1])

@@ -64,7 +64,7 @@ def solve_beside(
     unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
     edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
     if not whole:
-        unsettled &= (solution.score > _UNSUSPECTED_SCORE) | solution.skipped
+        unsettled &= solution.exceeds(_UNSUSPECTED_SCORE) | solution.skipped
     mcus = np.flatnonzero(layout.mcus_holding(unsettled & ~edited))
     blocks = layout.blocks_touched_by(estimate.refine(luma, mcus, _CHROMA_PASSES))
     planes.side(blocks, into=side.take(blocks))
@@ -108,7 +108,7 @@ def _in_edits(layout: Layout, solution: Solution, budget: Budget) -> Flags:
     refuted = layout.mcus_holding(solution.status == Status.INCOMPATIBLE)
     found = np.zeros(len(solution.status), np.bool_)
     found[layout.blocks_touched_by(np.flatnonzero(refuted))] = True
-    return found & (solution.score > budget.hopeless_beside_proof)
+    return found & solution.exceeds(budget.hopeless_beside_proof)
 
 
 def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> None:
@@ -120,7 +120,7 @@ def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> Non
     solution = peeled.solution
     enough = near_miss(peeled.problem.plan)
     blocks = np.flatnonzero(
-        (solution.status == Status.UNSOLVED) & (solution.score > enough) & ~solution.unclipped
+        (solution.status == Status.UNSOLVED) & solution.exceeds(enough) & ~solution.unclipped
     )
     plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
     relaxed = solution.take(blocks)

@@ -28,7 +28,7 @@ from gpucompat.names import Status
 from gpucompat.neighbourhood import subsample
 from gpucompat.search.budget import Budget, Pass
 from gpucompat.search.enclosure import refuting_channels
-from gpucompat.search.repeats import first_equals
+from gpucompat.search.repeats import find_repeats
 from gpucompat.search.solution import Solution
 
 _DESCENT_STEPS = 4
@@ -86,9 +86,7 @@ def declip_from_candidates(
     _descend(backend, problem, solution, blocks)
     for each in budget.declipping:
         blocks = np.flatnonzero(
-            (solution.status == Status.UNSOLVED)
-            & (solution.score > enough)
-            & (solution.score <= each.hopeless)
+            (solution.status == Status.UNSOLVED) & solution.exceeds(enough) & ~solution.exceeds(each.hopeless)
         )
         effort = each.effort._replace(seed=each.effort.seed + (seed << 20))
         _declip_while_it_helps(backend, problem, solution, blocks, each._replace(effort=effort))
@@ -106,13 +104,13 @@ def _once_each(backend: Backend, step: Step, problem: Problem, solution: Solutio
     """Run a step on these blocks, identical ones once."""
     if not len(blocks):
         return
-    firsts = blocks[first_equals(backend, problem.take(blocks))]
-    chosen, repeats = blocks[firsts == blocks], np.flatnonzero(firsts != blocks)
+    repeats, firsts = find_repeats(backend, problem.take(blocks))
+    chosen = np.delete(blocks, repeats) if len(repeats) else blocks
     part = solution.take(chosen)
     step(problem.take(chosen), part)
     solution.put(chosen, part)
     if len(repeats):
-        originals = solution.take(firsts[repeats])
+        originals = solution.take(blocks[firsts])
         solution.points.take(blocks[repeats]).assign(originals.points)
         solution.put(blocks[repeats], originals)
 
@@ -177,7 +175,7 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
     """Try to refute clipped blocks of pixels. Those with the fewest clipped pixels are tried first."""
     blocks = _maybe_far(problem, solution)
     if not budget.encloses_near_misses:
-        blocks = blocks[solution.score[blocks] > near_miss(problem.plan)]
+        blocks = blocks[solution.exceeds(near_miss(problem.plan))[blocks]]
     if not (len(blocks) and budget.enclosed_blocks):
         return
     pixels = problem.take(blocks).observed
@@ -217,7 +215,7 @@ def _finish(backend: Backend, problem: Problem, solution: Solution, budget: Budg
     """
     for effort in budget.finishing:
         blocks = _maybe_far(problem, solution)
-        blocks = blocks[solution.score[blocks] <= budget.finished_score]
+        blocks = blocks[~solution.exceeds(budget.finished_score)[blocks]]
         blocks = _cheapest(solution, blocks, budget.finished_blocks**2 // max(len(blocks), 1))
         _declip(backend, problem, solution, blocks, effort)
         solution.skipped[blocks] = False

@@ -80,11 +80,12 @@ Deserving = Callable[[Peeled], Ints]
 
 def near_failures(testable: Flags, thorough: bool, peeled: Peeled) -> Ints:
     """The unsolved blocks of this map that could move a mask: near failures, but not deep among them."""
-    status, score = (each.reshape(testable.shape) for each in (peeled.solution.status, peeled.solution.score))
+    status = peeled.solution.status.reshape(testable.shape)
     unsolved = testable & (status == Status.UNSOLVED)
     if thorough:
         return np.flatnonzero(unsolved)
-    failing = (status == Status.INCOMPATIBLE) | (unsolved & (score > near_miss(peeled.problem.plan)))
+    far = peeled.solution.exceeds(near_miss(peeled.problem.plan)).reshape(testable.shape)
+    failing = (status == Status.INCOMPATIBLE) | (unsolved & far)
     return np.flatnonzero(unsolved & dilate(failing) & (neighbours(failing) <= _RIM_NEIGHBOURS))
 
 

@@ -43,6 +43,10 @@ class Solution:
         squares = self.costs.astype(np.float32)
         return np.multiply(np.sqrt(squares, out=squares), 1 / UNIT, out=squares)
 
+    def exceeds(self, score: float) -> Flags:
+        """Whether each block's score is above this one, without a square root for each."""
+        return self.costs > int(min((UNIT * score) ** 2, calls.OUTSIDE))
+
     def unsolved(self) -> Ints:
         return np.flatnonzero(self.status == Status.UNSOLVED)
 

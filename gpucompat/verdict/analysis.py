@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpucompat.arrays import count
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.selection import select_backend
 from gpucompat.errors import UntestableError
@@ -119,7 +120,7 @@ def _maps(decision: Decision) -> BlockMaps:
     """The maps to store: `status` and `score` come from the block test, but proofs may be withdrawn."""
     test, stored = decision.test, decision.test.frame.as_stored
     status, score = test.status.copy(), test.frame.as_map(test.solved.solution.score) * test.tested
-    if test.confirming.sum() < LEAST_BLOCKS or decision.outcome.reason in (
+    if count(test.confirming) < LEAST_BLOCKS or decision.outcome.reason in (
         "history_mismatch",
         "pasted_patch",
     ):
@@ -128,7 +129,7 @@ def _maps(decision: Decision) -> BlockMaps:
     # Where pixels clip, a misfit of chroma may only be an estimate that has stalled.
     misfits = test.colour_misfits & ~dilate(~test.unclipped, 2)
     status[misfits & (status == Status.COMPATIBLE)] = Status.UNSOLVED
-    score[misfits] = np.maximum(score[misfits], test.colour_scores[misfits])
+    np.maximum(score, test.colour_scores, out=score, where=misfits)
     return BlockMaps(
         stored(status, Status.UNCHECKED),
         stored(score),

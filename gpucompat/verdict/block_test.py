@@ -76,7 +76,7 @@ class BlockTest:
         if self.history.is_searched:
             found = as_map(solution.status == Status.COMPATIBLE)
             fails = fails & ~found | as_map(
-                (solution.status == Status.INCOMPATIBLE) | (solution.score > ALLOWANCE)
+                (solution.status == Status.INCOMPATIBLE) | solution.exceeds(ALLOWANCE)
             )
         if self.history.exact:
             # Among failures, a clipped block may have an antecedent by chance.

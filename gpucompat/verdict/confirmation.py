@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpucompat.arrays import Flags
+from gpucompat.arrays import Flags, count
 from gpucompat.backends.protocol import Backend
 from gpucompat.history.alternatives import (
     alternatives_to,
@@ -71,21 +71,21 @@ def _best_codec(backend: Backend, observation: Observation, history: History, op
     if has_guessed_steps(history) and observation.height > _BANDS_IN_LARGE * band.height:
         # Such a search is slow, and often fails. A band that lies in an edit says nothing of the codec.
         test = run_block_test(backend, band, history, options)
-        if test.on_lattice.sum() > test.off_lattice.sum() and not _mostly_reproduced(test):
+        if count(test.on_lattice) > count(test.off_lattice) and not _mostly_reproduced(test):
             return run_block_test(backend, observation, replace(history, exact=False), options)
     test = run_block_test(backend, observation, history, options)
     unexplained = ~test.unclipped
     if history.exact:
         solution = test.solved.solution
-        far = (solution.status == Status.UNSOLVED) & (
-            solution.score > near_miss(test.solved.links[-1].problem.plan)
+        far = (solution.status == Status.UNSOLVED) & solution.exceeds(
+            near_miss(test.solved.links[-1].problem.plan)
         )
         unexplained = (unexplained | test.on_lattice) & test.frame.as_map(
             far | (solution.status == Status.INCOMPATIBLE)
         )
-    if (test.has_detail & unexplained).sum() <= (
-        _LEAST_COMPATIBLE_GAIN if history.exact else 0.5
-    ) * test.has_detail.sum():
+    if count(test.has_detail & unexplained) <= (_LEAST_COMPATIBLE_GAIN if history.exact else 0.5) * count(
+        test.has_detail
+    ):
         return test
     alternatives = alternatives_to(history, options)
     to_beat = (
@@ -112,7 +112,7 @@ def _with_other_rounding(backend: Backend, test: BlockTest, options: Options) ->
     if other is None or not history.exact or options.dct_of("idct", 1):
         return None
     if mirror:
-        failed = (solution.status == Status.INCOMPATIBLE) & (solution.score <= near_miss(link.problem.plan))
+        failed = (solution.status == Status.INCOMPATIBLE) & ~solution.exceeds(near_miss(link.problem.plan))
     else:
         failed = (solution.status != Status.COMPATIBLE) & solution.unclipped
     blocks = subsample(np.flatnonzero(failed & test.frame.testable.ravel()), _FAILURES_RETRIED)
@@ -128,7 +128,7 @@ def _with_other_rounding(backend: Backend, test: BlockTest, options: Options) ->
 def _mostly_reproduced(test: BlockTest) -> bool:
     """Whether half of the unclipped blocks that lie on the lattice have an antecedent."""
     near = (test.on_lattice & test.unclipped & test.frame.testable).ravel()
-    return bool(2 * (test.solved.solution.status[near] == Status.COMPATIBLE).sum() + 1 >= near.sum())
+    return 2 * count(near & (test.solved.solution.status == Status.COMPATIBLE)) + 1 >= count(near)
 
 
 def _refutes_at_random(test: BlockTest, locate: Locator) -> bool:
@@ -138,12 +138,12 @@ def _refutes_at_random(test: BlockTest, locate: Locator) -> bool:
     outliers[1:] &= ~test.equal_to_next[0]
     outliers[:, 1:] &= ~test.equal_to_next[1]
     # Any block of a grey picture may have clipped while it still had colour.
-    slight = ~test.unclipped | test.frame.as_map(test.solved.solution.score <= ALLOWANCE)
+    slight = ~test.unclipped | test.frame.as_map(~test.solved.solution.exceeds(ALLOWANCE))
     slight |= test.history.compressions[0].channels == 1
-    if (slight & outliers).sum() <= _MOST_ISOLATED_PROOFS:
+    if count(slight & outliers) <= _MOST_ISOLATED_PROOFS:
         return False
     outliers &= ~dilate(locate(test), _FADING)
-    return bool((slight & outliers).sum() > max(_MOST_ISOLATED_PROOFS, outliers.sum() / 2))
+    return count(slight & outliers) > max(_MOST_ISOLATED_PROOFS, count(outliers) / 2)
 
 
 def _compatible_share(backend: Backend, observation: Observation, history: History) -> float:

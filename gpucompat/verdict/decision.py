@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Flags, Floats
+from gpucompat.arrays import Flags, Floats, count
 from gpucompat.backends.protocol import Backend
 from gpucompat.history.block_fit import Column
 from gpucompat.names import Status
@@ -44,7 +44,11 @@ class Decision:
     @cached_property
     def strength(self) -> float:
         """The calibrated log-odds of an edit: the maximum of the `finding` map over the tested blocks."""
-        return round(float(self.outputs.finding.max(where=self.test.tested, initial=-99)), 2)
+        return round(float(self._highest_finding), 2)
+
+    @cached_property
+    def _highest_finding(self) -> np.floating:
+        return self.outputs.finding[self.test.tested].max(initial=-99)
 
     @cached_property
     def region_strengths(self) -> Floats:
@@ -55,10 +59,10 @@ class Decision:
         tested, finding = self.test.tested, self.outputs.finding
         strengths = np.full(tested.shape, -np.inf, np.float32)
         if self.strength > self.model.review_threshold:
-            marked = tested & ((self.outputs.mask > 0) | (finding == finding[tested].max()))
+            marked = tested & ((self.outputs.mask > 0) | (finding == self._highest_finding))
             near = dilate(marked)
-            labels, count = label(near)
-            best = np.full(count + 1, -np.inf, np.float32)
+            labels, parts = label(near)
+            best = np.full(parts + 1, -np.inf, np.float32)
             np.maximum.at(best, labels[near & tested], finding[near & tested])
             strengths[marked] = best[labels[marked]]
         return strengths
@@ -83,23 +87,24 @@ class Decision:
         test, inset = self.test, self.test.inset
         seen = test.tested if inset is None else test.tested | test.has_detail
         return round(
-            float(self.detection_probability.sum(dtype=np.float64)) / max(seen.sum() / test.frame.share, 1), 3
+            float(self.detection_probability.sum(dtype=np.float64)) / max(count(seen) / test.frame.share, 1),
+            3,
         )
 
     @cached_property
     def is_patch(self) -> bool:
         """Whether it is the suspect blocks that follow the history, and the others that do not."""
         fits, others = self.test.sums(Column.MUCH_DISTURBED), self.test.tested & ~self.suspect
-        return bool(fits.sum(where=self.suspect) > 0 > fits.sum(where=others))
+        return bool(fits[self.suspect].sum() > 0 > fits[others].sum())
 
     @cached_property
     def outcome(self) -> Outcome:
         test, suspect, proved = self.test, self.suspect, self.test.refuted
-        detailed, confirming = int((test.has_detail & test.tested).sum()), int(test.confirming.sum())
+        detailed, confirming = count(test.has_detail & test.tested), count(test.confirming)
         if detailed < LEAST_BLOCKS:
             return Outcome("untested", "flat")
         # Double-quantisation evidence is weak per block, so it counts for `tampered`, not for `consistent`.
-        supporting = int((test.confirming | test.tested & (test.double_quantisation > 0)).sum())
+        supporting = count(test.confirming | test.tested & (test.double_quantisation > 0))
         if supporting >= LEAST_BLOCKS and self.strength > self.model.finding_threshold:
             return Outcome("tampered", self._tampered_reason(bool((proved & suspect).any())))
         if confirming < max(_LEAST_SUPPORT * detailed, LEAST_BLOCKS) and not (supporting and suspect.any()):
@@ -111,7 +116,7 @@ class Decision:
             return Outcome("review", self._review_reason(proved))
         if self.power >= LEAST_POWER:
             return Outcome("consistent", "history_confirmed")
-        unsolved = int((test.has_detail & (test.status == Status.UNSOLVED)).sum())
+        unsolved = count(test.has_detail & (test.status == Status.UNSOLVED))
         return Outcome(
             "untested", "many_unsolved" if test.history.exact and 2 * unsolved > detailed else "low_power"
         )
@@ -126,8 +131,8 @@ class Decision:
         return "chroma_mismatch" if self._is_of_colour() else "suspected_blocks"
 
     def _review_reason(self, proved: Flags) -> str:
-        parts, count = label(proved if proved.any() else self.suspect)
-        if count > LEAST_BLOCKS and 2 * np.bincount(parts[parts > 0]).max() < np.count_nonzero(parts):
+        labels, parts = label(proved if proved.any() else self.suspect)
+        if parts > LEAST_BLOCKS and 2 * np.bincount(labels[labels > 0]).max() < count(labels > 0):
             return "scattered_failures"
         if proved.any():
             return "isolated_blocks"
@@ -145,5 +150,5 @@ def _sigmoid(log_odds: Floats) -> Floats:
     """With e ** x as (1 + x / 256) ** 256, since np.exp may differ between machines."""
     odds = 1 + log_odds.clip(-16, 16) / 256
     for _ in range(8):
-        odds = odds * odds
-    return odds / (1 + odds)
+        odds *= odds
+    return np.divide(odds, 1 + odds, out=odds)

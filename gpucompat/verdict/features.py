@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Array, Flags, Ints, exact_log2
-from gpucompat.backends.feature_calls import FEATURE_UNIT, GROUPS, describe_blocks, quantised
+from gpucompat.arrays import Array, Ints, count, exact_log2
+from gpucompat.backends.feature_calls import FEATURE_UNIT, centre_in_groups, describe_blocks, quantised
 from gpucompat.backends.row_calls import count_detail
 from gpucompat.history.traits import traits_of
 from gpucompat.names import Status
@@ -42,11 +42,13 @@ def features_of(test: BlockTest) -> Features:
     blocks = np.empty((len(maps), *tested.shape), np.int8)
     for plane, values in zip(blocks, maps, strict=True):
         np.multiply(values.reshape(tested.shape), tested.view(np.int8), out=plane)
-    evidence = np.stack([_centred(each, groups[0], tested) for each in (surveyed.additive, artefacts)])
+    evidence = np.stack(
+        [centre_in_groups(each, groups[0], tested) for each in (surveyed.additive, artefacts)]
+    )
     traits = traits_of(test.history, test.frame.lattice_test) | {
         "nearly exact": test.nearly_exact,
         "inset": test.inset is not None,
-        "size": np.clip(exact_log2(np.array([1 + tested.sum()]))[0] / 2 - 5, -2, 2),
+        "size": np.clip(exact_log2(np.array([1 + count(tested)]))[0] / 2 - 5, -2, 2),
     }
     picture = dict(zip(traits, quantised(np.array(list(traits.values()), np.float32)).tolist(), strict=True))
     return Features(blocks, evidence, groups.reshape(-1, *tested.shape), picture)
@@ -82,13 +84,3 @@ def _equal_neighbours(test: BlockTest) -> Ints:
     ):
         part += equal
     return counts
-
-
-def _centred(values: Ints, groups: Ints, tested: Flags) -> Ints:
-    """The map of these values, less the mean over the tested blocks of each one's group."""
-    if not values.any():
-        return values.reshape(tested.shape)
-    numbers = np.where(tested.ravel(), groups, GROUPS[0]).astype(np.intp)
-    means = np.bincount(numbers, values) / np.maximum(np.bincount(numbers), 1)
-    centred = (values - np.rint(means).astype(np.int16).take(numbers)).clip(-127, 127)
-    return centred.astype(np.int8).reshape(tested.shape) * tested

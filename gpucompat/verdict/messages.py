@@ -1,5 +1,6 @@
 """The sentence that says why a picture has its verdict."""
 
+from gpucompat.arrays import count
 from gpucompat.history.tables.naming import name_of
 from gpucompat.verdict.decision import Decision
 from gpucompat.verdict.finding import Box
@@ -58,14 +59,14 @@ def message_of(decision: Decision, luma_only: bool, picture: Box | None) -> str:
     test, stored = decision.test, decision.test.frame.as_stored
     refuted = test.refuted
     message = _BY_REASON[decision.outcome.reason].format(
-        suspect=_blocks(int(stored(decision.suspect).sum())),
-        proved=_blocks(int((refuted & decision.suspect).sum())),
-        refuted=_blocks(int(refuted.sum())),
+        suspect=_blocks(count(stored(decision.suspect))),
+        proved=_blocks(count(refuted & decision.suspect)),
+        refuted=_blocks(count(refuted)),
         fits="fits" if test.history.exact else "fits within rounding (statistical evidence)",
         quality=name_of(test.history.compressions[0].tables[0]),
         power=decision.power,
         colour=", but no edit of colour alone" * luma_only,
-        support=test.confirming.sum() / max((test.has_detail & test.tested).sum(), 1),
+        support=count(test.confirming) / max(count(test.has_detail & test.tested), 1),
     )
     if picture is None:
         return message
@@ -76,5 +77,5 @@ def message_of(decision: Decision, luma_only: bool, picture: Box | None) -> str:
     )
 
 
-def _blocks(count: int) -> str:
-    return f"{count:,} block{'s' * (count != 1)}"
+def _blocks(number: int) -> str:
+    return f"{number:,} block{'s' * (number != 1)}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpucompat.arrays import Flags
+from gpucompat.arrays import Flags, Ints, count
 from gpucompat.history.model import History
 from gpucompat.history.origin import explain_region
 from gpucompat.names import Status
@@ -23,28 +23,31 @@ def find_regions(
     """The mask's connected components, largest first. Gaps of up to two blocks are bridged."""
     if not maps.flagged.any():
         return ()
-    labels = label(dilate(maps.flagged))[0] * maps.flagged
-    sizes = np.bincount(labels[maps.flagged])
+    places = np.flatnonzero(maps.flagged)
+    labels = label(dilate(maps.flagged))[0].ravel()[places]
+    sizes = np.bincount(labels)
     top, left = (-offset % 8 for offset in history.grid)
     strengths, signs = decision.test.frame.as_stored(decision.region_strengths), sign_maps(decision, maps)
-    others, regions = ~maps.flagged & (maps.status != Status.UNCHECKED), list[Region]()
+    usual, regions = shares_of(signs, ~maps.flagged & (maps.status != Status.UNCHECKED)), list[Region]()
     for number in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]:
-        blocks = labels == number
-        rows, columns = (np.flatnonzero(blocks.any(axis=axis)).tolist() for axis in (1, 0))
-        proved = int(np.count_nonzero(blocks & signs["proof"]))
+        blocks = places[labels == number]
+        rows, columns = np.divmod(blocks, maps.flagged.shape[1])
+        y, x = int(rows[0]), int(columns.min())
+        shown = {kind: each.take(blocks) for kind, each in signs.items()}
+        proved = count(shown["proof"])
         regions.append(
             Region(
-                x=8 * columns[0] - left,
-                y=8 * rows[0] - top,
-                width=8 * (columns[-1] + 1 - columns[0]),
-                height=8 * (rows[-1] + 1 - rows[0]),
+                x=8 * x - left,
+                y=8 * y - top,
+                width=8 * (int(columns.max()) + 1 - x),
+                height=8 * (int(rows[-1]) + 1 - y),
                 proved=proved,
                 suspected=int(sizes[number]) - proved,
-                origin=explain_region(observation, history, blocks)
+                origin=explain_region(observation, history, _map_of(blocks, maps.flagged))
                 if len(regions) < _REGIONS_EXPLAINED
                 else None,
-                strength=round(float(strengths[blocks].max()), 2),
-                signs=signs_of(signs, blocks, others),
+                strength=round(float(strengths.take(blocks).max()), 2),
+                signs=signs_of(shares_of(shown, np.ones(len(blocks), np.bool_)), usual),
             )
         )
     return tuple(regions)
@@ -62,13 +65,19 @@ def sign_maps(decision: Decision, maps: BlockMaps) -> dict[SignKind, Flags]:
     }
 
 
-def signs_of(signs: Mapping[SignKind, Flags], inside: Flags, outside: Flags) -> tuple[Sign, ...]:
+def shares_of(signs: Mapping[SignKind, Flags], blocks: Flags) -> dict[SignKind, float]:
+    return {kind: round(count(shown & blocks) / max(count(blocks), 1), 2) for kind, shown in signs.items()}
+
+
+def signs_of(inside: Mapping[SignKind, float], outside: Mapping[SignKind, float]) -> tuple[Sign, ...]:
     """Those that are more common `inside` than `outside`, the greatest difference first."""
-
-    def share(shown: Flags, blocks: Flags) -> float:
-        return round(int(np.count_nonzero(shown & blocks)) / max(int(np.count_nonzero(blocks)), 1), 2)
-
-    found = (Sign(kind, share(shown, inside), share(shown, outside)) for kind, shown in signs.items())
+    found = (Sign(kind, share, outside[kind]) for kind, share in inside.items())
     return tuple(
         sorted((each for each in found if each.inside > each.outside), key=lambda s: s.outside - s.inside)
     )
+
+
+def _map_of(blocks: Ints, like: Flags) -> Flags:
+    marked = np.zeros(like.shape, np.bool_)
+    marked.put(blocks, True)
+    return marked

@@ -111,6 +111,13 @@ def test_a_texture_counts_once_whatever_its_brightness_and_sign(assert_equal_to_
     assert np.flatnonzero(host_calls.find_distinct(blocks)).tolist() == sorted(firsts[chosen[firsts] > 0])
 
 
+def test_first_occurrences_survive_a_crowded_table(assert_equal_to_reference):
+    kinds = np.random.default_rng(0).integers(300, size=1000)
+    hashes = kinds.astype(np.uint64) << np.uint64(40) | np.uint64(2**20 - 2)
+    assert_equal_to_reference(lambda: [host_calls.first_occurrences(hashes)])
+    assert host_calls.first_occurrences(hashes).tolist() == [kinds.tolist().index(each) for each in kinds]
+
+
 def test_magnitudes_are_counted_by_frequency(assert_equal_to_reference):
     blocks = np.rint(np.random.default_rng(0).laplace(0, 4, (301, 64))).astype(np.int16)
     blocks[0, 9] = -32768
@@ -128,6 +135,16 @@ def test_features(assert_equal_to_reference, count):
     survey = Survey(sums, clipping, clipping, rng.integers(0, 64 * 255 + 1, (count, 2)))
     assert_equal_to_reference(lambda: flat(feature_calls.describe_blocks(survey)[::-1]))
     assert (feature_calls.describe_blocks(survey)[1].max(axis=1) < feature_calls.GROUPS).all()
+
+
+def test_values_are_centred_on_the_tested_blocks_of_their_group(assert_equal_to_reference):
+    rng = np.random.default_rng(0)
+    groups, tested = rng.integers(32, size=900), rng.random((30, 30)) < 0.8
+    values = (rng.integers(-127, 128, 900) // 2 + 4 * groups - 64).clip(-127, 127)
+    assert_equal_to_reference(lambda: [feature_calls.centre_in_groups(values, groups, tested)])
+    centred = feature_calls.centre_in_groups(values, groups, tested)
+    assert not centred[~tested].any()
+    assert np.abs(np.bincount(groups, centred.ravel()) / np.bincount(groups, tested.ravel())).max() <= 0.5
 
 
 def test_sliding_blocks(assert_equal_to_reference):

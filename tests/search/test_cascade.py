@@ -123,9 +123,9 @@ def test_the_papers_search_does_not_refute_them_either():
 def test_equal_blocks_are_found_and_a_hash_collision_merges_none(monkeypatch):
     problem = made_up_problem(plan_of(Link.SIDE, 75, 90), 8, seed=0)
     problem = Problem(problem.plan, problem.observed[[0, 1, 0, 2, 1, 0]], problem.side[[0, 1, 0, 2, 1, 3]])
-    assert repeats.first_equals(select_backend("native"), problem).tolist() == [0, 1, 0, 3, 1, 5]
+    assert np.array_equal(repeats.find_repeats(select_backend("native"), problem), [[2, 4], [0, 1]])
     monkeypatch.setattr(repeats, "hash_blocks", lambda backend, rows: np.zeros(len(rows), np.uint64))
-    assert repeats.first_equals(select_backend("native"), problem).tolist() == [0, 1, 0, 3, 4, 5]
+    assert np.array_equal(repeats.find_repeats(select_backend("native"), problem), [[2], [0]])
 
 
 def test_no_block_is_searched_twice_in_one_launch():

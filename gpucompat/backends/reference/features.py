@@ -6,7 +6,7 @@ the same. The factors only bring each feature to a size near 1; the weights are 
 
 import numpy as np
 
-from gpucompat.arrays import Ints, exact_log2
+from gpucompat.arrays import Flags, Ints, exact_log2
 from gpucompat.backends.feature_calls import PER_NAT, SurveyFeatures, quantised
 
 
@@ -39,3 +39,9 @@ def describe_blocks(
     degree = (clipped > 0).astype(np.uint8) + (clipped > 0.13) + (clipped > 0.35)
     bands = 4 * np.minimum(detail, 7).astype(np.uint8) + degree, 10 * brightness, 6 * np.sqrt(saturation)
     groups[:, :count] = np.stack(bands).astype(np.uint8)
+
+
+def centre_in_groups(_: int, values: Ints, groups: Ints, tested: Flags, centred: Ints) -> None:
+    own = tested.ravel()
+    means = np.bincount(groups, values * own) / np.maximum(np.bincount(groups, own), 1)
+    centred[...] = (values - np.rint(means)[groups]).clip(-127, 127).reshape(tested.shape) * tested
