@@ -48,10 +48,29 @@ INLINE void encode_chroma(Index item, const Plan* plan, Rows<const Byte> samples
     }
 }
 
+INLINE Line thrice(Line a) { return a + a + a; }
+
+// As `enlarge`, for the usual case: libjpeg's fancy 4:2:0, with samples on all sides of the block's own.
+INLINE void enlarge_inside(const Layout& at, const Byte* planes, int top, int left, Block* chroma) {
+    const Line odd = lane_numbers() & splat(1), nearer = (lane_numbers() >> 1) + 1, further = nearer + odd + odd - 1;
+    const Line rounding = splat(8) - odd;
+    UNROLL for (int c = 0; c < 2; ++c) {
+        const Byte* row = planes + (Index(c) * at.plane_rows + (top >> 1) - 1) * at.plane_columns + PLANE_MARGIN + (left >> 1) - 1;
+        Line spread[6];
+        UNROLL for (int r = 0; r < 6; ++r) {
+            const Line samples = widen(row + r * at.plane_columns);
+            spread[r] = thrice(pick(samples, nearer)) + pick(samples, further);
+        }
+        FOR8(i) chroma[c][i] = (thrice(spread[1 + i / 2]) + rounding + spread[i / 2 + 2 * (i & 1)]) >> 4;
+    }
+}
+
 // The rows of Cb and Cr under one luma block. Past the picture's edge they repeat, as an encoder would pad them.
 OUTLINE void enlarge(const Layout& layout, const Byte* planes, int block, Block* chroma) {
     const Layout at = layout;
     const int top = block / at.block_columns * 8, left = block % at.block_columns * 8;
+    const bool is_usual = at.fancy_horizontal && at.fancy_vertical && !(at.as_stb | at.mirrored | at.turned);
+    if (is_usual && top && left && top + 8 < at.height && left + 8 < at.width) return enlarge_inside(at, planes, top, left, chroma);
     const int row_shift = at.vertical >> 1, column_shift = at.horizontal >> 1;
     const int last_row = (at.height - 1) >> row_shift, last_column = (at.width - 1) >> column_shift;
     const Line inside = least(lane_numbers() + left, splat(at.width - 1));
@@ -127,6 +146,15 @@ OUTLINE bool reread_chroma(const Plan& plan, const short* stored, Block* chroma)
 
 // Adds the rows of Cb and Cr under block `b` of an MCU to the sums that downsampling divides.
 INLINE void add_to_sums(int vertical, int horizontal, int b, const Block* chroma, Block* sums) {
+    if (vertical == 2 && horizontal == 2) {
+        const Line even = (lane_numbers() << 1) & splat(7), here = (lane_numbers() >> 2) == (b & 1);
+        UNROLL for (int c = 0; c < 2; ++c) UNROLL for (int i = 0; i < 4; ++i) {
+            const Line rows = chroma[c][2 * i] + chroma[c][2 * i + 1];
+            Line& sum = sums[c][4 * (b >> 1) + i];
+            sum = sum + (here & (pick(rows, even) + pick(rows, even + 1)));
+        }
+        return;
+    }
     const Line spread = lane_numbers() * horizontal, here = (spread >> 3) == b % horizontal;
     const int top = b / horizontal * 8, row_shift = vertical >> 1;
     ROLLED for (int c = 0; c < 2; ++c) {

@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from functools import partial
 
 from gpucompat.batch.process import WorkerProcess
-from gpucompat.batch.steps import import_scanning_modules, set_environment
 
 _waiting: list[WorkerProcess] = []
 
@@ -27,6 +26,8 @@ def worker_started_early() -> Iterator[None]:
 
 def new_process(threads: int, environment: Mapping[str, str] | None, timeout: float) -> WorkerProcess:
     """`environment` may hold only variables that are read after start-up. Raises WorkerLostError."""
+    from gpucompat.batch.steps import set_environment
+
     if threads == 1:
         with suppress(IndexError):
             process = _waiting.pop()
@@ -36,6 +37,9 @@ def new_process(threads: int, environment: Mapping[str, str] | None, timeout: fl
 
 
 def _preload(process: WorkerProcess) -> None:
+    # Imported only now, so that the process does not have to wait for it.
+    from gpucompat.batch.steps import import_scanning_modules
+
     # Whatever fails here fails again in the worker's proper start, which reports it.
     with suppress(Exception):
         process.call(import_scanning_modules)

@@ -38,6 +38,7 @@ _USUAL = np.arange(1.0, BINS) ** -2 / (np.arange(1.0, BINS) ** -2).sum()
 _LEAST_INFORMATION = 0.1
 # The frequencies that a filter or a resizing harms first.
 _IS_HIGH_FREQUENCY = np.maximum(*np.divmod(np.arange(64), 8)) >= 5
+_KINDS_KEPT = 2048
 
 
 class Column(IntEnum):
@@ -85,8 +86,13 @@ class LatticeTest:
     def table(self) -> Ints:
         """(BINS, 64, columns) int16, by binned magnitude and frequency."""
         noise = np.broadcast_to(self.noise, 64).tolist()
-        kinds = zip(self.steps.tolist(), self.bin_widths.tolist(), noise, strict=True)
-        rows = np.array([_columns(*kind, self.stretch, self.later is not None) for kind in kinds])
+        kinds = list(zip(self.steps.tolist(), self.bin_widths.tolist(), noise, strict=True))
+        known = _known_columns(self.stretch, self.later is not None)
+        if new := list(set(kinds).difference(known)):
+            known.update(zip(new, _columns(np.array(new), self.stretch, self.later is not None), strict=True))
+        rows = np.array([known[kind] for kind in kinds])
+        if len(known) > _KINDS_KEPT:
+            _known_columns.cache_clear()
         rows[_IS_HIGH_FREQUENCY, :, Column.FINE_DETAIL] = rows[_IS_HIGH_FREQUENCY, :, Column.COARSE_DETAIL]
         rows[_IS_HIGH_FREQUENCY, :, Column.COARSE_DETAIL] = rows[0] = 0
         # With its columns as one element, the transposition is quick.
@@ -100,41 +106,46 @@ def clipping_margin(history: History) -> int:
     return _CLIPPING_MARGIN * (len(history.compressions) > 1 or history.resizing is not None)
 
 
-@lru_cache(maxsize=4096)
-def _columns(step: float, width: float, noise: float, stretch: float, quantised: bool) -> Ints:
-    """(BINS, columns): each `Column` for one frequency, by magnitude in bins of this `width`.
+@lru_cache(maxsize=8)
+def _known_columns(stretch: float, quantised: bool) -> dict[tuple[float, float, float], Ints]:
+    """The results of `_columns` by kind. An archive has few kinds."""
+    return {}
 
-    The likelihood ratio is of Gaussian noise around the multiples of `step`, mixed with outliers, against a
+
+def _columns(kinds: Floats, stretch: float, quantised: bool) -> Ints:
+    """(n, BINS, columns) for (n, 3) kinds of frequency: a step, the width of a bin, and the noise.
+
+    The likelihood ratio is of Gaussian noise around the multiples of the step, mixed with outliers, against a
     locally flat density. `quantised` marks bins that are a later JPEG's steps. All detail counts as coarse.
     """
+    # The axes are kind, disturbance and bin.
+    step, width, noise = kinds.T[..., None, None].astype(np.float32)
     centres = width * np.arange(BINS, dtype=np.float32)
     extra, outliers = np.array(DISTURBANCES, np.float32).T[:, :, None]
-    deviations = np.hypot(np.hypot(noise, extra), stretch * centres)
+    deviations = np.hypot(np.hypot(noise, extra), stretch * centres if stretch else 0)
+    half_bins = width / 2 / deviations
 
-    def reaching(points: Floats) -> Floats:
-        """(points, disturbances, bins)"""
-        offsets = (centres - points)[:, None] / deviations
-        return normal_below(offsets + width / 2 / deviations) - normal_below(offsets - width / 2 / deviations)
+    def reaching(points: Floats | float) -> Floats:
+        offsets = (centres - points) / deviations
+        return normal_below(offsets + half_bins) - normal_below(offsets - half_bins)
 
-    ratios: Floats = np.ones((len(DISTURBANCES), BINS))
-    if step > width:
-        multiples = np.rint(centres / step) + np.arange(-3, 4, dtype=np.float32)[:, None]
-        # Each lattice point collects the values of a whole step, which the bins around it then share.
-        ratios = step / width * ((multiples > 0)[:, None] * reaching(multiples * step)).sum(axis=0)
-        zeros = reaching(np.zeros((1, 1), np.float32))[0]
-        ratios = np.maximum(ratios, np.minimum(_ZEROS_PER_VALUE * 2 * zeros, 1))
-        if quantised:
-            # Small magnitudes are so common that to find them on the lattice says less than its density does.
-            ratios /= np.maximum(ratios[:, 1:] @ _USUAL, 1)[:, None]
-    logs = np.log(outliers + (1 - outliers) * ratios)
-    entries = np.zeros((BINS, len(Column)))
-    entries[:, : len(DISTURBANCES)] = logs.T
-    entries[:, Column.INFORMATION] = max(logs[0].max(), _LEAST_INFORMATION)
-    weights = np.sinc(min(width / step, 1)) * np.exp(-2 * (np.pi * deviations[0] / step) ** 2)
-    weights *= centres > step / 2
-    entries[:, Column.PERIODICITY] = weights * np.cos(2 * np.pi * centres / step)
-    entries[:, Column.PERIODICITY_WEIGHT] = weights**2
-    entries[-1, : Column.INFORMATION] = entries[-1, Column.PERIODICITY :] = 0
-    entries[:, Column.COARSE_DETAIL] = np.log1p(centres)
-    entries[centres < (width if quantised else _STILL_ZERO * noise)] = 0
-    return np.rint(PER_NAT * entries).astype(np.int16)
+    nearest = np.rint(centres / step)
+    reached = sum((nearest + shift > 0) * reaching((nearest + shift) * step) for shift in range(-3, 4))
+    # Each lattice point collects the values of a whole step, which the bins around it then share.
+    ratios = np.maximum(step / width * reached, np.minimum(_ZEROS_PER_VALUE * 2 * reaching(0), 1))
+    if quantised:
+        # Small magnitudes are so common that to find them on the lattice says less than its density does.
+        ratios /= np.maximum(ratios[..., 1:] @ _USUAL, 1)[..., None]
+    logs = np.log(outliers + (1 - outliers) * ratios) * (step > width)
+    weights = np.sinc(np.minimum(kinds[:, 1] / kinds[:, 0], 1))[:, None] * (
+        np.exp(-2 * (np.pi * deviations / step)[:, 0] ** 2) * (centres > step / 2)[:, 0]
+    )
+    entries = np.zeros((len(Column), len(kinds), BINS))
+    entries[: len(DISTURBANCES)] = logs.swapaxes(0, 1)
+    entries[Column.INFORMATION] = np.maximum(logs[:, 0].max(axis=1, keepdims=True), _LEAST_INFORMATION)
+    entries[Column.PERIODICITY] = weights * np.cos(2 * np.pi * centres / step)[:, 0]
+    entries[Column.PERIODICITY_WEIGHT] = weights**2
+    entries[: Column.INFORMATION, :, -1] = entries[Column.PERIODICITY :, :, -1] = 0
+    entries[Column.COARSE_DETAIL] = np.log1p(centres[:, 0])
+    entries *= PER_NAT * (centres >= (width if quantised else _STILL_ZERO * noise))[:, 0]
+    return np.rint(entries).astype(np.int16).transpose(1, 2, 0).copy()
