@@ -33,3 +33,7 @@ class Status(IntEnum):
     INCOMPATIBLE = 1
     UNSOLVED = 2
     UNCHECKED = 3
+
+
+# For arrays. NumPy takes an enum for an int64, which makes a comparison with bytes ten times slower.
+COMPATIBLE, INCOMPATIBLE, UNSOLVED, UNCHECKED = map(int, Status)

@@ -14,7 +14,7 @@ from gpucompat.backends.layout import SAMPLE_STRIDE, Layout
 from gpucompat.backends.plan import Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Planar, Rows
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, UNSOLVED
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates, near_miss
 from gpucompat.search.chain import Peeled
@@ -54,23 +54,23 @@ def solve_beside(
             blocks, solve_with_unknown_steps(backend, part, budget, unknown, len(problem), luma.take(blocks))
         )
 
-    again = (solution.status != Status.COMPATIBLE) | (unknown is not None and unknown[0].any())
-    wanted = layout.mcus_holding((solution.status == Status.UNSOLVED) & ~solution.unclipped)
+    again = (solution.status != COMPATIBLE) | (unknown is not None and unknown[0].any())
+    wanted = layout.mcus_holding((solution.status == UNSOLVED) & ~solution.unclipped)
     blocks = layout.blocks_touched_by(_refine_by_turns(backend, problem, estimate, luma, wanted | whole))
     planes.side(blocks, into=side.take(blocks))
     again[blocks] = True
     solve_again(np.flatnonzero(again), replace(budget, declipping=budget.declipping[:1], enclosed_blocks=0))
 
-    unsettled = (solution.status == Status.UNSOLVED) & ~solution.unclipped
+    unsettled = (solution.status == UNSOLVED) & ~solution.unclipped
     edited = np.zeros_like(unsettled) if plan.sees_pixels else _in_edits(layout, solution, budget)
     if not whole:
         unsettled &= solution.exceeds(_UNSUSPECTED_SCORE) | solution.skipped
     mcus = np.flatnonzero(layout.mcus_holding(unsettled & ~edited))
     blocks = layout.blocks_touched_by(estimate.refine(luma, mcus, _CHROMA_PASSES))
     planes.side(blocks, into=side.take(blocks))
-    blocks = blocks[solution.status[blocks] != Status.INCOMPATIBLE]
+    blocks = blocks[solution.status[blocks] != INCOMPATIBLE]
     fits = calls.descend(backend, problem.take(blocks), luma.take(blocks), 0) == 0
-    lost = ~fits & (solution.status[blocks] == Status.COMPATIBLE)
+    lost = ~fits & (solution.status[blocks] == COMPATIBLE)
     solution.accept(blocks[fits])
     unsettled[blocks] = ~fits & (unsettled[blocks] | lost | whole)
     solve_again(np.flatnonzero(unsettled & ~edited), budget)
@@ -105,7 +105,7 @@ def _refine_by_turns(
 
 def _in_edits(layout: Layout, solution: Solution, budget: Budget) -> Flags:
     """Blocks that lie beside a proof and far from any antecedent: more search would be wasted on them."""
-    refuted = layout.mcus_holding(solution.status == Status.INCOMPATIBLE)
+    refuted = layout.mcus_holding(solution.status == INCOMPATIBLE)
     found = np.zeros(len(solution.status), np.bool_)
     found[layout.blocks_touched_by(np.flatnonzero(refuted))] = True
     return found & solution.exceeds(budget.hopeless_beside_proof)
@@ -119,9 +119,7 @@ def excuse_wrong_chroma(backend: Backend, peeled: Peeled, budget: Budget) -> Non
     """
     solution = peeled.solution
     enough = near_miss(peeled.problem.plan)
-    blocks = np.flatnonzero(
-        (solution.status == Status.UNSOLVED) & solution.exceeds(enough) & ~solution.unclipped
-    )
+    blocks = np.flatnonzero((solution.status == UNSOLVED) & solution.exceeds(enough) & ~solution.unclipped)
     plan = replace(peeled.problem.plan, link=Link.LIMITS, proves=False)
     relaxed = solution.take(blocks)
     relaxed = replace(relaxed, points=relaxed.points.copy())
@@ -142,4 +140,4 @@ def follow_first_chroma(backend: Backend, chain: list[Peeled], planes: ChromaPla
         assert outer.problem.side_rows is not None
         planes.side(np.arange(len(outer.problem)), into=outer.problem.side_rows)
         fails = calls.descend(backend, outer.problem, outer.solution.points, 0) > 0
-        outer.solution.status[fails & (outer.solution.status == Status.COMPATIBLE)] = Status.UNSOLVED
+        outer.solution.status[fails & (outer.solution.status == COMPATIBLE)] = UNSOLVED

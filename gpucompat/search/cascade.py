@@ -24,7 +24,7 @@ from gpucompat.backends import calls
 from gpucompat.backends.plan import UNIT, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, UNSOLVED
 from gpucompat.neighbourhood import subsample
 from gpucompat.search.budget import Budget, Pass
 from gpucompat.search.enclosure import refuting_channels
@@ -59,7 +59,7 @@ def solve(
     if budget.as_paper:
         from gpucompat.search.wide import search_as_paper
 
-        solution.status[solution.status == Status.INCOMPATIBLE] = Status.UNSOLVED
+        solution.status[solution.status == INCOMPATIBLE] = UNSOLVED
         step = partial(search_as_paper, backend, iterations=budget.iterations)
     else:
         step = partial(_settle, backend, budget=budget, total=max(total, len(problem)))
@@ -86,7 +86,7 @@ def declip_from_candidates(
     _descend(backend, problem, solution, blocks)
     for each in budget.declipping:
         blocks = np.flatnonzero(
-            (solution.status == Status.UNSOLVED) & solution.exceeds(enough) & ~solution.exceeds(each.hopeless)
+            (solution.status == UNSOLVED) & solution.exceeds(enough) & ~solution.exceeds(each.hopeless)
         )
         effort = each.effort._replace(seed=each.effort.seed + (seed << 20))
         _declip_while_it_helps(backend, problem, solution, blocks, each._replace(effort=effort))
@@ -97,7 +97,7 @@ def near_miss(plan: Plan) -> float:
 
     That is the rounding noise in the coefficients which no later quantisation absorbs, and one level more.
     """
-    return 1 + float(np.sqrt(np.sum(plan.last_step <= 1) / 12))
+    return 1 + math.sqrt(np.count_nonzero(plan.last_step <= 1) / 12)
 
 
 def _once_each(backend: Backend, step: Step, problem: Problem, solution: Solution, blocks: Ints) -> None:
@@ -167,7 +167,7 @@ def _declip_while_it_helps(
 def _exhaust(backend: Backend, problem: Problem, solution: Solution, budget: Budget) -> None:
     """Pixels leave few lattice points within the bound, so a long sweep often ends in a proof."""
     if problem.plan.exhaustion_proves:
-        blocks = np.flatnonzero(solution.unclipped & (solution.status == Status.UNSOLVED))
+        blocks = np.flatnonzero(solution.unclipped & (solution.status == UNSOLVED))
         _sweep(backend, problem, solution, blocks[: budget.exhausted_blocks], budget.persistence.sweep)
 
 
@@ -182,7 +182,7 @@ def _enclose(problem: Problem, solution: Solution, budget: Budget) -> None:
     clipped = np.count_nonzero((pixels == 0) | (pixels == 255), axis=(1, 2))
     chosen = np.argsort(clipped, kind="stable")[: budget.enclosed_blocks]
     refuted = refuting_channels(problem.plan, pixels[chosen], budget.branches) >= 0
-    solution.status[blocks[chosen[refuted]]] = Status.INCOMPATIBLE
+    solution.status[blocks[chosen[refuted]]] = INCOMPATIBLE
 
 
 def _persist(backend: Backend, problem: Problem, solution: Solution, budget: Budget, part: float) -> None:
@@ -243,11 +243,11 @@ def _sweep(backend: Backend, problem: Problem, solution: Solution, blocks: Ints,
     if not len(blocks):
         return
     candidates, status = calls.sweep(backend, problem.take(blocks), budget)
-    found = np.flatnonzero(status == Status.COMPATIBLE)
+    found = np.flatnonzero(status == COMPATIBLE)
     solution.accept(blocks[found], candidates.take(found))
     if problem.plan.exhaustion_proves:
-        exhausted = solution.unclipped[blocks] & (status == Status.INCOMPATIBLE)
-        solution.status[blocks[exhausted]] = Status.INCOMPATIBLE
+        exhausted = solution.unclipped[blocks] & (status == INCOMPATIBLE)
+        solution.status[blocks[exhausted]] = INCOMPATIBLE
 
 
 def _descend(backend: Backend, problem: Problem, solution: Solution, blocks: Ints) -> None:

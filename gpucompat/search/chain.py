@@ -17,7 +17,7 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
 from gpucompat.backends.target import coefficient_box, excess, load_target, recompress
 from gpucompat.jpeg.compression import Compression
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, UNSOLVED
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates, persist, solve
 from gpucompat.search.solution import Solution
@@ -67,21 +67,21 @@ def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
     outer, inner = chain[0].solution, chain[-1].solution
     if len(chain) == 1:
         return inner
-    refuted = outer.status == Status.INCOMPATIBLE
+    refuted = outer.status == INCOMPATIBLE
     if len(chain) == 2 and chain[0].problem.plan.sees_pixels:
-        suspects = np.flatnonzero(inner.status == Status.INCOMPATIBLE)
+        suspects = np.flatnonzero(inner.status == INCOMPATIBLE)
         for first in range(0, len(suspects), _BLOCKS_AT_ONCE):
             part = suspects[first : first + _BLOCKS_AT_ONCE]
             refuted[part] |= _fails_for_every_antecedent(*(peeled.problem.take(part) for peeled in chain))
-    peeled_exactly = np.all([peeled.solution.status == Status.COMPATIBLE for peeled in chain[:-1]], axis=0)
+    peeled_exactly = np.all([peeled.solution.status == COMPATIBLE for peeled in chain[:-1]], axis=0)
     result = Solution(
         inner.points,
-        np.where(refuted, Status.INCOMPATIBLE, Status.UNSOLVED).astype(np.uint8),
+        np.where(refuted, INCOMPATIBLE, UNSOLVED).astype(np.uint8),
         np.max([peeled.solution.costs for peeled in chain], axis=0),
         inner.unclipped & peeled_exactly,
         np.any([peeled.solution.skipped for peeled in chain], axis=0),
     )
-    result.status[peeled_exactly & (inner.status == Status.COMPATIBLE)] = Status.COMPATIBLE
+    result.status[peeled_exactly & (inner.status == COMPATIBLE)] = COMPATIBLE
     if not budget.as_paper:
         blocks = result.unsolved()
         blocks = blocks[result.costs[blocks] <= (UNIT * _WORTH_RECONCILING) ** 2]

@@ -12,7 +12,7 @@ from gpucompat.arrays import Ints
 from gpucompat.backends.calls import OUTSIDE
 from gpucompat.backends.native import load_extension
 from gpucompat.backends.resident import shaped
-from gpucompat.names import Status
+from gpucompat.names import UNSOLVED
 from gpucompat.search import frontier
 from gpucompat.search.frontier import DEFAULT_MEMORY, NO_COST, Outcome, pop_budget
 
@@ -55,7 +55,7 @@ def best_first(
     at_once = min(max(1, memory // bytes_per_block), count if budget else 0)
     starts, weights = np.ascontiguousarray(starts, np.int16), frontier.hash_weights(size)
     move_hashes, best_nodes = np.stack([weights, -weights], axis=1), starts.copy()
-    outcomes = np.full((count, 3), (Status.UNSOLVED, OUTSIDE, 0), np.int32)
+    outcomes = np.full((count, 3), (UNSOLVED, OUTSIDE, 0), np.int32)
     limits = np.array(_Limits(count, size, budget, pops, keep, at_once, per_round), np.int32)
     frontiers = extension.open_frontiers(limits, move_hashes, starts, best_nodes, outcomes)
     most_asked = at_once * per_round

@@ -14,7 +14,7 @@ from gpucompat.jpeg import rounding
 from gpucompat.jpeg.blocks import as_integer_blocks
 from gpucompat.jpeg.dct import LEVEL_SHIFT, encode, forward_divisors, forward_gains, ideal_dct
 from gpucompat.jpeg.tables import require_steps
-from gpucompat.names import Dct, Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, Dct
 from gpucompat.search.frontier import NO_COST, Expansion, best_first, moved
 from gpucompat.search.generic import Antecedents
 
@@ -79,10 +79,10 @@ class _Boxes:
         # Aim far enough inside the box that rounding the samples seldom leaves it.
         inner = np.maximum(self.reaches - 0.75, 0)
         samples = np.rint(_approach(self.centres, inner) + LEVEL_SHIFT).astype(np.int16)
-        status = np.full(len(samples), Status.COMPATIBLE, np.uint8)
+        status = np.full(len(samples), COMPATIBLE, np.uint8)
         missed = np.flatnonzero(~self._encodes(np.arange(len(samples)), samples))
         refuted = self._refuted(missed)
-        status[missed[refuted]] = Status.INCOMPATIBLE
+        status[missed[refuted]] = INCOMPATIBLE
         searched = missed[~refuted]
         outcome = best_first(
             samples[searched],

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpucompat.arrays import Array, Flags, Ints
 from gpucompat.errors import UsageError
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, UNSOLVED
 
 NO_COST = np.iinfo(np.int64).max
 DEFAULT_MEMORY = 256 << 20
@@ -74,7 +74,7 @@ def best_first(
     if max_iter < 0 or pops < 1 or keep < 1 or (patience is not None and patience < 1):
         raise UsageError("max_iter must not be negative, and pops, keep and patience must be positive.")
     outcome = Outcome(
-        np.full(count, Status.UNSOLVED, np.uint8),
+        np.full(count, UNSOLVED, np.uint8),
         starts.copy(),
         np.full(count, NO_COST) if start_costs is None else start_costs.astype(np.int64),
         np.zeros(count, np.int64),
@@ -318,8 +318,8 @@ class _Search:
         active, plan = self.active, self.plan
         used = self.outcome.iterations[active]
         solved, empty = self.outcome.costs[active] == 0, self.queue[:, 0] == _EMPTY
-        self.outcome.status[active[empty & self.complete[active]]] = Status.INCOMPATIBLE
-        self.outcome.status[active[solved]] = Status.COMPATIBLE
+        self.outcome.status[active[empty & self.complete[active]]] = INCOMPATIBLE
+        self.outcome.status[active[solved]] = COMPATIBLE
         done = solved | empty | (used >= plan.budget) | (used - self.improved_at[active] >= plan.patience)
         if done.any():
             self.active, self.queue = active[~done], self.queue[~done]

@@ -8,7 +8,7 @@ from gpucompat.arrays import Flags, Ints
 from gpucompat.errors import UsageError
 from gpucompat.jpeg.blocks import as_integer_blocks
 from gpucompat.jpeg.pipeline import Ball, Pipeline
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE
 from gpucompat.search.frontier import Expansion, best_first, cheapest, moved
 
 # Neighbours sent through the pipeline in one call, which bounds the memory that its stages use.
@@ -42,7 +42,7 @@ def solve_pipeline(blocks: Ints, pipeline: Pipeline, max_iter: int = 100) -> Ant
         max_iter=max_iter,
         start_costs=costs[missed],
     )
-    status = np.full(len(nodes), Status.COMPATIBLE, np.uint8)
+    status = np.full(len(nodes), COMPATIBLE, np.uint8)
     status[missed], nodes[missed] = outcome.status, outcome.nodes
     return Antecedents(status, nodes.reshape(problem.ball.centre.shape))
 

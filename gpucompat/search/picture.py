@@ -12,7 +12,7 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Planar, Rows
 from gpucompat.backends.row_calls import join_rows
 from gpucompat.jpeg.compression import Compression
-from gpucompat.names import Status
+from gpucompat.names import INCOMPATIBLE, UNSOLVED
 from gpucompat.neighbourhood import dilate, neighbours
 from gpucompat.search.beside import excuse_wrong_chroma, follow_first_chroma, solve_beside
 from gpucompat.search.budget import Budget
@@ -81,11 +81,11 @@ Deserving = Callable[[Peeled], Ints]
 def near_failures(testable: Flags, thorough: bool, peeled: Peeled) -> Ints:
     """The unsolved blocks of this map that could move a mask: near failures, but not deep among them."""
     status = peeled.solution.status.reshape(testable.shape)
-    unsolved = testable & (status == Status.UNSOLVED)
+    unsolved = testable & (status == UNSOLVED)
     if thorough:
         return np.flatnonzero(unsolved)
     far = peeled.solution.exceeds(near_miss(peeled.problem.plan)).reshape(testable.shape)
-    failing = (status == Status.INCOMPATIBLE) | (unsolved & far)
+    failing = (status == INCOMPATIBLE) | (unsolved & far)
     return np.flatnonzero(unsolved & dilate(failing) & (neighbours(failing) <= _RIM_NEIGHBOURS))
 
 

@@ -9,7 +9,7 @@ from gpucompat.backends import calls
 from gpucompat.backends.plan import UNIT, Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, UNSOLVED
 
 _MAPS = ("status", "costs", "unclipped", "skipped")
 
@@ -48,7 +48,7 @@ class Solution:
         return self.costs > int(min((UNIT * score) ** 2, calls.OUTSIDE))
 
     def unsolved(self) -> Ints:
-        return np.flatnonzero(self.status == Status.UNSOLVED)
+        return np.flatnonzero(self.status == UNSOLVED)
 
     def take(self, blocks: Ints) -> "Solution":
         """A part with its own maps, which shares these blocks' points."""
@@ -63,10 +63,10 @@ class Solution:
         """Without `antecedents`, the blocks' points are."""
         if antecedents is not None:
             self.points.take(blocks).assign(antecedents)
-        self.status[blocks] = Status.COMPATIBLE
+        self.status[blocks] = COMPATIBLE
         self.costs[blocks] = 0
 
     def improve(self, blocks: Ints, costs: Ints) -> None:
         """Take the result of a search that has moved these blocks' points."""
         self.costs[blocks] = np.minimum(self.costs[blocks], costs)
-        self.status[blocks[costs == 0]] = Status.COMPATIBLE
+        self.status[blocks[costs == 0]] = COMPATIBLE

@@ -9,7 +9,7 @@ from gpucompat.backends.plan import Problem
 from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
 from gpucompat.backends.row_calls import scale_rows
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import solve
 from gpucompat.search.solution import Solution
@@ -43,7 +43,7 @@ def solve_with_unknown_steps(
     coarse = replace(plan, first=replace(plan.first, tables=tables * multiples), proves=False)
     solution = solve(backend, replace(problem, plan=coarse), budget, total, points)
     scale_rows(backend, solution.points, multiples[: plan.channels].reshape(-1, 64))
-    rest = np.flatnonzero(solution.status != Status.COMPATIBLE)
+    rest = np.flatnonzero(solution.status != COMPATIBLE)
     # Under so many steps of 1, the long searches would seldom end well.
     brief = replace(budget, crowded_sweep=budget.sweep, declipping=budget.declipping[:1])
     solution.put(

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpucompat.backends.plan import UNIT, Blocks, Link, Plan, Problem
 from gpucompat.backends.protocol import Backend
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, UNSOLVED
 from gpucompat.search.budget import Budget
 from gpucompat.search.cascade import declip_from_candidates
 from gpucompat.search.chain import Peeled, pairs_of
@@ -51,7 +51,7 @@ def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Sol
     point that declipping finds.
     """
     solution = _thresholded(Solution.screened(backend, problem))
-    blocks = np.flatnonzero((solution.status == Status.UNSOLVED) & ~solution.unclipped)
+    blocks = np.flatnonzero((solution.status == UNSOLVED) & ~solution.unclipped)
     part = solution.take(blocks)
     declip_from_candidates(backend, problem.take(blocks), part, budget, 0, ALLOWANCE)
     own = _OWN_ROUNDING if problem.plan.sees_pixels else 0
@@ -61,7 +61,5 @@ def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Sol
 
 
 def _thresholded(solution: Solution) -> Solution:
-    solution.status[...] = np.where(
-        solution.costs <= (UNIT * ALLOWANCE) ** 2, Status.COMPATIBLE, Status.UNSOLVED
-    )
+    solution.status[...] = np.where(solution.costs <= (UNIT * ALLOWANCE) ** 2, COMPATIBLE, UNSOLVED)
     return solution

@@ -18,7 +18,7 @@ from gpucompat.backends.protocol import Backend
 from gpucompat.backends.resident import Rows
 from gpucompat.backends.target import Target, load_target
 from gpucompat.jpeg import colour
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE
 from gpucompat.search import compiled_frontier
 from gpucompat.search.frontier import Expansion, Outcome, best_first
 from gpucompat.search.solution import Solution
@@ -41,14 +41,14 @@ def search_wide(backend: Backend, problem: Problem, solution: Solution, iteratio
     bounded = solution.unclipped & (plan.radius > 0)
     radii = np.where(bounded[:, None], radii_squared(target), _NO_SPHERE)
     outcome = _best_first(backend, problem, solution, radii, False, iterations)
-    found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
+    found = np.flatnonzero(outcome.status == COMPATIBLE)
     clipped = np.flatnonzero(~bounded & (outcome.costs < solution.costs))
     solution.points.take(clipped).assign(Rows.of(outcome.nodes[clipped], np.int16))
     solution.improve(clipped, outcome.costs[clipped])
     solution.accept(found, Rows.of(outcome.nodes[found], np.int16))
     # Observed colours also depend on constants that are only estimated. The sweep's proof does not.
     if _exhaustion_proves(plan) and not (plan.sees_pixels and plan.link == Link.JOINT):
-        solution.status[bounded & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
+        solution.status[bounded & (outcome.status == INCOMPATIBLE)] = INCOMPATIBLE
 
 
 def search_as_paper(backend: Backend, problem: Problem, solution: Solution, iterations: int) -> None:
@@ -64,12 +64,12 @@ def search_as_paper(backend: Backend, problem: Problem, solution: Solution, iter
     radii = np.maximum(UNIT * _paper_radius(plan), proved) ** 2
     radii = np.where(unclipped[:, None], np.minimum(np.ceil(radii), _NO_SPHERE), _NO_SPHERE)
     outcome = _best_first(backend, problem, solution, radii, True, iterations)
-    found = np.flatnonzero(outcome.status == Status.COMPATIBLE)
+    found = np.flatnonzero(outcome.status == COMPATIBLE)
     solution.accept(found, Rows.of(outcome.nodes[found], np.int16))
     if plan.sees_pixels and plan.link == Link.JOINT:
         unclipped = unclipped & ~_tell_constants_apart(target)
     if _exhaustion_proves(plan):
-        solution.status[unclipped & (outcome.status == Status.INCOMPATIBLE)] = Status.INCOMPATIBLE
+        solution.status[unclipped & (outcome.status == INCOMPATIBLE)] = INCOMPATIBLE
 
 
 def _tell_constants_apart(target: Target) -> Flags:

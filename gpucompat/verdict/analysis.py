@@ -12,7 +12,7 @@ from gpucompat.backends.selection import select_backend
 from gpucompat.errors import UntestableError
 from gpucompat.history.hypotheses.patch import as_patch
 from gpucompat.history.model import History
-from gpucompat.names import Status, Verdict
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, UNCHECKED, UNSOLVED, Verdict
 from gpucompat.neighbourhood import dilate
 from gpucompat.observation import Observation
 from gpucompat.options import Options
@@ -125,13 +125,13 @@ def _maps(decision: Decision) -> BlockMaps:
         "pasted_patch",
     ):
         # A proof rests on a history that the picture confirms. A patch's history is not that of its host.
-        status[status == Status.INCOMPATIBLE] = Status.UNSOLVED
+        status[status == INCOMPATIBLE] = UNSOLVED
     # Where pixels clip, a misfit of chroma may only be an estimate that has stalled.
     misfits = test.colour_misfits & ~dilate(~test.unclipped, 2)
-    status[misfits & (status == Status.COMPATIBLE)] = Status.UNSOLVED
+    status[misfits & (status == COMPATIBLE)] = UNSOLVED
     np.maximum(score, test.colour_scores, out=score, where=misfits)
     return BlockMaps(
-        stored(status, Status.UNCHECKED),
+        stored(status, UNCHECKED),
         stored(score),
         stored(decision.suspect & (decision.outcome.kind == "tampered")),
         sight=stored(np.maximum(EVEN_SIGHT + decision.outputs.sight, 0) * test.tested),

@@ -13,7 +13,7 @@ from gpucompat.history.block_fit import CLEAR_FIT, Column, clipping_margin
 from gpucompat.history.inset import Inset, find_inset
 from gpucompat.history.model import History
 from gpucompat.history.tables.double_quantisation import block_evidence
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, UNCHECKED, UNSOLVED
 from gpucompat.neighbourhood import dilate
 from gpucompat.observation import Observation
 from gpucompat.options import Options
@@ -74,10 +74,8 @@ class BlockTest:
         solution, as_map = self.solved.solution, self.frame.as_map
         fits, fails = self.on_lattice, self.off_lattice
         if self.history.is_searched:
-            found = as_map(solution.status == Status.COMPATIBLE)
-            fails = fails & ~found | as_map(
-                (solution.status == Status.INCOMPATIBLE) | solution.exceeds(ALLOWANCE)
-            )
+            found = as_map(solution.status == COMPATIBLE)
+            fails = fails & ~found | as_map((solution.status == INCOMPATIBLE) | solution.exceeds(ALLOWANCE))
         if self.history.exact:
             # Among failures, a clipped block may have an antecedent by chance.
             fits = fits | found & (self.sums(Column.INFORMATION) > CLEAR_FIT) & ~dilate(fails)
@@ -91,20 +89,18 @@ class BlockTest:
     def status(self) -> Ints:
         status = self.frame.as_map(self.solved.solution.status)
         if not self.history.is_searched:
-            status = np.where(self.off_lattice, np.uint8(Status.UNSOLVED), np.uint8(Status.COMPATIBLE))
-        return np.where(self.tested, status, np.uint8(Status.UNCHECKED))
+            status = np.where(self.off_lattice, np.uint8(UNSOLVED), np.uint8(COMPATIBLE))
+        return np.where(self.tested, status, np.uint8(UNCHECKED))
 
     @property
     def refuted(self) -> Flags:
-        return self.status == Status.INCOMPATIBLE
+        return self.status == INCOMPATIBLE
 
     @cached_property
     def confirming(self) -> Flags:
         """The textured blocks with an antecedent, or with a positive log likelihood ratio for the lattice."""
         fits = (self.sums(Column.UNDISTURBED) > 0) | (self.sums(Column.MUCH_DISTURBED) > 0)
-        return (
-            self.tested & self.has_detail & (fits | self.history.exact & (self.status == Status.COMPATIBLE))
-        )
+        return self.tested & self.has_detail & (fits | self.history.exact & (self.status == COMPATIBLE))
 
     @cached_property
     def mcu_scores(self) -> Floats | None:

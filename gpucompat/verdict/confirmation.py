@@ -17,7 +17,7 @@ from gpucompat.history.alternatives import (
 )
 from gpucompat.history.estimate import estimate_history
 from gpucompat.history.model import History
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, UNSOLVED
 from gpucompat.neighbourhood import dilate, subsample
 from gpucompat.observation import Observation
 from gpucompat.options import Options
@@ -77,11 +77,9 @@ def _best_codec(backend: Backend, observation: Observation, history: History, op
     unexplained = ~test.unclipped
     if history.exact:
         solution = test.solved.solution
-        far = (solution.status == Status.UNSOLVED) & solution.exceeds(
-            near_miss(test.solved.links[-1].problem.plan)
-        )
+        far = (solution.status == UNSOLVED) & solution.exceeds(near_miss(test.solved.links[-1].problem.plan))
         unexplained = (unexplained | test.on_lattice) & test.frame.as_map(
-            far | (solution.status == Status.INCOMPATIBLE)
+            far | (solution.status == INCOMPATIBLE)
         )
     if count(test.has_detail & unexplained) <= (_LEAST_COMPATIBLE_GAIN if history.exact else 0.5) * count(
         test.has_detail
@@ -112,23 +110,23 @@ def _with_other_rounding(backend: Backend, test: BlockTest, options: Options) ->
     if other is None or not history.exact or options.dct_of("idct", 1):
         return None
     if mirror:
-        failed = (solution.status == Status.INCOMPATIBLE) & ~solution.exceeds(near_miss(link.problem.plan))
+        failed = (solution.status == INCOMPATIBLE) & ~solution.exceeds(near_miss(link.problem.plan))
     else:
-        failed = (solution.status != Status.COMPATIBLE) & solution.unclipped
+        failed = (solution.status != COMPATIBLE) & solution.unclipped
     blocks = subsample(np.flatnonzero(failed & test.frame.testable.ravel()), _FAILURES_RETRIED)
     if not len(blocks):
         return None
     problem = link.problem.take(blocks)
     mended = solve(backend, replace(problem, plan=replace(problem.plan, first=other)), Budget()).status
     # A refuted block is mended only by the rarest chance, but an unsolved one by the luck of a second search.
-    is_better = np.count_nonzero(mended == Status.COMPATIBLE) > (0 if mirror else len(blocks) / 2)
+    is_better = np.count_nonzero(mended == COMPATIBLE) > (0 if mirror else len(blocks) / 2)
     return replace(history, compressions=(other, *history.compressions[1:])) if is_better else None
 
 
 def _mostly_reproduced(test: BlockTest) -> bool:
     """Whether half of the unclipped blocks that lie on the lattice have an antecedent."""
     near = (test.on_lattice & test.unclipped & test.frame.testable).ravel()
-    return 2 * count(near & (test.solved.solution.status == Status.COMPATIBLE)) + 1 >= count(near)
+    return 2 * count(near & (test.solved.solution.status == COMPATIBLE)) + 1 >= count(near)
 
 
 def _refutes_at_random(test: BlockTest, locate: Locator) -> bool:
@@ -150,4 +148,4 @@ def _compatible_share(backend: Backend, observation: Observation, history: Histo
     framed, no_proofs = frame(observation, history), Budget(enclosed_blocks=0, exhausted_blocks=0)
     solution = solve_picture(backend, framed.picture, no_proofs, lambda _: np.arange(0)).solution
     counted = framed.testable.ravel() & solution.candidates[:, 0, 1:].any(axis=1)
-    return float(np.sum(solution.status[counted] == Status.COMPATIBLE) / max(counted.sum(), 1))
+    return float(np.sum(solution.status[counted] == COMPATIBLE) / max(counted.sum(), 1))

@@ -9,7 +9,7 @@ import numpy as np
 from gpucompat.arrays import Flags, Floats, count
 from gpucompat.backends.protocol import Backend
 from gpucompat.history.block_fit import Column
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, UNSOLVED
 from gpucompat.neighbourhood import dilate, label
 from gpucompat.verdict.block_test import BlockTest
 from gpucompat.verdict.features import features_of
@@ -116,7 +116,7 @@ class Decision:
             return Outcome("review", self._review_reason(proved))
         if self.power >= LEAST_POWER:
             return Outcome("consistent", "history_confirmed")
-        unsolved = count(test.has_detail & (test.status == Status.UNSOLVED))
+        unsolved = count(test.has_detail & (test.status == UNSOLVED))
         return Outcome(
             "untested", "many_unsolved" if test.history.exact and 2 * unsolved > detailed else "low_power"
         )
@@ -142,7 +142,7 @@ class Decision:
 
     def _is_of_colour(self) -> bool:
         """Whether more suspect blocks miss in chroma alone than fail in luma."""
-        failing = self.test.status[self.suspect] != Status.COMPATIBLE
+        failing = self.test.status[self.suspect] != COMPATIBLE
         return bool((~failing & (self.test.colour_scores[self.suspect] > 0)).sum() > failing.sum())
 
 

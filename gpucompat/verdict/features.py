@@ -13,7 +13,7 @@ from gpucompat.arrays import Array, Ints, count, exact_log2
 from gpucompat.backends.feature_calls import FEATURE_UNIT, centre_in_groups, describe_blocks, quantised
 from gpucompat.backends.row_calls import count_detail
 from gpucompat.history.traits import traits_of
-from gpucompat.names import Status
+from gpucompat.names import COMPATIBLE, INCOMPATIBLE, UNSOLVED
 from gpucompat.verdict.block_test import BlockTest
 
 
@@ -56,10 +56,10 @@ def features_of(test: BlockTest) -> Features:
 
 def _search_features(test: BlockTest) -> Iterator[Array]:
     solution, exact = test.solved.solution, test.history.exact
-    yield (solution.status == Status.COMPATIBLE) & exact
-    yield solution.status == Status.INCOMPATIBLE
-    yield (solution.status == Status.UNSOLVED) & ~solution.skipped
-    yield (solution.status == Status.UNSOLVED) & solution.skipped
+    yield (solution.status == COMPATIBLE) & exact
+    yield solution.status == INCOMPATIBLE
+    yield (solution.status == UNSOLVED) & ~solution.skipped
+    yield (solution.status == UNSOLVED) & solution.skipped
     yield solution.unclipped
     yield exact_log2(1 + 2 * solution.score) / 2
 

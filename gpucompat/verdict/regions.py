@@ -7,7 +7,7 @@ import numpy as np
 from gpucompat.arrays import Flags, Ints, count
 from gpucompat.history.model import History
 from gpucompat.history.origin import explain_region
-from gpucompat.names import Status
+from gpucompat.names import INCOMPATIBLE, UNCHECKED, UNSOLVED
 from gpucompat.neighbourhood import dilate, label
 from gpucompat.observation import Observation
 from gpucompat.verdict.decision import Decision
@@ -28,7 +28,7 @@ def find_regions(
     sizes = np.bincount(labels)
     top, left = (-offset % 8 for offset in history.grid)
     strengths, signs = decision.test.frame.as_stored(decision.region_strengths), sign_maps(decision, maps)
-    usual, regions = shares_of(signs, ~maps.flagged & (maps.status != Status.UNCHECKED)), list[Region]()
+    usual, regions = shares_of(signs, ~maps.flagged & (maps.status != UNCHECKED)), list[Region]()
     for number in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]:
         blocks = places[labels == number]
         rows, columns = np.divmod(blocks, maps.flagged.shape[1])
@@ -57,8 +57,8 @@ def sign_maps(decision: Decision, maps: BlockMaps) -> dict[SignKind, Flags]:
     """Where each kind of evidence shows, as the file's own blocks lie."""
     test, stored = decision.test, decision.test.frame.as_stored
     return {
-        "proof": maps.status == Status.INCOMPATIBLE,
-        "no_antecedent": stored((test.status == Status.UNSOLVED) & test.history.is_searched),
+        "proof": maps.status == INCOMPATIBLE,
+        "no_antecedent": stored((test.status == UNSOLVED) & test.history.is_searched),
         "off_lattice": stored(test.off_lattice),
         "colour": stored(test.colour_misfits),
         "on_lattice": stored(test.on_lattice),
