@@ -6,6 +6,8 @@
 namespace {
 
 constexpr int STEPS = 256, REPEATS = 3;
+// The hundred standard ones, padded to whole lines.
+constexpr int QUALITIES = 104;
 
 // `cells` is scratch for 64 times `size` zeros.
 // `edges` gets where each frequency's cells start, and `starts` where each block's entries do.
@@ -74,6 +76,28 @@ INLINE void weigh_blocks(Index, int count, const int* starts, const int* entries
         for (int entry = starts[n]; entry < starts[n + 1]; ++entry) sum += ratios[entries[entry]];
         evidence[n] = sum;
     }
+}
+
+// `places` has a row for each AC frequency: where each of the tables' steps lies in `evidence`. An item is eight tables.
+INLINE void sum_support(Index item, int tables, const float* evidence, const int* places, float* totals) {
+    Floats sum = splat(0.0f);
+    for (int k = 0; k < 63; ++k) sum = sum + most(gather(evidence, places + k * tables + 8 * item), splat(0.0f));
+    store(totals + 8 * item, sum);
+}
+
+// An item is a block. Each of the `count` frequencies has a table with a row of QUALITIES log ratios for each bin.
+// `mixtures` gives what each sum of them, from `lowest` to `highest`, adds to the `totals`.
+INLINE void weigh_qualities(Index item, int count, const int* bins, const short* const* tables, int lowest, int highest,
+                            const float* mixtures, float* totals) {
+    Line sums[QUALITIES / 8];
+    for (Line& sum : sums) sum = splat(0);
+    for (int k = 0; k < count; ++k) {
+        const short* row = tables[k] + QUALITIES * bins[count * item + k];
+        for (int i = 0; i < QUALITIES / 8; ++i) sums[i] = sums[i] + widen(row + 8 * i);
+    }
+    int places[QUALITIES];
+    for (int i = 0; i < QUALITIES / 8; ++i) store(places + 8 * i, clamp(sums[i], lowest, highest) - lowest);
+    for (int i = 0; i < QUALITIES; ++i) totals[i] += mixtures[places[i]];
 }
 
 }  // namespace

@@ -112,6 +112,33 @@ INLINE void count_magnitudes(Index item, const short* blocks, int stride, int bi
     }
 }
 
+// The place of a block's magnitude at each of the `count` frequencies, in (activity, frequency, `bins`) histograms.
+// Its activity is the entry of `activities` for the sum of its AC magnitudes, each at most `bins`.
+template <class Visit>
+INLINE void visit_magnitudes(const short* block, const int* activities, int count, const int* frequencies, int bins, Visit visit) {
+    int magnitudes[64];
+    Line sum = splat(0);
+    FOR8(i) {
+        const Line sizes = least(magnitude(widen(block + 8 * i)), splat(bins));
+        sum = sum + sizes;
+        store(magnitudes + 8 * i, least(sizes, splat(bins - 1)));
+    }
+    const int first = activities[total(sum) - smaller(block[0] < 0 ? -block[0] : +block[0], bins)] * count * bins;
+    for (int k = 0; k < count; ++k) visit(first + k * bins + magnitudes[frequencies[k]]);
+}
+
+INLINE void count_by_activity(Index item, const short* blocks, const int* activities, int count, const int* frequencies, int bins,
+                              int* counts) {
+    visit_magnitudes(blocks + 64 * item, activities, count, frequencies, bins, [counts](int place) { ++counts[place]; });
+}
+
+INLINE void weigh_by_activity(Index item, const short* blocks, const int* activities, int count, const int* frequencies, int bins,
+                              const short* table, int* sums) {
+    int sum = 0;
+    visit_magnitudes(blocks + 64 * item, activities, count, frequencies, bins, [&](int place) { sum += table[place]; });
+    sums[item] = sum;
+}
+
 // For each of the 64 offsets in a window of 16 by 16: the summed logs of its coefficients, and how many are small.
 INLINE void slide(Index item, const int* windows, int floor, int small, int* logs, int* zeros) {
     Line columns[2][16];

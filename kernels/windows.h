@@ -35,11 +35,18 @@ INLINE void decode_pixels(Index item, const short* luma, const short* cb, const 
 
 // Eight pixels of one line, from `left` on. Beyond its ends, the nearest one is repeated.
 INLINE Triple read_pixels(const Byte* line, int left, int width, int channels) {
+    if (left >= 0 && left + 8 <= width && channels == 3) {
+        const Line bytes[3] = {widen(line + 3 * left), widen(line + 3 * left + 8), widen(line + 3 * left + 16)};
+        // Three and eight are coprime, so each lane holds this channel in exactly one of the three.
+        const auto channel = [&](int c) {
+            static const int THIRDS[10] = {0, 1, 2, 0, 1, 2, 0, 1, 2, 0}, PLACES[8] = {0, 3, 6, 9, 12, 15, 18, 21};
+            const Line own = choose(load(THIRDS) == c, bytes[0], choose(load(THIRDS + 2) == c, bytes[1], bytes[2]));
+            return pick(own, (load(PLACES) + c) & splat(7));
+        };
+        return {channel(0), channel(1), channel(2)};
+    }
     int values[3][8];
-    if (left >= 0 && left + 8 <= width && channels == 3)
-        FOR8(x) UNROLL for (int c = 0; c < 3; ++c) values[c][x] = line[3 * (left + x) + c];
-    else
-        FOR8(x) UNROLL for (int c = 0; c < 3; ++c) values[c][x] = line[channels * larger(smaller(left + x, width - 1), 0) + c % channels];
+    FOR8(x) UNROLL for (int c = 0; c < 3; ++c) values[c][x] = line[channels * larger(smaller(left + x, width - 1), 0) + c % channels];
     return {load(values[0]), load(values[1]), load(values[2])};
 }
 

@@ -51,9 +51,8 @@ def centre_in_groups(values: Ints, groups: Bytes, tested: Flags) -> Ints:
     """These int8 values less the mean over the tested blocks of each one's group, as a map. Others get 0."""
     size, centred = (tested.size,), np.empty(tested.shape, np.int8)
     values, groups = shaped(values, np.int8, size), shaped(groups, np.uint8, size)
-    host.fastest()(
-        "centre_in_groups", 1, *size, values, groups, shaped(tested.ravel(), np.bool_, size), centred
-    )
+    flags = np.ascontiguousarray(tested, np.bool_)
+    host.fastest()("centre_in_groups", 1, tested.size, values, groups, flags, centred)
     return centred
 
 

@@ -10,13 +10,13 @@ from gpucompat.arrays import Array, Flags, Floats, Ints
 from gpucompat.backends import host
 from gpucompat.backends.host import Tables
 from gpucompat.backends.plan import SCALED_TYPES
-from gpucompat.backends.resident import shaped
+from gpucompat.backends.resident import checked_numbers, shaped
 from gpucompat.jpeg import dct
 from gpucompat.names import Dct, Idct
 from gpucompat.observation import JpegObservation, Observation
 
 # These mirror kernels/samples.h and kernels/cells.h.
-PARTS_OF_A_LEVEL, TILE, _STEP_SIZES, STEPS = 8, 32, 1024, 256
+PARTS_OF_A_LEVEL, TILE, _STEP_SIZES, STEPS, QUALITIES = 8, 32, 1024, 256, 104
 # These mirror kernels/ratios.h. Larger magnitudes are rare and share a last bin, which says nothing. Log
 # ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
 LARGEST_MAGNITUDE, RATIO_UNITS_PER_NAT = 640, 256
@@ -75,6 +75,38 @@ def count_magnitudes(blocks: Ints, bins: int, stride: int = 1) -> Ints:
     blocks, counts = shaped(blocks, np.int16, (len(blocks), 64)), np.zeros((64, bins), np.int32)
     host.fastest()("count_magnitudes", len(blocks[::stride]), blocks, stride, bins, counts)
     return counts
+
+
+class MagnitudesByActivity:
+    """The magnitudes of (n, 64) blocks at some frequencies. The last of the `bins` holds all larger ones too.
+
+    A block's activity is the entry of `activities` for the sum of its AC magnitudes, each at most `bins`.
+    """
+
+    def __init__(self, blocks: Ints, activities: Ints, frequencies: Ints, bins: int) -> None:
+        self._shape = int(activities.max()) + 1, len(frequencies), bins
+        self._count, self._inputs = (
+            len(blocks),
+            (
+                shaped(blocks, np.int16, (len(blocks), 64)),
+                checked_numbers(shaped(activities, np.int32, (63 * bins + 1,)), self._shape[0]),
+                len(frequencies),
+                checked_numbers(frequencies, 64),
+                bins,
+            ),
+        )
+
+    def counts(self) -> Ints:
+        """(activities, frequencies, bins)"""
+        counts = np.zeros(self._shape, np.int32)
+        host.fastest()("count_by_activity", self._count, *self._inputs, counts)
+        return counts
+
+    def weigh(self, table: Ints) -> Ints:
+        """The sum of each block's entries in an int16 table that is shaped like the `counts`."""
+        sums, table = np.empty(self._count, np.int32), shaped(table, np.int16, self._shape)
+        host.fastest()("weigh_by_activity", self._count, *self._inputs, table, sums)
+        return sums
 
 
 def slide(windows: Floats, floor: float = 1, zero: float = 0) -> tuple[Floats, Ints]:
@@ -207,6 +239,32 @@ class Cells:
             evidence,
         )
         return evidence
+
+
+def sum_support(evidence: Floats, places: Ints) -> Floats:
+    """The sum of the positive entries of (64, STEPS) evidence at each column of (63, tables) `places`."""
+    totals = np.empty(places.shape[1] // 8 * 8, np.float32)
+    places = checked_numbers(shaped(places, np.int32, (63, len(totals))), 64 * STEPS)
+    evidence = shaped(evidence, np.float32, (64, STEPS))
+    host.fastest()("sum_support", len(totals) // 8, len(totals), evidence, places, totals)
+    return totals
+
+
+def weigh_qualities(bins: Ints, tables: Tables, mixtures: Floats, lowest: int) -> Floats:
+    """(QUALITIES,): over the blocks, the sum of the entry of `mixtures` for each one's summed log ratios.
+
+    `bins` is (blocks, frequencies), and each frequency has a (bins, QUALITIES) int16 table. A bin beyond it
+    counts as its last. `mixtures` starts at the sum `lowest`, and its ends stand for all beyond them.
+    """
+    if any(table.shape[1:] != (QUALITIES,) or table.dtype != np.int16 for table in tables.arrays):
+        raise ValueError(f"Each table needs {QUALITIES} int16 log ratios a bin.")
+    last_bins, totals = [len(table) - 1 for table in tables.arrays], np.zeros(QUALITIES, np.float32)
+    bins = shaped(np.minimum(np.abs(bins), last_bins), np.int32, (len(bins), len(last_bins)))
+    host.fastest()(
+        "weigh_qualities", len(bins), len(last_bins), bins, tables, lowest, lowest + len(mixtures) - 1,
+        np.ascontiguousarray(mixtures, np.float32), totals,
+    )  # fmt: skip
+    return totals
 
 
 def whole_plane(blocks: Ints) -> Ints:

@@ -12,14 +12,14 @@ def luma_at(observation: Observation, rows: Ints, columns: Ints) -> Floats:
     """(rows, columns) samples, not rounded. Only the blocks that hold them are decoded."""
     if isinstance(observation, PixelObservation):
         pixels = observation.pixels.take(rows, axis=0).take(columns, axis=1)
-        return pixels.astype(np.float32) @ np.array(
-            colour.IDEAL_TO_YCC[0] if pixels.shape[2] == 3 else [1], np.float32
-        )
+        weights = np.array(colour.IDEAL_TO_YCC[0] if pixels.shape[2] == 3 else [1], np.float32)
+        return pixels.astype(np.float32) @ weights
     (block_rows, down), (block_columns, across) = (
         np.unique(each // 8, return_inverse=True) for each in (rows, columns)
     )
     samples = decode_windows(observation, 0, block_rows[None], block_columns[None])[0]
-    return samples.take(8 * down + rows % 8, axis=0).take(8 * across + columns % 8, axis=1) + 128
+    chosen = samples.take(8 * down + rows % 8, axis=0).take(8 * across + columns % 8, axis=1)
+    return np.add(chosen, 128, out=chosen)
 
 
 def luma_windows(observation: Observation, corners: Ints) -> Floats:

@@ -44,7 +44,8 @@ class Sample:
         return len(self.corners)
 
     def __getitem__(self, chosen: Array | slice) -> "Sample":
-        return Sample(*[values[chosen] for values in vars(self).values()])
+        numbers = np.arange(len(self))[chosen]
+        return Sample(*[values.take(numbers, axis=0) for values in vars(self).values()])
 
     @property
     def is_mostly_clipped(self) -> bool:

@@ -111,7 +111,7 @@ def decoding_error(variant: Colour) -> float:
     if variant in WEIGHTS:
         return 0.51
     ycc = _extreme_triples()
-    return float(np.abs(ycc_to_rgb(ycc, variant, clip=False) - ideal_ycc_to_rgb(ycc)).max()) + 1e-6
+    return float(np.abs(ycc_to_rgb(ycc, variant, 0, clip=False) - ideal_ycc_to_rgb(ycc, 0)).max()) + 1e-6
 
 
 @cache
@@ -120,7 +120,7 @@ def drift(variant: Colour) -> int:
     if variant in WEIGHTS:
         return 0
     ycc = _extreme_triples()
-    return int(np.abs(rgb_to_ycc(ycc_to_rgb(ycc, variant, clip=False)) - ycc).max())
+    return int(np.abs(rgb_to_ycc(ycc_to_rgb(ycc, variant, 0, clip=False), axis=0) - ycc).max())
 
 
 def ideal_ycc_to_rgb(ycc: Array, axis: int = -1) -> Floats:
@@ -135,11 +135,12 @@ def ideal_rgb_to_ycc(rgb: Array, axis: int = -1) -> Floats:
 
 def is_decodable(rgb: Ints, variant: Colour = "libjpeg", axis: int = -1) -> Flags:
     """Whether some YCbCr triple decodes to each RGB triple, clipping included. Drops `axis`."""
-    triples = _channels_last(rgb, axis)
-    decodable = np.array((ycc_to_rgb(undo(triples, variant), variant) == triples).all(axis=-1))
-    doubtful = ~decodable & ((triples == 0) | (triples == 255)).any(axis=-1)
+    # With the channels first, every operation runs along contiguous memory.
+    triples = np.stack(_channels(rgb, axis))
+    decodable = np.array((ycc_to_rgb(undo(triples, variant, 0), variant, 0) == triples).all(axis=0))
+    doubtful = ~decodable & ((triples == 0) | (triples == 255)).any(axis=0)
     if doubtful.any():
-        decodable[doubtful] = _decodable_faces(variant)[_face_index(*triples[doubtful].T)]
+        decodable[doubtful] = _decodable_faces(variant)[_face_index(*triples[:, doubtful])]
     return decodable
 
 
@@ -148,8 +149,8 @@ def _rounding(decoding: Decoding, luma: Ints) -> Ints | int:
 
 
 def _extreme_triples() -> Ints:
-    """Every chroma, at the two ends of luma: rounding depends on luma monotonically, if at all."""
-    return np.indices((2, 256, 256)).reshape(3, -1).T * (255, 1, 1)
+    """(3, n): every chroma at the two ends of luma: rounding depends on luma monotonically, if at all."""
+    return np.indices((2, 256, 256), np.int32).reshape(3, -1) * np.array([[255], [1], [1]], np.int32)
 
 
 def _channels_last(triples: Array, axis: int) -> Array:

@@ -10,7 +10,7 @@ from gpucompat.backends import feature_calls, host, host_calls, window_calls
 from gpucompat.backends.calls import Survey
 from gpucompat.backends.native import instruction_sets
 from gpucompat.history import basis
-from gpucompat.history.tables.histograms import LENIENT, DctHistograms
+from gpucompat.history.tables.histograms import DctHistograms
 from gpucompat.history.tables.likelihood import log_ratios
 from gpucompat.jpeg import colour
 from gpucompat.jpeg.blocks import join
@@ -126,6 +126,16 @@ def test_magnitudes_are_counted_by_frequency(assert_equal_to_reference):
     assert host_calls.count_magnitudes(blocks, 12, 3)[9].tolist() == [0, *expected[1:]]
 
 
+def test_magnitudes_are_counted_and_weighed_by_activity(assert_equal_to_reference):
+    rng = np.random.default_rng(0)
+    blocks = np.rint(rng.laplace(size=(300, 64)) * rng.uniform(0, 6, (300, 1))).astype(np.int16)
+    blocks[0], table = -32768, rng.integers(-999, 999, (4, 3, 8))
+    magnitudes = host_calls.MagnitudesByActivity(blocks, np.arange(505) // 127, np.array([1, 9, 63]), 8)
+    assert_equal_to_reference(lambda: [magnitudes.counts(), magnitudes.weigh(table)])
+    assert magnitudes.weigh(table)[0] == table[3, :, 7].sum()
+    assert magnitudes.weigh(table).sum() == (magnitudes.counts() * table).sum()
+
+
 @pytest.mark.parametrize("count", [5, 20_003])
 def test_features(assert_equal_to_reference, count):
     rng = np.random.default_rng(0)
@@ -179,7 +189,9 @@ def test_histograms(assert_equal_to_reference, last):
     def weigh():
         histograms = DctHistograms(values) if last is None else DctHistograms.before(values, last)
         fits = (histograms.fit(each).block_evidence for each in (table, table + 1, 40 * table))
-        return histograms.step_evidence(weights), histograms.step_evidence(outliers=LENIENT), *fits
+        qualities = histograms.standard_support, histograms.quick_evidence(0.2)
+        assert all(each[74] > 0.95 * each.max() > 3 * each[84] for each in qualities)
+        return histograms.step_evidence(weights), histograms.lenient_evidence, *fits, *qualities
 
     assert_equal_to_reference(weigh)
 

@@ -70,3 +70,14 @@ def weigh_blocks(
         own = tables[k][bins[cells], steps[k]]
         ratios[cells] = np.where(own > 0, own * believable[multiples] // together[multiples], own)
     evidence[...] = np.diff(np.append(0, ratios[entries].cumsum())[starts])
+
+
+def sum_support(_: int, evidence: Floats, places: Ints, totals: Floats) -> None:
+    totals[...] = evidence.take(places).clip(0).sum(axis=0)
+
+
+def weigh_qualities(
+    _: int, bins: Ints, tables: Sequence[Ints], lowest: int, highest: int, mixtures: Floats, totals: Floats
+) -> None:
+    sums = sum(table[own].astype(np.int32) for table, own in zip(tables, bins.T, strict=True))
+    totals += mixtures[np.clip(sums, lowest, highest) - lowest].sum(axis=0)

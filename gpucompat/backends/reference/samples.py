@@ -69,6 +69,25 @@ def count_magnitudes(blocks: Ints, stride: int, bins: int, counts: Ints) -> None
     counts[:, 1:] = np.bincount(places.ravel(), minlength=counts.size).reshape(counts.shape)[:, 1:]
 
 
+def count_by_activity(
+    blocks: Ints, activities: Ints, _: int, frequencies: Ints, bins: int, counts: Ints
+) -> None:
+    places = _places_by_activity(blocks, activities, frequencies, bins)
+    counts += np.bincount(places.ravel(), minlength=counts.size).reshape(counts.shape)
+
+
+def weigh_by_activity(
+    blocks: Ints, activities: Ints, _: int, frequencies: Ints, bins: int, table: Ints, sums: Ints
+) -> None:
+    sums[...] = table.take(_places_by_activity(blocks, activities, frequencies, bins)).sum(axis=1)
+
+
+def _places_by_activity(blocks: Ints, activities: Ints, frequencies: Ints, bins: int) -> Ints:
+    magnitudes = np.minimum(np.abs(blocks.astype(np.int32)), bins)
+    rows = activities[magnitudes[:, 1:].sum(axis=1), None] * len(frequencies) + np.arange(len(frequencies))
+    return rows * bins + np.minimum(magnitudes[:, frequencies], bins - 1)
+
+
 def slide(windows: Ints, floor: int, small: int, logs: Ints, zeros: Ints) -> None:
     """A float's bits are a logarithm that is straight between powers of two."""
     blocks = sliding_window_view(windows, (8, 8), axis=(1, 2))[:, :8, :8]

@@ -4,12 +4,15 @@ The period of its blocking artefacts suggests sizes. Each is undone on a sample,
 clearest lattice is refined by hill climbing.
 """
 
+from functools import cache
+
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints, median
 from gpucompat.backends.host_calls import BlockingArtefacts
 from gpucompat.history import basis
-from gpucompat.history.alignment.resizing import FILTERS, axes_of, noise_after
+from gpucompat.history.alignment.resizing import FILTERS, Axis, axes_of, noise_after
+from gpucompat.history.alignment.shifted_grid import own_errors
 from gpucompat.history.decoding import luma_at
 from gpucompat.history.model import Resizing
 from gpucompat.history.tables.estimation import TableFit, find_standard, strongest_trace
@@ -65,6 +68,9 @@ class _Candidates:
 
     def __init__(self, observation: Observation) -> None:
         self._observation, self._traces = observation, dict[Resizing, float]()
+        # Most candidates share an axis with an earlier one, and often its samples.
+        self._axis, self._errors = cache(Axis), own_errors(observation)
+        self._last_luma: dict[tuple[float, float, int], Floats] = {}
 
     def trace(self, resizing: Resizing) -> float:
         if resizing not in self._traces:
@@ -73,12 +79,14 @@ class _Candidates:
 
     def histograms(self, resizing: Resizing, side: int) -> tuple[DctHistograms, Ints]:
         """Of the textured ones of `side` by `side` blocks, and their rows and columns."""
-        down, across = axes_of(self._observation, resizing, side)
-        luma = luma_at(self._observation, down.windows.ravel(), across.windows.ravel())
+        down, across = axes_of(self._observation, resizing, side, self._axis)
+        if (key := (resizing.height, resizing.width, side)) not in self._last_luma:
+            self._last_luma = {key: luma_at(self._observation, down.windows.ravel(), across.windows.ravel())}
+        luma = self._last_luma[key]
         lines = (down.maps @ luma.reshape(*down.windows.shape, -1)).reshape(-1, *across.windows.shape)
         blocks = (lines.swapaxes(0, 1) @ across.maps.swapaxes(1, 2)).reshape(-1, 8, 8)
         coefficients = basis.forward(blocks)
-        noise = noise_after(self._observation, down, across, resizing.misfit)
+        noise = noise_after(self._errors, down, across, resizing.misfit)
         kept, textured = np.isfinite(noise), (np.abs(coefficients) > 3 * noise)[:, 1:].any(axis=1)
         histograms = DctHistograms(coefficients[textured] * kept, noise=np.where(kept, noise, 1))
         return histograms, np.stack(np.meshgrid(down.blocks, across.blocks), axis=-1).reshape(-1, 2)[textured]

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from gpucompat.arrays import Array, Floats, Ints
 from gpucompat.history import basis
-from gpucompat.history.alignment.shifted_grid import carried_noise, own_errors
+from gpucompat.history.alignment.shifted_grid import carried_noise
 from gpucompat.history.model import Filter, Resizing
 from gpucompat.neighbourhood import subsample
 from gpucompat.observation import Observation
@@ -67,7 +67,7 @@ class Axis:
         """(size, n) lines as they were, in whole blocks."""
         return (self.maps @ lines[self.windows].astype(np.float32, copy=False)).reshape(-1, lines.shape[1])
 
-    @property
+    @cached_property
     def gains(self) -> Floats:
         """(8,): how much each frequency magnifies noise; infinite if it was lost."""
         gains = np.linalg.norm(basis.line_dct() @ self.maps, axis=2).mean(axis=0)
@@ -84,15 +84,20 @@ def nearest_indices(count: int, among: int) -> Ints:
     return (2 * np.arange(count) + 1) * among // (2 * count)
 
 
-def axes_of(observation: Observation, resizing: Resizing, count: int | None = None) -> tuple[Axis, Axis]:
+def axes_of(
+    observation: Observation, resizing: Resizing, count: int | None = None, make: Callable[..., Axis] = Axis
+) -> tuple[Axis, Axis]:
     return (
-        Axis(observation.height, resizing.height, resizing.filter, resizing.smoothness, count),
-        Axis(observation.width, resizing.width, resizing.filter, resizing.smoothness, count),
+        make(observation.height, resizing.height, resizing.filter, resizing.smoothness, count),
+        make(observation.width, resizing.width, resizing.filter, resizing.smoothness, count),
     )
 
 
-def noise_after(observation: Observation, down: Axis, across: Axis, misfit: float) -> Floats:
-    """(64,), in quarters: the deviation of each restored coefficient; infinite if it was lost."""
-    carried = carried_noise(own_errors(observation), (4, 4)).reshape(8, 8)
+def noise_after(errors: Floats | None, down: Axis, across: Axis, misfit: float) -> Floats:
+    """(64,), in quarters: the deviation of each restored coefficient; infinite if it was lost.
+
+    `errors` are the picture's `own_errors`.
+    """
+    carried = carried_noise(errors, (4, 4)).reshape(8, 8)
     carried = carried[np.ix_(down.frequencies, across.frequencies)]
     return np.rint(4 * np.hypot(carried * np.outer(down.gains, across.gains), misfit)).ravel() / 4

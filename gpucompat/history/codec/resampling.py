@@ -43,7 +43,10 @@ def middle(window: Array) -> Array:
 
 def tiled(tables: Ints, like: Floats) -> Floats:
     """(2, 8, 8) tables repeated over the blocks of a window."""
-    return np.tile(tables, (1, like.shape[-2] // 8, like.shape[-1] // 8)).astype(np.float32)
+    down, across = like.shape[-2] // 8, like.shape[-1] // 8
+    steps = np.empty((2, down, 8, across, 8), np.float32)
+    steps[...] = tables[:, None, :, None]
+    return steps.reshape(2, 8 * down, 8 * across)
 
 
 def block_dct(window: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpucompat.history.alignment.former_size import SMALL_SIDE, find_resizing
 from gpucompat.history.alignment.resizing import axes_of, nearest_indices, noise_after
+from gpucompat.history.alignment.shifted_grid import own_errors
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.decoding import as_pixels
 from gpucompat.history.hypotheses.base import Estimation, Hypothesis, Restored, statistical_history
@@ -61,9 +62,8 @@ class Resized(Hypothesis):
 
     def noise_model(self, observation: Observation, history: History) -> LatticeTest:
         assert history.resizing is not None
-        noise = noise_after(
-            observation, *axes_of(observation, history.resizing, SMALL_SIDE), history.resizing.misfit
-        )
+        axes = axes_of(observation, history.resizing, SMALL_SIDE)
+        noise = noise_after(own_errors(observation), *axes, history.resizing.misfit)
         kept, steps = np.isfinite(noise), history.compressions[0].tables[0].ravel()
         return LatticeTest(
             np.where(kept, steps, 1),

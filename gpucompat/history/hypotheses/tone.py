@@ -61,11 +61,8 @@ class ToneCurve(Hypothesis):
 def inverse_curves(observation: PixelObservation) -> Bytes | None:
     """(channels, 256): the level that each one had before, but for a constant. None if no curve shows."""
     pixels = observation.pixels[:: observation.pixels[..., 0].size // _PIXELS_SAMPLED + 1]
-    # Smooth areas pile up levels by themselves.
-    varied = np.abs(pixels[:, 1:].astype(np.int16) - pixels[:, :-1]) > 1
-    varied = np.roll(varied, 2, axis=1) & np.roll(varied, -2, axis=1)
     counts = np.array(
-        [np.bincount(pixels[:, 1:, c][varied[..., c]], minlength=256) for c in range(pixels.shape[2])], float
+        [_varied_levels(np.ascontiguousarray(pixels[..., c])) for c in range(pixels.shape[2])], float
     )
     pooled = _sources(counts.sum(axis=0))
     own = np.array([_sources(each) for each in counts])
@@ -85,6 +82,13 @@ def inverse_curves(observation: PixelObservation) -> Bytes | None:
 def without_curve(observation: PixelObservation, curves: Bytes) -> PixelObservation:
     pixels = np.stack([curve[observation.pixels[..., c]] for c, curve in enumerate(curves)], axis=-1)
     return PixelObservation(pixels, observation.transparent)
+
+
+def _varied_levels(plane: Bytes) -> Ints:
+    """The histogram of the pixels that lie among changes. Smooth areas pile up levels by themselves."""
+    varied = np.abs(plane[:, 1:].astype(np.int16) - plane[:, :-1]) > 1
+    counted = np.roll(varied, 2, axis=1) & np.roll(varied, -2, axis=1)
+    return np.bincount(plane[:, 1:].compress(counted.ravel()), minlength=256)
 
 
 def _sources(counts: Floats) -> Ints:

@@ -4,14 +4,13 @@ The later bins then hold unequal numbers of the first lattice's points, so the h
 smooth curve times a periodic pattern. The curve is not known, and is fitted to the picture.
 """
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints, exact_log2
-from gpucompat.backends.host_calls import count_magnitudes
+from gpucompat.backends.host_calls import MagnitudesByActivity, count_magnitudes
 from gpucompat.backends.plan import Problem
 from gpucompat.history.block_fit import LatticeTest
 from gpucompat.history.tables.histograms import ROUNDING_NOISE
@@ -25,6 +24,9 @@ _OUTLIERS = 0.03
 _FALL = 1.5
 # Blocks are compared with those of like activity, in so many half octaves.
 _ACTIVITIES = 16
+_ACTIVITY_BY_SIZE = np.minimum(2 * exact_log2(1.5 + np.arange(63 * _MAGNITUDES + 1)), _ACTIVITIES - 1).astype(
+    np.int32
+)
 # Log ratios are whole numbers of this part of a nat, so that their sums are the same on every machine.
 _ARTEFACT_UNITS_PER_NAT = 256
 
@@ -86,21 +88,14 @@ def block_evidence(test: LatticeTest, problem: Problem) -> Floats:
         problem.observed[:, 0],
     )
     logs = np.array([_artefacts(int(later[each]))[1:, test.steps[each]] for each in frequencies])
-    magnitudes = np.abs(stored)
-    sizes = np.minimum(magnitudes[:, 1:], _MAGNITUDES).sum(axis=1, dtype=np.int16)
-    activity = np.minimum(2 * exact_log2(1.5 + sizes), _ACTIVITIES - 1).astype(np.int16)
-    # Each magnitude's place among the histograms of all activities and frequencies.
-    bins = np.minimum(magnitudes.take(frequencies, axis=1), _MAGNITUDES - 1).astype(np.intp)
-    bins += _MAGNITUDES * np.arange(len(frequencies))
-    bins += activity[:, None] * (len(frequencies) * _MAGNITUDES)
-    shape = _ACTIVITIES, len(frequencies), _MAGNITUDES
-    counts = np.bincount(bins.ravel(), minlength=math.prod(shape)).reshape(shape)[..., 1:] + 1e-3
+    magnitudes = MagnitudesByActivity(stored, _ACTIVITY_BY_SIZE, frequencies, _MAGNITUDES)
+    counts = magnitudes.counts()[..., 1:] + 1e-3
     # Without the first compression, the same blocks would have these counts divided by the pattern.
     scales = np.log((counts * np.exp(-logs)).sum(axis=2) / counts.sum(axis=2))
     table = np.pad(
         np.rint(_ARTEFACT_UNITS_PER_NAT * (logs + scales[..., None])), ((0, 0), (0, 0), (1, 0))
     ).astype(np.int16)
-    return table.take(bins).sum(axis=1, dtype=np.int32).astype(np.float32) / _ARTEFACT_UNITS_PER_NAT
+    return magnitudes.weigh(table).astype(np.float32) / _ARTEFACT_UNITS_PER_NAT
 
 
 @lru_cache(maxsize=64)

@@ -5,7 +5,6 @@ them, each step is estimated by maximum likelihood.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -25,7 +24,7 @@ _LEAST_SHARE = 0.4
 _LEAST_CLEAR_SHARE = 0.05
 # Decoded pixels speak more clearly than coefficients, so a smaller share will do, of so many blocks at least.
 _LEAST_CLEAR_SHARE_OF_PIXELS, _LEAST_CLEAR_BLOCKS = 0.02, 12
-MAJORITY = 0.6
+MAJORITY, _SMALL_SHARE = 0.6, 1 / 6
 # Hypotheses closer than this are not told apart.
 TIE = 6.0
 # Any support at all.
@@ -79,10 +78,12 @@ def find_table(histograms: DctHistograms) -> TableFit | None:
 
 def find_standard(histograms: DctHistograms) -> TableFit | None:
     """The likeliest standard quality, if it is convincing."""
-    for totals in (_lenient_totals, _mixture_totals, _remnant_totals)[: 2 + histograms.is_of_decoded_pixels]:
-        if found := _best_standard(histograms, totals(histograms)):
-            return found
-    return None
+    found = _best_standard(histograms, histograms.standard_support)
+    # That measure misses a quality which only a small share of the blocks follows.
+    found = found or _best_standard(histograms, histograms.quick_evidence(_SMALL_SHARE))
+    if found is None and histograms.is_of_decoded_pixels:
+        return _best_standard(histograms, _remnant_totals(histograms))
+    return found
 
 
 def _best_standard(histograms: DctHistograms, totals: Floats) -> TableFit | None:
@@ -107,7 +108,7 @@ def has_trace(histograms: DctHistograms, least: float = _TRACE) -> bool:
 
 
 def strongest_trace(histograms: DctHistograms) -> float:
-    return float(_lenient_totals(histograms).max())
+    return float(histograms.standard_support.max())
 
 
 def confirm_table(histograms: DctHistograms, table: Ints) -> Fit | None:
@@ -219,27 +220,8 @@ def _looks_like_a_table(table: Ints, confirmed: Flags) -> bool:
     return bool(steps[:3, :3].max() <= 8 or (steps[:2, :2].ravel()[1:] > 1).sum() >= 2)
 
 
-def _lenient_totals(histograms: DctHistograms) -> Floats:
-    """(200,): a quick measure of each quality, which weighs coefficients rather than whole blocks.
-
-    Frequencies that speak against it are left out: an edited region fills those that the rest leaves empty.
-    """
-    return histograms.lenient_evidence.take(_standard_indices()).clip(0).sum(axis=0)
-
-
-@cache
-def _standard_indices() -> Ints:
-    """(63, 200): where each AC step of each standard table lies in (64, steps) evidence."""
-    return np.ascontiguousarray((standard_luma() + (LARGEST_STEP + 1) * np.arange(64)).T[1:])
-
-
-def _mixture_totals(histograms: DctHistograms) -> Floats:
-    """(100,): the same if only a sixth of the blocks follow the quality, which the lenient measure misses."""
-    return histograms.quick_evidence(1 / 6)
-
-
 def _remnant_totals(histograms: DctHistograms) -> Floats:
-    """(200,): the lenient measure of the blocks that look most like decoded ones, for when few are left.
+    """(200,): the `standard_support` of the blocks that look most like decoded ones, for when few are left.
 
     Such a block has coefficients at zero and far from it, but few in between.
     """
@@ -247,4 +229,4 @@ def _remnant_totals(histograms: DctHistograms) -> Floats:
     zeros, large = (sizes < 2 * ROUNDING_NOISE).sum(axis=1), (sizes > 2.5).sum(axis=1)
     scores = np.minimum(zeros, large) - 2 * ((sizes > 1) & (sizes < 1.5)).sum(axis=1) - (63 - zeros - large)
     chosen = np.argsort(-scores, kind="stable")[: 2 * _LEAST_CLEAR_BLOCKS]
-    return _lenient_totals(DctHistograms(histograms.coefficients[chosen])) if len(chosen) else np.zeros(1)
+    return DctHistograms(histograms.coefficients[chosen]).standard_support if len(chosen) else np.zeros(1)

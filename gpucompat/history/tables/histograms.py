@@ -6,13 +6,20 @@ Coefficients are in the units of the orthonormal DCT, in which rounding the pixe
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
-from gpucompat.backends.host import Tables
-from gpucompat.backends.host_calls import RATIO_UNITS_PER_NAT, Cells
+from gpucompat.backends.host import Table, Tables
+from gpucompat.backends.host_calls import (
+    QUALITIES,
+    RATIO_UNITS_PER_NAT,
+    STEPS,
+    Cells,
+    sum_support,
+    weigh_qualities,
+)
 from gpucompat.history.tables.likelihood import last_bin, log_ratios
 from gpucompat.jpeg.tables import standard_luma
 
@@ -31,9 +38,11 @@ _RATIOS = np.exp(
     np.arange(-_SATURATING_NATS * _LEVELS_PER_NAT, _SATURATING_NATS * _LEVELS_PER_NAT + 1) / _LEVELS_PER_NAT
 )
 _MIXTURES = np.log(1 - _SHARES + _SHARES * _RATIOS)
+_WEIGHTS = _SHARES * _RATIOS / (1 - _SHARES + _SHARES * _RATIOS)
 # No value counts more often than this where its frequency says nothing about the lattice.
 _MOST_ALIKE_BRIGHTNESSES = 3
 _QUICK_BLOCKS, _QUICK_MAGNITUDE = 512, 160
+_LEAST_QUICK_SUM = -_SATURATING_NATS * RATIO_UNITS_PER_NAT
 LOWEST = (1, 2, 3, 4, 8, 9, 10, 11, 16, 17, 18, 24, 25, 32)
 
 
@@ -59,6 +68,7 @@ class DctHistograms:
         self._noise, self._binning = noise, _binning(None if last is None else _key(last), _key(noise))
         self._widths = self._binning.widths
         self._cells = Cells(coefficients, self._widths, self._binning.last_bins)
+        self._fits: dict[bytes, Fit] = {}
 
     @classmethod
     def before(cls, coefficients: Floats, last: Ints) -> "DctHistograms":
@@ -97,32 +107,36 @@ class DctHistograms:
         Each block follows the table wholly or not at all, so an edit does not spoil the fit. The share that
         follows it is found by maximum likelihood over a grid of shares.
         """
-        blocks = self._cells.weigh_blocks(self._binning.tables(STRICT), table) / RATIO_UNITS_PER_NAT
-        levels = (
-            np.rint(_LEVELS_PER_NAT * blocks.clip(-_SATURATING_NATS, _SATURATING_NATS)).astype(np.intp)
-            + len(_RATIOS) // 2
-        )
+        if (key := table.astype(np.int32).tobytes()) not in self._fits:
+            self._fits[key] = self._fit(table)
+        return self._fits[key]
+
+    def _fit(self, table: Ints) -> Fit:
+        sums = self._cells.weigh_blocks(self._binning.tables(STRICT), table)
+        blocks = sums / RATIO_UNITS_PER_NAT
+        levels = np.rint(sums * (_LEVELS_PER_NAT / RATIO_UNITS_PER_NAT)).astype(np.intp) + len(_RATIOS) // 2
+        np.minimum(np.maximum(levels, 0, out=levels), len(_RATIOS) - 1, out=levels)
         totals = _MIXTURES @ np.bincount(levels, minlength=len(_RATIOS))
-        share, ratios = float(_SHARES[totals.argmax(), 0]), _RATIOS[levels]
-        evidence = float(totals.max() + np.maximum(blocks - _SATURATING_NATS, 0).sum())
-        return Fit(table, evidence, blocks, share, share * ratios / (1 - share + share * ratios))
+        best = int(totals.argmax())
+        evidence = float(totals[best] + np.maximum(blocks - _SATURATING_NATS, 0).sum())
+        return Fit(table, evidence, blocks, float(_SHARES[best, 0]), _WEIGHTS[best].take(levels))
 
     def quick_evidence(self, share: float) -> Floats:
         """(100,): the evidence for each standard quality, if this `share` of the blocks follows it.
 
         It approximates `fit` from the lowest frequencies of the first few hundred blocks.
         """
-        magnitudes = np.abs(self.coefficients[:_QUICK_BLOCKS, LOWEST].T)
-        all_bins = (magnitudes / self._widths[LOWEST, None] + 0.51).astype(np.intp)
-        evidence = np.zeros((all_bins.shape[1], 100), np.int16)
-        for frequency, bins in zip(LOWEST, all_bins, strict=True):
-            evidence += _by_quality(*self._binning.kinds[frequency], frequency).take(
-                bins, axis=0, mode="clip"
-            )
-        ratios = np.exp(
-            np.minimum(evidence, _SATURATING_NATS * RATIO_UNITS_PER_NAT) * np.float32(1 / RATIO_UNITS_PER_NAT)
-        )
-        return np.log(1 - share + share * ratios).sum(axis=0)
+        magnitudes = np.abs(self.coefficients[:_QUICK_BLOCKS].take(LOWEST, axis=1))
+        bins = (magnitudes / self._widths.take(LOWEST) + 0.51).astype(np.int32)
+        return weigh_qualities(bins, self._binning.by_quality, _quick_mixtures(share), _LEAST_QUICK_SUM)[:100]
+
+    @cached_property
+    def standard_support(self) -> Floats:
+        """(200,): a quick measure of each table of `standard_luma`, which weighs coefficients and not blocks.
+
+        Frequencies that speak against it are left out: an edit fills those that the rest leaves empty.
+        """
+        return sum_support(self.lenient_evidence, _standard_places())
 
     def multiples_seen(self, fit: Fit) -> Ints:
         """(64,): how many different non-zero multiples of its step each frequency takes repeatedly."""
@@ -184,6 +198,10 @@ class _Binning:
             )
         return self._tables[outliers]
 
+    @cached_property
+    def by_quality(self) -> Tables:
+        return Tables([_by_quality(*self.kinds[frequency], frequency) for frequency in LOWEST])
+
 
 _binning = lru_cache(maxsize=16)(_Binning)
 
@@ -193,8 +211,21 @@ def _key(values: Array | float) -> tuple[float, ...]:
 
 
 @lru_cache(maxsize=256)
-def _by_quality(width: float, noise: float, frequency: int) -> Ints:
+def _by_quality(width: float, noise: float, frequency: int) -> Table:
     ratios = log_ratios(width, noise, STRICT, True).array[: int(_QUICK_MAGNITUDE / width) + 2]
-    table = ratios.take(standard_luma()[:100, frequency], axis=1)
+    table = ratios.take(standard_luma()[:QUALITIES, frequency], axis=1)
     table[-1] = 0
-    return table
+    return Table.of(table)
+
+
+@cache
+def _quick_mixtures(share: float) -> Floats:
+    """What a block adds to the evidence, by its summed log ratios from _LEAST_QUICK_SUM on."""
+    sums = np.arange(_LEAST_QUICK_SUM, _SATURATING_NATS * RATIO_UNITS_PER_NAT + 1, dtype=np.float32)
+    return np.log(1 - share + share * np.exp(sums / RATIO_UNITS_PER_NAT))
+
+
+@cache
+def _standard_places() -> Ints:
+    """(63, 200): where each AC step of each standard table lies in (64, steps) evidence."""
+    return np.ascontiguousarray((standard_luma() + STEPS * np.arange(64)).T[1:], np.int32)
