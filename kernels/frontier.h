@@ -12,6 +12,7 @@
 #include <new>
 #include <queue>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "basics.h"
@@ -102,38 +103,44 @@ class HashSet {
     }
 };
 
-// A binary heap with the least key on top. The standard one cannot replace its top in one pass.
+// A heap with the least key on top. With four children to a place, it is half as deep as a binary one.
 class Queue {
   public:
-    bool is_empty() const { return keys.empty(); }
+    bool is_empty() const { return !size; }
     const Key& top() const { return keys[0]; }
-    const Key& last() const { return keys.back(); }
+    const Key& last() const { return keys[size - 1]; }
 
     void push(Key key) {
-        size_t place = keys.size();
-        keys.push_back(key);
-        for (; place && key < keys[(place - 1) / 2]; place = (place - 1) / 2) keys[place] = keys[(place - 1) / 2];
+        size_t place = size++;
+        keys.push_back(NONE);
+        for (; place && key < keys[(place - 1) / 4]; place = (place - 1) / 4) keys[place] = keys[(place - 1) / 4];
         keys[place] = key;
     }
 
     void replace_top(Key key) {
+        Key* const heap = keys.data();
         size_t place = 0;
-        for (size_t child = 1, size = keys.size(); child < size; place = child, child = 2 * child + 1) {
-            child += keys[child + (child + 1 < size)] < keys[child];
-            if (key < keys[child]) break;
-            keys[place] = keys[child];
+        for (size_t first = 1; first < size; first = 4 * place + 1) {
+            const size_t left = first + (heap[first + 1] < heap[first]), right = first + 2 + (heap[first + 3] < heap[first + 2]);
+            const size_t child = left + (right - left) * (heap[right] < heap[left]);
+            if (key < heap[child]) break;
+            heap[place] = heap[child];
+            place = child;
         }
-        keys[place] = key;
+        heap[place] = key;
     }
 
     void pop() {
-        const Key last = keys.back();
+        const Key last = std::exchange(keys[--size], NONE);
         keys.pop_back();
-        if (!keys.empty()) replace_top(last);
+        if (size) replace_top(last);
     }
 
   private:
-    std::vector<Key> keys;
+    // Three of these follow the keys, so that a place has four children or none.
+    static constexpr Key NONE = ~Key(0);
+    std::vector<Key> keys = std::vector<Key>(3, NONE);
+    size_t size = 0;
 };
 
 // One block's search. A round is `take`, then `step` until it gives false, then `ask`.
@@ -150,7 +157,7 @@ class Search {
         }
         if (needs_moves) {
             keep_moves(top_parent(), *answers++);
-            queue.replace_top(next_key(top_parent(), parent_of(queue.top())));
+            requeue_top();
         }
         unanswered = 0, needs_moves = false;
         return answers;
@@ -169,7 +176,8 @@ class Search {
             if (!wants_a_node()) return false;
             add_node(queue.top(), origin, hash);
         }
-        try_next();
+        ++top_parent().tried;
+        requeue_top();
         return true;
     }
 
@@ -218,6 +226,11 @@ class Search {
         // Those of the last answer.
         short moves[MOVES_PER_ANSWER];
         int costs[MOVES_PER_ANSWER];
+
+        // The commonest repeat needs no look-up.
+        void pass_over_way_back() {
+            tried += tried < count && tried < given && origin != START && moves[tried % MOVES_PER_ANSWER] == (move_of(origin) ^ 1);
+        }
     };
     typedef std::pair<Key, int> Expanded;
 
@@ -280,7 +293,7 @@ class Search {
 
     void pop() {
         const int index = expanded.top().second, number = int(pops.size());
-        const Node& node = nodes[index];
+        Node& node = nodes[index];
         expanded.pop();
         Pop& popped = pops.emplace_back(Pop{node.hash, 1, START, index});
         if (node.origin != START) {
@@ -290,7 +303,8 @@ class Search {
             popped.before = is_full ? parent : pops[parent].before;
         }
         if (!node.count) return;
-        queue.push(next_key(node, number));
+        node.pass_over_way_back();
+        if (node.tried < node.count) queue.push(next_key(node, number));
         if (node.costs[0] < best_cost) best_cost = node.costs[0], best_origin = number << MOVE_BITS | node.moves[0];
     }
 
@@ -304,10 +318,11 @@ class Search {
         ++unanswered;
     }
 
-    // Counts the top's move as tried.
-    void try_next() {
+    // Gives the top of the queue its parent's next move.
+    void requeue_top() {
         Node& node = top_parent();
-        if (++node.tried == node.count) queue.pop();
+        node.pass_over_way_back();
+        if (node.tried == node.count) queue.pop();
         else if (node.tried < node.given) queue.replace_top(next_key(node, parent_of(queue.top())));
     }
 

@@ -6,10 +6,10 @@ a copy to the device, the launches, a copy back, and one wait.
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -144,24 +144,30 @@ class _Queue:
 
     def add(self, kernel: str, count: int, arguments: Sequence[Argument]) -> None:
         call = Call(kernel, count, [count])
-        with self._failures():
+        try:
             for argument in arguments:
                 self._append(call, argument)
+        except Exception as error:
+            self._fail(error)
         self._calls.append(call)
-        if len(self._calls) == _MOST_QUEUED or any(way is not Travel.TO_DEVICE for _, _, way in call.arrays):
+        if call.has_results or len(self._calls) == _MOST_QUEUED:
             self.finish()
 
     def finish(self) -> None:
         calls, self._calls = self._calls, []
-        if calls:
-            with self._failures():
+        try:
+            if calls:
                 self._backend.streams.run(calls)
+        except Exception as error:
+            self._fail(error)
 
     def download(self, storage: Storage) -> None:
         self.finish()
         start, traffic = time.perf_counter(), self._backend.traffic
-        with self._failures():
+        try:
             storage.buffer.get(out=_bytes(storage.array))
+        except Exception as error:
+            self._fail(error)
         traffic.seconds += time.perf_counter() - start
         traffic.bytes_moved += storage.array.nbytes
 
@@ -183,6 +189,7 @@ class _Queue:
             words.append(0)
         elif isinstance(argument, (Output, Updated)):
             array, travel = argument.array, Travel.TO_HOST if type(argument) is Output else Travel.BOTH_WAYS
+            call.has_results = True
         elif isinstance(argument, Workspace):
             call.buffers.append(self._cupy.empty(call.items * argument.size, np.uint8))
             words += call.buffers[-1].data.ptr, argument.size
@@ -206,22 +213,17 @@ class _Queue:
         call.buffers.append(storage.buffer)
         return storage.buffer.data.ptr
 
-    @contextmanager
-    def _failures(self) -> Iterator[None]:
+    def _fail(self, error: Exception) -> NoReturn:
         """The work that made the queued calls ends with the DeviceError, so they are dropped."""
-        name = self._backend.detail
-        try:
-            yield
-        except DeviceError:
-            raise
-        except self._cupy.cuda.memory.OutOfMemoryError as error:
-            self._calls = []
+        if isinstance(error, DeviceError):
+            raise error
+        self._calls, name = [], self._backend.detail
+        if isinstance(error, self._cupy.cuda.memory.OutOfMemoryError):
             with suppress(Exception):
                 self._cupy.get_default_memory_pool().free_all_blocks()
             raise DeviceError(f"The GPU ({name}) ran out of memory.") from error
-        except Exception as error:
-            self._calls, self._backend.is_lost = [], True
-            raise DeviceError(f"The GPU ({name}) failed: {_first_line(error).rstrip('.')}.") from error
+        self._backend.is_lost = True
+        raise DeviceError(f"The GPU ({name}) failed: {_first_line(error).rstrip('.')}.") from error
 
 
 def _suits_the_host(kernel: str, count: int, arguments: Sequence[Argument]) -> bool:
