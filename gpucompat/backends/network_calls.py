@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpucompat.arrays import Array, Bytes, Ints
+from gpucompat.arrays import Array, Ints
 from gpucompat.backends.protocol import Backend, Output, Written
 from gpucompat.backends.resident import Rows, require_rows
 
@@ -105,7 +105,7 @@ def halve(backend: Backend, source: FeatureMap, shift: int, limit: int) -> Featu
     return FeatureMap(result, (rows, columns), source.channels)
 
 
-def sum_groups(backend: Backend, cells: Rows, groups: Bytes | None, count: int) -> tuple[Ints, Ints]:
+def sum_groups(backend: Backend, cells: Rows, groups: Ints | None, count: int) -> tuple[Ints, Ints]:
     """For each of `count` groups, the (count, width) sums of its cells and the (count, 1) number of them."""
     size, width = cells.shape
     if groups is not None and (len(groups) != size or groups.max(initial=0) >= count):

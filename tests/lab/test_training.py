@@ -193,9 +193,9 @@ def test_variants_keep_the_steps_of_false_alarms_and_near_misses_and_are_new():
 
 def test_each_rare_kind_is_made_in_its_share():
     scenarios = [Scenario([], each.seeds) for each in rare_kinds(100, np.random.default_rng(0))]
-    assert len(scenarios) == sum(round(100 * kind.share) for kind in RARE_KINDS.values())
+    assert len(scenarios) == 100 and len(rare_kinds(3, np.random.default_rng(0))) == 3
     for kind in RARE_KINDS.values():
-        assert sum(map(kind.suits, scenarios)) >= round(100 * kind.share) > 0
+        assert sum(map(kind.suits, scenarios)) >= round(100 * kind.weight) > 0
 
 
 def test_an_edit_has_contrast_only_where_it_is_and_only_while_its_blocks_fail():
@@ -231,6 +231,14 @@ def test_weights_of_narrower_layers_are_widened_and_compute_the_same(run, tmp_pa
         all(map(np.array_equal, narrow, wide.run(NativeBackend(), run[2][0].features))) and narrow.mask.std()
     )
     assert len(stored_layers(np.load(tmp_path / "wide.npz"))["head"][0]) > 8
+
+
+def test_weights_are_refused_once_a_feature_is_inserted(run, tmp_path):
+    write_model(Network(run[2]), (1, 0, 0, 0), tmp_path / "old.npz")
+    example = run[2][0]
+    features = example.features._replace(blocks=np.insert(example.features.blocks, 5, 0, axis=0))
+    with pytest.raises(UsageError, match="other features"):
+        read_network(tmp_path / "old.npz", [example._replace(features=features)])
 
 
 def test_calibration_recovers_known_log_odds():

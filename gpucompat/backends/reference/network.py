@@ -35,9 +35,9 @@ def halve(columns: int, width: int, shift: int, limit: int, source: Ints, result
 
 
 def sum_groups(count: int, width: int, _: int, cells: Ints, groups: Ints | None, sums: Ints) -> None:
-    terms = np.hstack([cells, np.ones((count, 8), np.int32)])
+    rows = np.arange(count) // CELLS_PER_SUM * sums.shape[1] + (0 if groups is None else groups)
     sums[...] = 0
-    np.add.at(sums, (np.arange(count) // CELLS_PER_SUM, 0 if groups is None else groups), terms)
+    np.add.at(sums.reshape(-1, width + 8), rows, np.hstack([cells, np.ones((count, 8), np.int32)]))
 
 
 def interleave(cells: int, channels: int, width: int, shift: int, planes: Ints, result: Ints) -> None:

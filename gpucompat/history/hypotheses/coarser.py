@@ -69,8 +69,8 @@ def _is_faint(history: History) -> bool:
 def _standard_table(sampled: GridSample, given: Ints | None) -> Ints | None:
     later = sampled.histograms.last
     assert later is not None
-    stored = magnitude_histograms(np.rint(sampled.sample.coefficients / later.astype(np.float32)))
-    evidence = _with_gaps(step_evidence(stored, later).steps, sampled, later)
+    counts = magnitude_histograms(np.rint(sampled.sample.coefficients / later.astype(np.float32)))
+    evidence = _with_gaps(step_evidence(counts, later).steps, sampled, later)
     # Those of a turned picture are left out: a camera's table is often as like one of them.
     tables = standard_luma()[:100] if given is None else given[None]
     totals = evidence[np.arange(64), np.minimum(tables, 255)].sum(axis=1)

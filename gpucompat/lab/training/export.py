@@ -55,13 +55,22 @@ def read_network(path: Path, examples: Sequence[Example]) -> Network:
     arrays = {
         name: (np.zeros_like(each[0]), np.zeros_like(each[1])) for name, each in network.arrays().items()
     }
+    # The old and new widths of the layers that have grown. Only their readers may have fewer inputs.
+    grown = {(len(old[0]), len(arrays[name][0])) for name, old in layers.items() if name in arrays}
+    grown.add((len(traits), len(network.traits)))
     for name, (weights, biases, shift) in layers.items():
-        if name not in arrays or np.greater(weights.shape, arrays[name][0].shape).any():
+        if name not in arrays or not _can_be_padded(weights.shape, arrays[name][0].shape, grown):
             raise UsageError(f"The weights in {path} are of other features or layers. Train without them.")
         arrays[name][0][: len(weights), ..., : weights.shape[-1]] = weights / 2**shift
         arrays[name][1][: len(biases)] = biases / ACTIVATION_UNIT / 2**shift
     network.start_from(arrays)
     return network
+
+
+def _can_be_padded(old: tuple[int, ...], new: tuple[int, ...], grown: set[tuple[int, int]]) -> bool:
+    """A new feature may stand anywhere among a layer's inputs, and would shift the others."""
+    inputs_agree = old[-1] == new[-1] or (old[-1] < new[-1] and (old[-1], new[-1]) in grown)
+    return inputs_agree and old[0] <= new[0] and old[1:-1] == new[1:-1]
 
 
 def _shift(weights: Floats) -> int:

@@ -32,8 +32,8 @@ _WEB_SIZE = 180_000
 class Kind(NamedTuple):
     """A kind of picture that is too rare among random ones to be learnt."""
 
-    # How many to make, as a share of a round's pictures.
-    share: float
+    # How many to make, relative to the other kinds.
+    weight: float
     # Those that suit are given these edits in turn.
     editings: tuple[Editing, ...]
     suits: Callable[[Scenario], bool]
@@ -133,12 +133,15 @@ def variants(
     return requests
 
 
-def rare_kinds(size: int, rng: np.random.Generator) -> list[Request]:
-    """For a round of `size` pictures. Scenarios are drawn until enough suit (rejection sampling).
+def rare_kinds(count: int, rng: np.random.Generator) -> list[Request]:
+    """So many, shared out by weight. Scenarios are drawn until enough suit (rejection sampling).
 
     A network that has not learnt a kind scores its edits too low for them to be mined.
     """
-    wanted = {name: round(kind.share * size) for name, kind in RARE_KINDS.items()}
+    ends = np.cumsum([0, *(kind.weight for kind in RARE_KINDS.values())])
+    wanted = dict(
+        zip(RARE_KINDS, np.diff(np.rint(count * ends / ends[-1])).astype(int).tolist(), strict=True)
+    )
     requests: list[Request] = []
     while any(wanted.values()):
         scenario = Scenario([], seeds := Seeds.draw(rng))

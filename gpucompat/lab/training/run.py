@@ -33,8 +33,8 @@ from gpucompat.verdict.inference import Model
 
 # For `_augmented`: the probability that each flag is set, and the most that may be edited.
 _SHARE_MOVED, _LARGEST_MOVED_EDIT = 0.15, 0.5
-# In later rounds: the share of pictures that is drawn at random. RARE_KINDS and variants fill the round.
-_FRESH = 0.06
+# In later rounds: the shares of pictures that are drawn at random, and of RARE_KINDS. The rest are variants.
+_FRESH, _RARE = 0.06, 0.6
 # A subtle edit is fitted so many times an epoch, since the network is slow to learn its faint evidence.
 _SUBTLE_REPEATS = 2
 # A variant is varied again less often, or a few kinds would crowd out the rest.
@@ -122,7 +122,7 @@ def _fit_in_rounds(photos: Sequence[Path], plan: Plan, work: Path) -> tuple[Netw
             else:
                 start = first + number * size
                 fresh = _requests("training", plan.seed, range(start, round(start + _FRESH * size)))
-                rare = rare_kinds(size, rng)
+                rare = rare_kinds(int(_RARE * size), rng)
                 count = size - len(fresh) - len(rare)
                 varied = variants(cases, np.array(strengths), np.array(weights), count, rng)
                 sources, requests = seen, fresh + rare + varied
