@@ -3,6 +3,7 @@
 #include "declip.h"
 #include "descend.h"
 #include "expand.h"
+#include "features.h"
 #include "network.h"
 #include "refine.h"
 #include "repeats.h"
@@ -17,7 +18,7 @@
     X(survey, 8, 4) X(decode_chroma, 8, 4) X(encode_chroma, 8, 4) X(upsample, 8, 4) X(shrink, 8, 4)    \
     X(guess_chroma, 8, 4) X(refine_chroma, 8, 4) X(repaint_chroma, 8, 4)                               \
     X(copy_rows, 8, 4) X(join_rows, 8, 4) X(scale_rows, 8, 4) X(hash_blocks, 8, 4) X(compare_blocks, 8, 4) \
-    X(convolve, 8, 4) X(halve, 8, 4) X(interleave, 8, 4) X(sum_groups, 8, 4) X(count_detail, 8, 4)
+    X(describe_blocks, 8, 4) X(convolve, 8, 4) X(halve, 8, 4) X(interleave, 8, 4) X(sum_groups, 8, 4) X(count_detail, 8, 4)
 
 #ifdef __CUDACC__
 extern __shared__ int4 lent_shared_memory[];

@@ -118,13 +118,21 @@ INLINE void sum_groups(Index item, int count, int width, int group_count, Rows<c
     }
 }
 
-// An item is eight cells. From a plane of signed bytes for each channel, to a row of `width` for each cell.
-INLINE void interleave(Index item, int cells, int channels, int width, int shift, Rows<const Byte> planes, Rows<short> result) {
-    ROLLED for (int first = 0; first < width; first += 8) {
+// Mirrors `interleave` in backends/network_calls.py.
+struct Window {
+    int channels, plane_rows, plane_columns, top, left, columns, width, shift;
+};
+
+// An item is eight cells of the window. From a plane of signed bytes for each channel, to a row of `width` for each cell.
+INLINE void interleave(Index item, const Window* given, Rows<const Byte> planes, Rows<short> result) {
+    const Window at = *given;
+    const int y = at.top + int(item) / (at.columns >> 3), x = at.left + 8 * (int(item) % (at.columns >> 3));
+    const int channels = y < at.plane_rows && x < at.plane_columns ? at.channels : 0;
+    ROLLED for (int first = 0; first < at.width; first += 8) {
         Line lines[8];
-        FOR8(i) lines[i] = first + i < channels ? widen(planes.array + Index(first + i) * cells + 8 * item) : splat(0);
+        FOR8(i) lines[i] = first + i < channels ? widen(planes.array + (Index(first + i) * at.plane_rows + y) * at.plane_columns + x) : splat(0);
         transpose(lines);
-        FOR8(i) narrow(result.array + (8 * item + i) * width + first, (lines[i] << 24) >> (24 - shift));
+        FOR8(i) narrow(result.array + (8 * item + i) * at.width + first, (lines[i] << 24) >> (24 - at.shift));
     }
 }
 

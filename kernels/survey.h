@@ -9,8 +9,8 @@ constexpr int SURVEY_BINS = 256, SURVEY_SUMS = 8;
 INLINE Line near_limit(Line samples, int margin) { return (samples < margin + 1) | (splat(254 - margin) < samples); }
 
 // `ratios` go by bin and then by frequency. The other way round, all the zeros' entries would share one cache set.
-INLINE void survey(Index item, Problem problem, int margin, const float* bins_per_unit, const short* ratios, short* sums,
-                   int* clipping, int* digests, short* tones) {
+INLINE void survey(Index item, Problem problem, int margin, const float* bins_per_unit, const short* ratios,
+                   Rows<short> sums, Rows<int> clipping, Rows<int> digests, Rows<short> tones) {
     const Plan& plan = *problem.plan;
     const int channels = problem.observed_channels();
     Block planes[3], luma, spectrum;
@@ -61,10 +61,10 @@ INLINE void survey(Index item, Problem problem, int margin, const float* bins_pe
     const int clipped = total(squares), mixed = total(digest * odd * odd * odd);
     const int bright = total(brightness), saturated = total(saturation);
     if (!leads_tile()) return;
-    FOR8(j) sums[SURVEY_SUMS * item + j] = found[j];
-    tones[2 * item] = short(bright), tones[2 * item + 1] = short(saturated);
-    clipping[item] = clipped;
-    digests[item] = mixed;
+    FOR8(j) sums.at(item, SURVEY_SUMS)[j] = found[j];
+    tones.at(item, 2)[0] = short(bright), tones.at(item, 2)[1] = short(saturated);
+    *clipping.at(item, 1) = clipped;
+    *digests.at(item, 1) = mixed;
 }
 
 }  // namespace

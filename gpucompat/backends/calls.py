@@ -47,29 +47,29 @@ class Declipping(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """One entry per block."""
+    """One row per block."""
 
     # (n, 8): the entries of the table that its luma coefficients select, summed.
-    sums: Ints
+    sums: Rows
     # Of each pixel's luma, the 256ths that lie in clipped channels: their squares, summed.
-    clipping: Ints
+    clipping: Rows
     # Equal for blocks with equal luma.
-    digests: Ints
+    digests: Rows
     # (n, 2): summed over its pixels, luma and the difference between the highest and the lowest channel.
-    tones: Ints
+    tones: Rows
 
 
 def survey(backend: Backend, problem: Problem, margin: int, bin_widths: Floats, ratios: Ints) -> Survey:
     """`ratios` is (256, 64, 8), by magnitude and frequency. Channels clip within `margin` of a limit."""
     count = len(problem)
     result = Survey(
-        np.empty((count, 8), np.int16),
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-        np.empty((count, 2), np.int16),
+        Rows.empty((count, 8), np.int16),
+        Rows.empty((count,), np.int32),
+        Rows.empty((count,), np.int32),
+        Rows.empty((count, 2), np.int16),
     )
     tables = shaped(1 / (UNIT * bin_widths), np.float32, (64,)), shaped(ratios, np.int16, (256, 64, 8))
-    backend.launch("survey", count, problem, margin, *tables, *map(Output, result))
+    backend.launch("survey", count, problem, margin, *tables, *map(Written, result))
     return result
 
 

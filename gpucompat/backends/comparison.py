@@ -8,6 +8,7 @@ import numpy as np
 from gpucompat.arrays import Array, Ints
 from gpucompat.backends import calls, chroma_calls, row_calls
 from gpucompat.backends.chroma_calls import ChromaFit, Planes
+from gpucompat.backends.feature_calls import BlockFacts, ChromaFeatures, describe_blocks
 from gpucompat.backends.layout import PLANE_MARGIN, Layout
 from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave, sum_groups
 from gpucompat.backends.plan import Link, Plan, Problem
@@ -19,7 +20,7 @@ from gpucompat.jpeg import colour
 from gpucompat.jpeg.compression import Compression
 from gpucompat.jpeg.decoders import DECODERS
 from gpucompat.jpeg.tables import standard_tables
-from gpucompat.names import Dct, Idct, Oriented, Subsampling
+from gpucompat.names import SAMPLING_FACTORS, Dct, Idct, Oriented, Subsampling
 
 Results = Iterator[tuple[str, Sequence[Array | Rows]]]
 
@@ -108,10 +109,8 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
         problem = Problem(plan, Planar.of(np.split(problem.observed, 3, axis=1)))
     order = rng.permutation(count)
     problem, starts = problem.take(order), screening.candidates.take(order)
-    yield (
-        "survey",
-        calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), rng.integers(-150, 150, (256, 64, 8))),
-    )
+    survey = calls.survey(backend, problem, 3, np.linspace(0.5, 9, 64), rng.integers(-150, 150, (256, 64, 8)))
+    yield "survey", [each.array() for each in survey]
     yield "sweep", calls.sweep(backend, problem, 40, per_launch=50)
     moved = starts.copy()
     yield "descend", [calls.descend(backend, problem, moved, 3), moved]
@@ -137,12 +136,34 @@ def _results(backend: Backend, plan: Plan, count: int, seed: int) -> Results:
     yield "count_detail", [row_calls.count_detail(backend, starts)]
     row_calls.scale_rows(backend, moved.take(blocks), rng.integers(1, 999, (plan.channels, 64)))
     yield "scale_rows", [moved]
+    yield from _feature_results(backend, rng)
     yield from _network_results(backend, rng)
     if plan.link == Link.JOINT:
         subsamplings: tuple[Subsampling, ...] = ("4:2:0", "4:2:2", "4:4:0", "4:4:4")
         for subsampling in subsamplings:
             layout = Layout(replace(plan.first, subsampling=subsampling), *rng.integers(8, 40, 2).tolist())
             yield from _chroma_results(backend, layout, problem, starts.array(), rng)
+
+
+def _feature_results(backend: Backend, rng: np.random.Generator) -> Results:
+    """On rows that mostly end within a run of eight blocks."""
+    shape = 5, int(rng.integers(3, 28))
+    count, factors = shape[0] * shape[1], list(SAMPLING_FACTORS.values())[rng.integers(len(SAMPLING_FACTORS))]
+    sums = np.rint(rng.choice([3, 40, 900], (count, 1)) * rng.normal(size=(count, 8)))
+    sums[:, [3, 5, 6, 7]] = np.abs(sums[:, [3, 5, 6, 7]])
+    survey = calls.Survey(
+        Rows.of(sums, np.int16),
+        Rows.of(64 * 256**2 * rng.random(count) ** 6 * rng.integers(2, size=count), np.int32),
+        Rows.of(rng.integers(3, size=count), np.int32),
+        Rows.of(rng.integers(64 * 255 + 1, size=(count, 2)), np.int16),
+    )
+    tested, skipped, unclipped = rng.random((3, *shape)) < 0.8
+    status, costs = rng.integers(3, size=shape, dtype=np.uint8), rng.integers(1000, size=shape) ** 3
+    facts = BlockFacts(tested, status, skipped, unclipped, costs, rng.integers(-127, 128, shape))
+    chroma = ChromaFeatures(rng.integers(-127, 128, (4, *-(np.negative(shape) // factors))), factors)
+    for is_exact in (False, True):
+        features, *for_host = describe_blocks(backend, survey, facts, is_exact, chroma if is_exact else None)
+        yield "describe_blocks", [features.rows.array(), *for_host]
 
 
 def _network_results(backend: Backend, rng: np.random.Generator) -> Results:
@@ -161,7 +182,8 @@ def _network_results(backend: Backend, rng: np.random.Generator) -> Results:
     for groups in (None, rng.integers(5, size=600, dtype=np.uint8)):
         yield "sum_groups", sum_groups(backend, sampled, groups, 5)
     yield "halve", [halve(backend, parts[0], 1, 800).array()]
-    yield "interleave", [interleave(backend, rng.integers(-127, 128, (11, 4, 6)), 2).cells]
+    planes = Rows.of(rng.integers(-127, 128, (11, 4, 24)), np.int8)
+    yield "interleave", [interleave(backend, planes, (1, 8), (4, 24), 2).cells]
 
 
 def _chroma_results(

@@ -84,15 +84,17 @@ class Convolution:
         return FeatureMap(result, (rows, columns), self._outputs)
 
 
-def interleave(backend: Backend, planes: Ints, shift: int) -> FeatureMap:
-    """The map of (channels, rows, columns) int8 planes, times 2 ** `shift`."""
-    channels, rows, columns = planes.shape
-    if (cells := rows * columns) % 8:
-        raise ValueError("The kernel takes eight cells at a time.")
-    source, width = Rows.of(planes.reshape(channels, cells), np.int8), channels + -channels % 8
-    result = Rows.empty((cells, width), np.int16)
-    backend.launch("interleave", cells // 8, cells, channels, width, shift, source, Written(result))
-    return FeatureMap(result, (rows, columns), channels)
+def interleave(
+    backend: Backend, planes: Rows, corner: tuple[int, int], shape: tuple[int, int], shift: int
+) -> FeatureMap:
+    """A window of (channels, rows, columns) int8 planes, times 2 ** `shift`. Beyond them it is 0."""
+    if planes.shape[2] % 8 or corner[1] % 8 or shape[1] % 8 or min(corner) < 0 or planes.numbers is not None:
+        raise ValueError("The kernel takes eight cells of whole planes at a time.")
+    channels = len(require_rows(planes, np.int8, planes.shape))
+    result = Rows.empty((shape[0] * shape[1], channels + -channels % 8), np.int16)
+    window = np.array([*planes.shape, *corner, shape[1], result.shape[1], shift], np.int32)
+    backend.launch("interleave", len(result) // 8, window, planes, Written(result))
+    return FeatureMap(result, shape, channels)
 
 
 def halve(backend: Backend, source: FeatureMap, shift: int, limit: int) -> FeatureMap:

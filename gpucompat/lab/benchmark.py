@@ -42,7 +42,9 @@ _STAGES = {
     "expand": "best-first",
     "survey": "survey",
     **dict.fromkeys(("copy_rows", "join_rows", "scale_rows", "hash_blocks", "compare_blocks"), "rows"),
-    **dict.fromkeys(("count_detail", "interleave", "convolve", "halve", "sum_groups"), "network"),
+    **dict.fromkeys(
+        ("count_detail", "describe_blocks", "interleave", "convolve", "halve", "sum_groups"), "network"
+    ),
 }
 
 

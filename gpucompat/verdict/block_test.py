@@ -36,7 +36,7 @@ class BlockTest:
     nearly_exact: bool = False
 
     def sums(self, column: Column) -> Ints:
-        return self.frame.as_map(self.survey.sums[:, column])
+        return self.frame.as_map(self.survey.sums.array()[:, column])
 
     @cached_property
     def double_quantisation(self) -> Floats:
@@ -49,7 +49,7 @@ class BlockTest:
 
     @cached_property
     def unclipped(self) -> Flags:
-        return self.frame.as_map(self.survey.clipping == 0)
+        return self.frame.as_map(self.survey.clipping.array() == 0)
 
     @cached_property
     def on_lattice(self) -> Flags:
@@ -65,7 +65,7 @@ class BlockTest:
     @cached_property
     def equal_to_next(self) -> tuple[Flags, Flags]:
         """Whether a block has the luma of the one below it, and of the one to its right."""
-        digests = self.frame.as_map(self.survey.digests)
+        digests = self.frame.as_map(self.survey.digests.array())
         return digests[:-1] == digests[1:], digests[:, :-1] == digests[:, 1:]
 
     @cached_property

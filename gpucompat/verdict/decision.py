@@ -39,7 +39,7 @@ class Decision:
 
     @cached_property
     def outputs(self) -> Outputs[Floats]:
-        return self.model.run(self.backend, features_of(self.test))
+        return self.model.run(self.backend, features_of(self.backend, self.test))
 
     @cached_property
     def strength(self) -> float:

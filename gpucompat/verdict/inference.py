@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints, exact_log2
-from gpucompat.backends.feature_calls import FEATURE_UNIT
+from gpucompat.backends.feature_calls import FEATURE_UNIT, FeaturePlanes
 from gpucompat.backends.network_calls import Convolution, FeatureMap, halve, interleave, sum_groups
 from gpucompat.backends.protocol import Backend
 from gpucompat.neighbourhood import subsample
@@ -46,25 +46,27 @@ class Model:
             slope, offset, review, finding = stored["decision"].tolist()
             return cls(layers, tuple(stored["traits"].tolist()), (slope, offset), review, finding)
 
-    def run(self, backend: Backend, features: Features) -> Outputs[Floats]:
+    def run(self, backend: Backend, features: Features[FeaturePlanes] | Features[Ints]) -> Outputs[Floats]:
         """Each output as a (rows, columns) map, with `finding` calibrated."""
-        rows, columns = features.blocks.shape[1:]
+        blocks = features.blocks
+        blocks = blocks if isinstance(blocks, FeaturePlanes) else FeaturePlanes.of(blocks, blocks[0] > 0)
+        evidence, (rows, columns) = FeaturePlanes.of(features.evidence, blocks.tested), blocks.tested.shape
         traits = [features.picture.get(name, 0) for name in self.traits]
         picture = FeatureMap.of(np.array([[traits]]) << _FINER_BITS)
         results = np.empty((len(Outputs._fields), rows, columns), np.float32)
         for top, left in product(range(0, rows, _TILE_SIDE), range(0, columns, _TILE_SIDE)):
             down, across = min(top, _TILE_OVERLAP), min(left, _TILE_OVERLAP)
             bottom, right = top + _TILE_SIDE + _TILE_OVERLAP, left + _TILE_SIDE + _TILE_OVERLAP
-            blocks, evidence, groups = (
-                _padded(each[:, top - down : bottom, left - across : right]) for each in features[:3]
-            )
+            window = np.s_[:, top - down : bottom, left - across : right]
+            (tested,), groups = _padded(blocks.tested[None][window]), _padded(features.groups[window])
+            corner = top - down, left - across
             inputs = Inputs(
-                interleave(backend, blocks, _FINER_BITS),
-                interleave(backend, evidence, _FINER_BITS),
+                interleave(backend, blocks.rows, corner, tested.shape, _FINER_BITS),
+                interleave(backend, evidence.rows, corner, tested.shape, _FINER_BITS),
                 list(groups),
                 picture,
             )
-            outputs = evaluate(_FixedPoint(backend, self.layers, blocks[0] > 0), inputs)
+            outputs = evaluate(_FixedPoint(backend, self.layers, tested), inputs)
             *maps, sight = (each.array()[..., 0] for each in outputs)
             tile = results[:, top : top + _TILE_SIDE, left : left + _TILE_SIDE]
             for target, output in zip(tile, (*maps, sight.repeat(2, axis=1).repeat(2, axis=0)), strict=True):
@@ -87,7 +89,7 @@ def shipped_model() -> Model:
     return Model.load(WEIGHTS)
 
 
-def _padded(maps: Ints) -> Ints:
+def _padded(maps: Array) -> Array:
     result = np.zeros((len(maps), *(side + -side % 2**LEVELS for side in maps.shape[1:])), maps.dtype)
     result[:, : maps.shape[1], : maps.shape[2]] = maps
     return result

@@ -7,7 +7,6 @@ import pytest
 from support.histories import jpeg, observed, photo, round_trip, saturated
 
 from gpucompat.backends import feature_calls, host, host_calls, window_calls
-from gpucompat.backends.calls import Survey
 from gpucompat.backends.native import instruction_sets
 from gpucompat.history import basis
 from gpucompat.history.tables.histograms import DctHistograms
@@ -136,25 +135,14 @@ def test_magnitudes_are_counted_and_weighed_by_activity(assert_equal_to_referenc
     assert magnitudes.weigh(table).sum() == (magnitudes.counts() * table).sum()
 
 
-@pytest.mark.parametrize("count", [5, 20_003])
-def test_features(assert_equal_to_reference, count):
-    rng = np.random.default_rng(0)
-    sums = np.rint(rng.choice([3, 40, 900], (count, 1)) * rng.normal(size=(count, 8)))
-    sums[:, [3, 5, 6, 7]] = np.abs(sums[:, [3, 5, 6, 7]])
-    clipping = (64 * 256**2 * rng.random(count) ** 6).astype(int) * (np.arange(count) % 3 > 0)
-    survey = Survey(sums, clipping, clipping, rng.integers(0, 64 * 255 + 1, (count, 2)))
-    assert_equal_to_reference(lambda: flat(feature_calls.describe_blocks(survey)[::-1]))
-    assert (feature_calls.describe_blocks(survey)[1].max(axis=1) < feature_calls.GROUPS).all()
-
-
 def test_values_are_centred_on_the_tested_blocks_of_their_group(assert_equal_to_reference):
     rng = np.random.default_rng(0)
-    groups, tested = rng.integers(32, size=900), rng.random((30, 30)) < 0.8
-    values = (rng.integers(-127, 128, 900) // 2 + 4 * groups - 64).clip(-127, 127)
+    groups, tested = rng.integers(32, size=(30, 30)), rng.random((30, 30)) < 0.8
+    values = (rng.integers(-127, 128, (30, 30)) // 2 + 4 * groups - 64).clip(-127, 127)
     assert_equal_to_reference(lambda: [feature_calls.centre_in_groups(values, groups, tested)])
     centred = feature_calls.centre_in_groups(values, groups, tested)
     assert not centred[~tested].any()
-    assert np.abs(np.bincount(groups, centred.ravel()) / np.bincount(groups, tested.ravel())).max() <= 0.5
+    assert np.abs(np.bincount(groups[tested], centred[tested]) / np.bincount(groups[tested])).max() <= 0.5
 
 
 def test_sliding_blocks(assert_equal_to_reference):

@@ -33,7 +33,7 @@ from gpucompat.lab.training.tensors import Network, batch_of  # noqa: E402
 from gpucompat.neighbourhood import dilate  # noqa: E402
 from gpucompat.options import Options  # noqa: E402
 from gpucompat.verdict.confirmation import block_tests  # noqa: E402
-from gpucompat.verdict.features import features_of  # noqa: E402
+from gpucompat.verdict.features import as_arrays, features_of  # noqa: E402
 from gpucompat.verdict.inference import WEIGHTS, Model, stored_layers  # noqa: E402
 
 PLAN = Plan(seed=1, pictures=24, calibration=18, epochs=18, jobs=1, rounds=2)
@@ -208,13 +208,14 @@ def test_an_edit_has_contrast_only_where_it_is_and_only_while_its_blocks_fail():
         (host, np.s_[8:24, 16:32]),
     ):
         test = next(block_tests(NativeBackend(), observed(pixels), Options(), lambda test: test.tested))
-        planes, truth = features_of(test).blocks, np.zeros_like(test.tested)
+        features = as_arrays(features_of(NativeBackend(), test))
+        planes, truth = features.blocks, np.zeros_like(test.tested)
         assert np.array_equal(planes[Plane.REFUTED] > 0, test.refuted)
         assert np.array_equal(planes[Plane.CLIPPING] == 0, test.unclipped)
         for plane in (Plane.UNDISTURBED, Plane.MUCH_DISTURBED):
             assert (np.sign(planes[plane]) * np.sign(test.sums(Column[plane.name])) >= 0).all()
         truth[place] = True
-        examples.append(Example(features_of(test), truth, truth, False, True))
+        examples.append(Example(features, truth, truth, False, True))
     there, elsewhere, untouched = contrast_of(batch_of(examples, [])).tolist()
     assert there > 300 and elsewhere < there / 10 and untouched < 5
 

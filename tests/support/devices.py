@@ -51,7 +51,7 @@ def start_with_a_failing_gpu(options):
 
     def run(launch):
         nonlocal later, is_broken
-        if launch.kernel == "survey" and next(surveys) == 1:
+        if launch.kernel == "survey" and next(surveys) == 2:
             later = itertools.count()
         elif is_broken or (later and next(later) == 6):
             is_broken = os.environ["FAULT"] == "error"

@@ -10,6 +10,7 @@ from support.histories import jpeg, observed, pasted, photo, round_trip, scan
 
 from gpucompat import Options
 from gpucompat.arrays import exact_log2
+from gpucompat.backends.feature_calls import GROUPS
 from gpucompat.backends.native import NativeBackend, instruction_sets
 from gpucompat.backends.network_calls import Convolution, FeatureMap, halve
 from gpucompat.backends.reference.backend import NumpyBackend
@@ -18,7 +19,7 @@ from gpucompat.jpeg import colour
 from gpucompat.neighbourhood import label
 from gpucompat.verdict import analysis, inference
 from gpucompat.verdict.analysis import decide
-from gpucompat.verdict.features import features_of
+from gpucompat.verdict.features import as_arrays, features_of
 from gpucompat.verdict.inference import CAP, WEIGHTS, shipped_model
 
 BACKENDS = {name: NativeBackend(name) for name in instruction_sets()} | {"numpy": NumpyBackend()}
@@ -60,8 +61,11 @@ def test_halving_gives_the_rounded_mean_of_four_cells(backend):
 
 
 def test_every_instruction_set_and_numpy_give_the_same_outputs():
-    features = features_of(decided(jpeg(edited(), 92)).test)
-    outputs = [np.array(shipped_model().run(backend, features)) for backend in BACKENDS.values()]
+    test, model = decided(jpeg(edited(), 92)).test, shipped_model()
+    outputs = [np.array(model.run(backend, features_of(backend, test))) for backend in BACKENDS.values()]
+    kept = as_arrays(features_of(NativeBackend(), test))
+    outputs.append(np.array(model.run(NativeBackend(), kept)))
+    assert (kept.groups.max(axis=(1, 2)) < GROUPS).all()
     assert np.ptp(outputs[0][1]) > 5 and all(np.array_equal(each, outputs[0]) for each in outputs)
 
 
@@ -75,7 +79,9 @@ def test_the_weights_are_small_and_no_sum_of_them_can_be_rounded():
 
 def test_an_edit_across_tiles_is_marked_as_in_one_piece(monkeypatch):
     pixels = round_trip(np.tile(photo("chelsea"), (3, 3, 1)), 80)
-    features = features_of(decided(pasted(pixels, np.roll(pixels, 43, 0), np.s_[450:580, 430:600])).test)
+    features = features_of(
+        NativeBackend(), decided(pasted(pixels, np.roll(pixels, 43, 0), np.s_[450:580, 430:600])).test
+    )
     whole = shipped_model().run(NativeBackend(), features).mask > 0
     monkeypatch.setattr(inference, "_TILE_SIDE", 64)
     assert whole.sum() > 300 and ((shipped_model().run(NativeBackend(), features).mask > 0) ^ whole).sum() < 8

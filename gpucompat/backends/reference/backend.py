@@ -12,6 +12,7 @@ from gpucompat.backends.reference import (
     declip,
     descend,
     expand,
+    features,
     network,
     refine,
     repeats,
@@ -31,6 +32,7 @@ _KERNELS: dict[str, Callable[..., None]] = {
         *(refine.guess_chroma, refine.refine_chroma, refine.repaint_chroma),
         *(rows.copy_rows, rows.join_rows, rows.scale_rows, rows.count_detail),
         *(repeats.hash_blocks, repeats.compare_blocks),
+        features.describe_blocks,
         *(network.convolve, network.halve, network.interleave, network.sum_groups),
     )
 }

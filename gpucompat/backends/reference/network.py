@@ -40,5 +40,9 @@ def sum_groups(count: int, width: int, _: int, cells: Ints, groups: Ints | None,
     np.add.at(sums.reshape(-1, width + 8), rows, np.hstack([cells, np.ones((count, 8), np.int32)]))
 
 
-def interleave(cells: int, channels: int, width: int, shift: int, planes: Ints, result: Ints) -> None:
-    result[:, :channels], result[:, channels:] = planes.T.astype(np.int16) << shift, 0
+def interleave(window: Ints, planes: Ints, result: Ints) -> None:
+    channels, _, _, top, left, columns, width, shift = window.tolist()
+    cells = result.reshape(-1, columns, width)
+    part = planes[:, top : top + len(cells), left : left + columns].transpose(1, 2, 0)
+    cells[...] = 0
+    cells[: len(part), : part.shape[1], :channels] = part.astype(np.int16) << shift

@@ -9,7 +9,7 @@ from gpucompat.lab.training.tensors import Batch
 
 
 class Plane(IntEnum):
-    """Some of the `blocks` of verdict/features.py."""
+    """Some of the features of backends/reference/features.py."""
 
     REFUTED = 2
     UNDISTURBED = 7

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gpucompat.arrays import Bytes, Flags
+from gpucompat.arrays import Bytes, Flags, Ints
 from gpucompat.backends.selection import select_backend
 from gpucompat.batch.process import WORKER_ENVIRONMENT
 from gpucompat.errors import UntestableError, UsageError
@@ -24,7 +24,7 @@ from gpucompat.lab.simulation.pictures import Editing, Picture, Scenario, Seeds
 from gpucompat.options import Options
 from gpucompat.verdict.block_test import BlockTest
 from gpucompat.verdict.confirmation import block_tests
-from gpucompat.verdict.features import Features, features_of
+from gpucompat.verdict.features import Features, as_arrays, features_of
 
 # Each has random numbers of its own.
 Stream = Literal["training", "calibration", "test"]
@@ -43,7 +43,7 @@ class Request(NamedTuple):
 class Example(NamedTuple):
     """One history of one picture."""
 
-    features: Features
+    features: Features[Ints]
     # The blocks that an edit changed.
     truth: Flags
     # Of an untouched picture: the blocks at which its copy has a planted edit.
@@ -150,12 +150,13 @@ def _examples(picture: Picture, planted: Flags) -> list[Example]:
         tests[test] = None
         return true_blocks(picture.changed, test)
 
+    backend = select_backend("native")
     with suppress(UntestableError):
-        for test in block_tests(select_backend("native"), picture.observe(), Options(), locate):
+        for test in block_tests(backend, picture.observe(), Options(), locate):
             tests[test] = None
     return [
         Example(
-            features_of(test),
+            as_arrays(features_of(backend, test)),
             true_blocks(picture.changed, test),
             true_blocks(planted, test),
             test.nearly_exact or bool(test.refuted.any()),
