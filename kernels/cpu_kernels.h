@@ -5,12 +5,11 @@
 #include "ratios.h"
 
 // Those that no device has. backends/host.py runs them.
-#define FOR_EACH_HOST_KERNEL(X)                                                                        \
-    X(transcode, 0) X(inspect_stored, 0) X(find_distinct, 0) X(count_magnitudes, 0) X(slide, 0) X(sum_blocking, 0) \
-    X(decode_windows, 0) X(decode_pixels, 0) X(convert_windows, 0) X(inspect_lossless, 0)                \
-    X(find_cells, 0) X(count_cells, 0) X(weigh_steps, 0) X(weigh_blocks, 0) X(tabulate, 0) \
-    X(centre_in_groups, 0) X(first_occurrences, 0) X(sum_support, 0) X(weigh_qualities, 0) \
-    X(count_by_activity, 0) X(weigh_by_activity, 0)
+#define FOR_EACH_HOST_KERNEL(X)                                                                                     \
+    X(transcode, 0) X(inspect_stored, 0) X(find_distinct, 0) X(count_magnitudes, 0) X(slide, 0) X(sum_blocking, 0)  \
+    X(count_by_activity, 0) X(weigh_by_activity, 0) X(first_occurrences, 0) X(centre_in_groups, 0)                  \
+    X(decode_windows, 0) X(decode_pixels, 0) X(convert_windows, 0) X(inspect_lossless, 0) X(tabulate, 0)            \
+    X(find_cells, 0) X(count_cells, 0) X(weigh_steps, 0) X(weigh_blocks, 0) X(sum_support, 0) X(weigh_qualities, 0)
 
 namespace {
 

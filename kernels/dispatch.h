@@ -13,12 +13,13 @@
 // Each with the threads that a device gives one item (a tile or a warp), and the warps of a thread block.
 // Some devices hold only 16 thread blocks on a multiprocessor, so kernels that use no shared memory get four warps.
 // The others must have one: their shared variables are one warp's, and limit their occupancy first.
-#define FOR_EACH_KERNEL(X)                                                                             \
-    X(screen, 8, 1) X(descend, 8, 1) X(sweep, 32, 1) X(declip, 32, 1) X(expand, 32, 1)           \
-    X(survey, 8, 4) X(decode_chroma, 8, 4) X(encode_chroma, 8, 4) X(upsample, 8, 4) X(shrink, 8, 4)    \
-    X(guess_chroma, 8, 4) X(refine_chroma, 8, 4) X(repaint_chroma, 8, 4)                               \
+#define FOR_EACH_KERNEL(X)                                                                                 \
+    X(screen, 8, 1) X(descend, 8, 1) X(sweep, 32, 1) X(declip, 32, 1) X(expand, 32, 1)                     \
+    X(survey, 8, 4) X(decode_chroma, 8, 4) X(encode_chroma, 8, 4) X(upsample, 8, 4) X(shrink, 8, 4)        \
+    X(guess_chroma, 8, 4) X(refine_chroma, 8, 4) X(repaint_chroma, 8, 4)                                   \
     X(copy_rows, 8, 4) X(join_rows, 8, 4) X(scale_rows, 8, 4) X(hash_blocks, 8, 4) X(compare_blocks, 8, 4) \
-    X(describe_blocks, 8, 4) X(convolve, 8, 4) X(halve, 8, 4) X(interleave, 8, 4) X(sum_groups, 8, 4) X(count_detail, 8, 4)
+    X(count_detail, 8, 4) X(describe_blocks, 8, 4) X(interleave, 8, 4) X(convolve, 8, 4) X(halve, 8, 4)    \
+    X(sum_groups, 8, 4)
 
 #ifdef __CUDACC__
 extern __shared__ int4 lent_shared_memory[];

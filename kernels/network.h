@@ -5,7 +5,7 @@
 namespace {
 
 // These mirror backends/network_calls.py, which gives the layouts.
-constexpr int CELLS_PER_ITEM = 16, CELLS_PER_SUM = 512, MOST_WINDOW_CHANNELS = 64;
+constexpr int CELLS_PER_ITEM = 16, CELLS_PER_SUM = 128, MOST_WINDOW_CHANNELS = 64;
 struct Layer {
     int rows, columns, size, width, shift, low, high, channels[2], strides[2];
 };

@@ -11,7 +11,7 @@ from gpucompat.backends.resident import Rows, require_rows
 
 # These mirror kernels/network.h.
 _CELLS_PER_ITEM, _MOST_WINDOW_CHANNELS, _MOST_PARTS, _MOST_TERMS = 16, 64, 2, 3
-CELLS_PER_SUM = 512
+CELLS_PER_SUM = 128
 
 
 @dataclass(frozen=True, eq=False)
