@@ -1,6 +1,7 @@
 // The CPU entry points. Each instruction set includes this once, with KERNEL_TABLE naming its table.
 #pragma once
 #include "dispatch.h"
+#include "groups.h"
 #include "windows.h"
 #include "ratios.h"
 

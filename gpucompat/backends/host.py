@@ -1,4 +1,4 @@
-"""Runs the kernels that no device has: they work on sampled blocks, between decisions made in Python."""
+"""Runs the kernels that no device has: they do small jobs between decisions made in Python."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -44,9 +44,9 @@ def compiled(instruction_set: str) -> Host:
 
 
 def in_numpy(kernel: str, count: int, *arguments: Any) -> None:
-    from gpucompat.backends.reference import cells, features, ratios, samples, windows
+    from gpucompat.backends.reference import cells, groups, ratios, samples, windows
 
-    reference = (vars(cells) | vars(features) | vars(samples) | vars(ratios) | vars(windows))[kernel]
+    reference = (vars(cells) | vars(groups) | vars(samples) | vars(ratios) | vars(windows))[kernel]
     reference(*(each.arrays if type(each) is Tables else each for each in arguments))
 
 

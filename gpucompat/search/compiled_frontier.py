@@ -18,8 +18,8 @@ from gpucompat.search.frontier import DEFAULT_MEMORY, NO_COST, Outcome, pop_budg
 
 # These mirror kernels/frontier.h. One node in forty needs more moves than this, and is expanded again.
 _LARGEST_NODE, _MOVES_PER_ANSWER = 256, 16
-# A popped node with its moves, and its entries in the queue, the visited set and the lists of origins.
-_BYTES_PER_POP = 192
+# About what a popped node takes, with its moves and its entries in the queue and the visited set.
+_BYTES_PER_POP = 208
 # Nodes that a search of one pop at a time has expanded in a round. More would spare few rounds.
 _MOST_AHEAD = 8
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.histories import FORMS, jpeg, observed, photo, round_trip, uncompressed_pictures
 
-from gpucompat.backends.host_calls import RATIO_UNITS_PER_NAT
+from gpucompat.backends.histogram_calls import RATIO_UNITS_PER_NAT
 from gpucompat.errors import UntestableError
 from gpucompat.history.estimate import estimate_history
 from gpucompat.history.tables.likelihood import log_ratios

@@ -65,8 +65,3 @@ def _equal_neighbours(digests: Ints) -> Ints:
         own[1:] += (equal := values[1:] == values[:-1])
         own[:-1] += equal
     return counts
-
-
-def centre_in_groups(_: int, values: Ints, groups: Ints, tested: Flags, centred: Ints) -> None:
-    sums, sizes = (np.bincount(groups.ravel(), each.ravel()) for each in (values * tested, tested))
-    centred[...] = (values - np.rint(sums / np.maximum(sizes, 1))[groups]).clip(-127, 127) * tested

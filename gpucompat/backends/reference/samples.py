@@ -59,11 +59,6 @@ def find_distinct(_: int, coefficients: Floats, weights: Ints, __: int, ___: Int
     distinct[firsts[digests != 0]] = True
 
 
-def first_occurrences(hashes: Array, _: int, __: Ints, firsts: Ints) -> None:
-    places, kinds = np.unique(hashes, return_index=True, return_inverse=True)[1:]
-    firsts[...] = places[kinds]
-
-
 def count_magnitudes(blocks: Ints, stride: int, bins: int, counts: Ints) -> None:
     places = np.minimum(np.abs(blocks[::stride].astype(np.int32)), bins - 1) + bins * np.arange(64)
     counts[:, 1:] = np.bincount(places.ravel(), minlength=counts.size).reshape(counts.shape)[:, 1:]

@@ -11,8 +11,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from gpucompat.arrays import Array, Flags, Floats, Ints
-from gpucompat.backends.host import Table, Tables
-from gpucompat.backends.host_calls import (
+from gpucompat.backends.histogram_calls import (
     QUALITIES,
     RATIO_UNITS_PER_NAT,
     STEPS,
@@ -20,6 +19,7 @@ from gpucompat.backends.host_calls import (
     sum_support,
     weigh_qualities,
 )
+from gpucompat.backends.host import Table, Tables
 from gpucompat.history.tables.likelihood import last_bin, log_ratios
 from gpucompat.jpeg.tables import standard_luma
 

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from gpucompat.arrays import Floats, Ints
+from gpucompat.backends.histogram_calls import LARGEST_MAGNITUDE, STEPS, tabulate
 from gpucompat.backends.host import Table
-from gpucompat.backends.host_calls import LARGEST_MAGNITUDE, STEPS, tabulate
 
 LARGEST_STEP = STEPS - 1
 # Rounding errors line up in smooth blocks, so a few are much larger than the rest.
