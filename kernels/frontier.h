@@ -202,7 +202,7 @@ class Search {
     bool wants_a_node() const {
         const Limits& limits = blocks->limits;
         if (unanswered >= std::min(limits.nodes_per_round, limits.budget - int(pops.size()))) return false;
-        return limits.pops > 1 || !unanswered || expanded.size() < pops.size() / 8;
+        return limits.pops > 1 || !unanswered || expanded.size() < pops.size() / 16;
     }
 
     // A round of several pops has chosen them all beforehand.

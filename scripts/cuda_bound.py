@@ -25,6 +25,7 @@ SEARCHES = {
 }
 # In megapixels.
 SIZES = {"default": (0.4, 12), "thorough": (0.4,), "paper": (0.4,)}
+RUNS = {"default": 5, "thorough": 3, "paper": 3}
 
 
 def made_up_scans(searches: list[str], folder: Path) -> Iterator[tuple[Path, str]]:
@@ -42,7 +43,7 @@ def main() -> None:
     parser.add_argument("pictures", type=Path, nargs="*")
     parser.add_argument("--search", choices=SEARCHES, action="append", help="default: all")
     parser.add_argument("--qf1", type=int, help="default: 90 for pictures made here, else estimated")
-    parser.add_argument("--runs", type=int, default=5, help="of the default search; the long ones get one")
+    parser.add_argument("--runs", type=int, help="default: 5, and 3 of the long searches")
     args = parser.parse_args()
     searches, qf1 = args.search or list(SEARCHES), args.qf1 or (None if args.pictures else 90)
     print("A bound, not a measurement: the device takes no time.\n")
@@ -53,7 +54,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         given = [(path, search) for search in searches for path in args.pictures]
         for path, search in given or made_up_scans(searches, Path(folder)):
-            options, runs = replace(SEARCHES[search], qf1=qf1), args.runs if search == "default" else 1
+            options, runs = replace(SEARCHES[search], qf1=qf1), args.runs or RUNS[search]
             bound = worker.call(partial(measure_bound, path, options, runs))
             print(
                 f"| {path.stem} | {search} | {bound.native_seconds:.3f} | {bound.host_seconds:.3f} | "
