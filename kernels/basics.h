@@ -35,6 +35,16 @@ typedef unsigned long long Bits;
 template <class T> INLINE T smaller(T a, T b) { return a < b ? a : b; }
 template <class T> INLINE T larger(T a, T b) { return a < b ? b : a; }
 
+#ifndef __CUDACC__
+INLINE void prefetch([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+    __builtin_prefetch(address);
+#elif defined(_M_X64) || defined(_M_IX86)
+    _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
+#endif
+}
+#endif
+
 // Some bit must be set.
 INLINE int highest_bit(Bits bits) {
 #if defined(__CUDACC__)

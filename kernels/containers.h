@@ -4,20 +4,11 @@
 #include <vector>
 
 #include "basics.h"
-#include "cpu_table.h"
 
 namespace frontier {
 
 typedef unsigned long long Key;
 typedef unsigned long long Hash;
-
-INLINE void prefetch([[maybe_unused]] const void* address) {
-#if defined(__GNUC__)
-    __builtin_prefetch(address);
-#elif defined(HAS_X86_BUILDS)
-    _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
-#endif
-}
 
 // A set of hashes, by open addressing. It holds 0 from the start, which marks a free slot.
 class HashSet {

@@ -11,6 +11,7 @@
 #include <limits>
 #include <new>
 #include <queue>
+#include <string.h>
 #include <unordered_map>
 #include <utility>
 #include <vector>

@@ -30,6 +30,7 @@ INLINE void transcode(Index, int count, const int* blocks, int idct, const int* 
     }
 }
 
+constexpr int PLACES_AHEAD = 4;
 constexpr Decoding LIBJPEG_COLOURS = {91881, -22554, -46802, 116130, COLOUR_HALF, 0, -1};
 
 // The Y, Cb and Cr of one block of luma, with chroma enlarged by repetition. Luma is not clipped.
@@ -64,9 +65,15 @@ INLINE void inspect(const Triple* rgb, const Block* planes, int channels, int* f
 }
 
 // `places` holds a row and a column for each block.
-INLINE void inspect_stored(Index item, const int* places, const short* luma, const short* cb, const short* cr, int channels,
+INLINE void inspect_stored(Index item, int count, const int* places, const short* luma, const short* cb, const short* cr, int channels,
                            int columns, int chroma_columns, int down, int across, const int* steps, float* coefficients,
                            int* findings) {
+    // The blocks lie far apart, so a later one is fetched while this one is decoded.
+    const int* later = places + 2 * smaller(int(item) + PLACES_AHEAD, count - 1);
+    const Index chroma = Index(later[0] >> highest_bit(down)) * chroma_columns + (later[1] >> highest_bit(across));
+    const short* const coming[3] = {luma + 64 * (Index(later[0]) * columns + later[1]), channels > 1 ? cb + 64 * chroma : luma,
+                                    channels > 1 ? cr + 64 * chroma : luma};
+    for (const short* block : coming) prefetch(block), prefetch(block + 32), prefetch(block + 63);
     const int row = places[2 * item], column = places[2 * item + 1];
     const short* own = luma + 64 * (Index(row) * columns + column);
     FOR8(i) store(coefficients + 64 * item + 8 * i, to_floats(widen(own + 8 * i) * load(steps + 8 * i)));
@@ -183,6 +190,11 @@ INLINE void sum_blocking(Index, const Byte* source, Index stride, int pitch, con
         const int difference = d - a - 3 * (c - b);
         return sizes[smaller(unsigned(difference < 0 ? -difference : difference), unsigned(STEP_SIZES - 1))];
     };
+    const auto sizes_of = [sizes](const int* at) {
+        int places[8];
+        store(places, least(magnitude(load(at + 1) - load(at - 2) - (load(at) - load(at - 1)) * 3), splat(STEP_SIZES - 1)));
+        return gather(sizes, places);
+    };
     // The buffer holds eleven lines. The last three of the row before come first.
     int* lines = buffer + 3 * width;
     for (int top = 0; top < TILE * rows; top += 8) {
@@ -201,10 +213,11 @@ INLINE void sum_blocking(Index, const Byte* source, Index stride, int pitch, con
         }
         int* across = tiles + 8 * (rows + top / TILE) * columns;
         const int *upper = lines + width, *lower = lines + 5 * width;
-        for (int x = 2; x < width - 1; ++x) {
-            const int sum = size(upper[x - 2], upper[x - 1], upper[x], upper[x + 1]) +
-                            size(lower[x - 2], lower[x - 1], lower[x], lower[x + 1]);
-            across[8 * (x / TILE) + (x & 7)] += sum, by_column[x] += sum;
+        for (int left = 0; left < width; left += 8) {
+            const Line x = lane_numbers() + left, inside = (splat(1) < x) & (x < width - 1);
+            const Line sums = (sizes_of(upper + left) + sizes_of(lower + left)) & inside;
+            store(across + 8 * (left / TILE), load(across + 8 * (left / TILE)) + sums);
+            store(by_column + left, load(by_column + left) + sums);
         }
     }
 }

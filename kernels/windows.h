@@ -66,11 +66,13 @@ INLINE void convert_windows(Index item, int down, int across, const int* corners
 }
 
 // As inspect_stored, of the pixels from each corner on. It gives luma samples less 128, not coefficients.
-INLINE void inspect_lossless(Index item, const int* corners, const Byte* pixels, int width, int channels, float* luma,
+INLINE void inspect_lossless(Index item, int count, const int* corners, const Byte* pixels, int width, int channels, float* luma,
                            int* findings) {
     Block planes[3];
     Triple rgb[8];
+    const int* later = corners + 2 * smaller(int(item) + PLACES_AHEAD, count - 1);
     FOR8(y) {
+        prefetch(pixels + (Index(later[0] + y) * width + later[1] + 4) * channels);
         rgb[y] = read_pixels(pixels + Index(corners[2 * item] + y) * width * channels, corners[2 * item + 1], width, channels);
         set_line(planes, y, to_ycc(rgb[y]));
         store(luma + 64 * item + 8 * y, to_floats(planes[0][y] - LEVEL_SHIFT));

@@ -26,7 +26,9 @@ def inspect_stored(observation: JpegObservation, places: Ints) -> tuple[Floats, 
     """Of the blocks in these (n, 2) rows and columns. The (n, 64) luma coefficients are dequantised."""
     places = _within(places, observation.planes[0].shape[:2])
     coefficients, findings = np.empty((len(places), 64), np.float32), np.empty((len(places), 3), np.int32)
-    host.fastest()("inspect_stored", len(places), places, *_planes(observation), coefficients, findings)
+    host.fastest()(
+        "inspect_stored", len(places), len(places), places, *_planes(observation), coefficients, findings
+    )
     return coefficients, _inspection(findings)
 
 
@@ -35,7 +37,9 @@ def inspect_lossless(observation: PixelObservation, corners: Ints) -> tuple[Floa
     pixels = _pixels(observation)
     corners = _within(corners, (pixels.shape[0] - 7, pixels.shape[1] - 7))
     luma, findings = np.empty((len(corners), 64), np.float32), np.empty((len(corners), 3), np.int32)
-    host.fastest()("inspect_lossless", len(corners), corners, pixels, *pixels.shape[1:], luma, findings)
+    host.fastest()(
+        "inspect_lossless", len(corners), len(corners), corners, pixels, *pixels.shape[1:], luma, findings
+    )
     return luma, _inspection(findings)
 
 

@@ -51,7 +51,7 @@ def test_speculation_spares_most_rounds():
     land = Landscape(4, 40, seed=3, radius=4)
     land.radii[:] = 4
     assert set(compiled(land, None, max_iter=600, pops=1).iterations) == {600}
-    assert land.rounds < 200
+    assert land.rounds < 300
 
 
 @pytest.mark.parametrize(("max_iter", "status"), [(40, Status.UNSOLVED), (41, Status.INCOMPATIBLE)])

@@ -43,7 +43,7 @@ def inspect(pixels: Ints, ycc: Ints) -> Ints:
     return np.stack([clipping, room.min(axis=(1, 2, 3)), spread.sum(axis=1)], axis=1)
 
 
-def inspect_stored(
+def inspect_stored(count: int,
     places: Ints, luma: Ints, cb: Ints, cr: Ints, channels: int, _: int, __: int, down: int, across: int,
     steps: Ints, coefficients: Floats, findings: Ints,
 ) -> None:  # fmt: skip

@@ -33,7 +33,9 @@ def convert_windows(
     samples[...] = (ycc[:, 1:] if wants_chroma else ycc[:, :1]) - dct.LEVEL_SHIFT
 
 
-def inspect_lossless(corners: Ints, pixels: Bytes, _: int, __: int, luma: Floats, findings: Ints) -> None:
+def inspect_lossless(
+    count: int, corners: Ints, pixels: Bytes, _: int, __: int, luma: Floats, findings: Ints
+) -> None:
     rgb = _read(pixels, corners, 1, 1)
     ycc = colour.rgb_to_ycc(rgb, axis=1)
     luma[...], findings[...] = ycc[:, 0].reshape(-1, 64) - dct.LEVEL_SHIFT, inspect(rgb, ycc)

@@ -58,9 +58,9 @@ class Axis:
         weights /= weights.sum(axis=2, keepdims=True)
         steps = np.diff(np.eye(sought.shape[1]), axis=0)
         normal = weights.swapaxes(1, 2) @ weights + smoothness * scale * steps.T @ steps
-        self.maps = np.linalg.solve(normal, weights.swapaxes(1, 2))[
-            :, _SAMPLES_BESIDE:-_SAMPLES_BESIDE
-        ].astype(np.float32)
+        # The matrix is symmetric, so eight columns of its inverse are the rows for the block's own samples.
+        own = np.eye(sought.shape[1])[None, :, _SAMPLES_BESIDE:-_SAMPLES_BESIDE]
+        self.maps = (weights @ np.linalg.solve(normal, own)).swapaxes(1, 2).astype(np.float32, order="C")
         self._scale = scale
 
     def restore(self, lines: Array) -> Floats:
