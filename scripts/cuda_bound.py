@@ -44,6 +44,7 @@ def main() -> None:
     parser.add_argument("--search", choices=SEARCHES, action="append", help="default: all")
     parser.add_argument("--qf1", type=int, help="default: 90 for pictures made here, else estimated")
     parser.add_argument("--runs", type=int, help="default: 5, and 3 of the long searches")
+    parser.add_argument("--max-iter", type=int, help="of the long searches. Default: 500")
     args = parser.parse_args()
     searches, qf1 = args.search or list(SEARCHES), args.qf1 or (None if args.pictures else 90)
     print("A bound, not a measurement: the device takes no time.\n")
@@ -55,6 +56,8 @@ def main() -> None:
         given = [(path, search) for search in searches for path in args.pictures]
         for path, search in given or made_up_scans(searches, Path(folder)):
             options, runs = replace(SEARCHES[search], qf1=qf1), args.runs or RUNS[search]
+            if args.max_iter and search != "default":
+                options = replace(options, max_iter=args.max_iter)
             bound = worker.call(partial(measure_bound, path, options, runs))
             print(
                 f"| {path.stem} | {search} | {bound.native_seconds:.3f} | {bound.host_seconds:.3f} | "
