@@ -14,7 +14,8 @@ Array = NDArray[Any]
 
 def median(values: Array, axis: int = -1) -> Array:
     """The upper one, with the axis kept. NumPy's own takes several times as long on small arrays."""
-    return np.sort(values, axis).take([values.shape[axis] // 2], axis)
+    middle = values.shape[axis] // 2
+    return np.partition(values, middle, axis).take([middle], axis)
 
 
 def count(flags: Flags) -> int:

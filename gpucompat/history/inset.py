@@ -97,7 +97,8 @@ def _margin(lines: Ints) -> tuple[int, int | None]:
     """Of (line, pixel, channel) from the edge inwards: how many lines are graphics, and their luma."""
     # A line's background is its own usual colour, or that of the whole margin where text is dense.
     lines = np.ascontiguousarray(lines.transpose(2, 0, 1), np.int16)
-    own = median(lines[:, :-1])
+    # NumPy's vectorised selection needs 32 bits.
+    own = median(lines[:, :-1].astype(np.int32)).astype(np.int16)
     usual = np.stack([own, np.broadcast_to(median(own, axis=1) if own.size else own, own.shape)])
     outside, inside = (
         (np.abs(each - usual).max(axis=1) <= _PLAIN).mean(axis=2) for each in (lines[:, :-1], lines[:, 1:])

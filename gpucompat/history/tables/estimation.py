@@ -31,6 +31,9 @@ TIE = 6.0
 _TRACE = TIE / 2
 # People mostly choose multiples of 5, and mostly leave a picture upright.
 _USUAL_BONUS = 3.0
+# For each table of `standard_luma`.
+_QUALITIES = np.arange(200) % 100 + 1
+_BONUSES = _USUAL_BONUS * ((_QUALITIES % 5 == 0).astype(int) + (np.arange(200) < 100))
 # The part of a step's evidence that may be owed to the noise model, which is only approximate.
 _MISFIT = 0.1
 _SHORTLIST = 5
@@ -89,8 +92,7 @@ def find_standard(histograms: DctHistograms) -> TableFit | None:
 def _best_standard(histograms: DctHistograms, totals: Floats) -> TableFit | None:
     if totals.max() <= _TRACE:
         return None
-    qualities = np.arange(len(totals)) % 100 + 1
-    bonus = _USUAL_BONUS * ((qualities % 5 == 0).astype(int) + (np.arange(len(totals)) < 100))
+    bonus = _BONUSES[: len(totals)]
     shortlist = [int(index) for index in np.argsort(-totals - bonus, kind="stable")[:_SHORTLIST]]
     # A quality far behind under the quick weighing does not catch up under the strict one.
     shortlist = [index for index in shortlist if totals[index] >= 0.85 * totals.max() - 20]
@@ -98,8 +100,8 @@ def _best_standard(histograms: DctHistograms, totals: Floats) -> TableFit | None
     best = max(fits, key=lambda index: fits[index].evidence + bonus[index])
     if not _convincing(histograms, fits[best], _CONVINCING_ESTIMATE):
         return None
-    ties = {int(qualities[i]) for i, fit in fits.items() if fit.evidence > fits[best].evidence - TIE}
-    return TableFit(fits[best], int(qualities[best]), ties=tuple(sorted(ties - {qualities[best]})))
+    ties = {int(_QUALITIES[i]) for i, fit in fits.items() if fit.evidence > fits[best].evidence - TIE}
+    return TableFit(fits[best], int(_QUALITIES[best]), ties=tuple(sorted(ties - {_QUALITIES[best]})))
 
 
 def has_trace(histograms: DctHistograms, least: float = _TRACE) -> bool:
