@@ -150,7 +150,7 @@ class _Queue:
         except Exception as error:
             self._fail(error)
         self._calls.append(call)
-        if call.has_results or len(self._calls) == _MOST_QUEUED:
+        if len(self._calls) == _MOST_QUEUED or any(way is not Travel.TO_DEVICE for _, _, way in call.arrays):
             self.finish()
 
     def finish(self) -> None:
@@ -189,7 +189,6 @@ class _Queue:
             words.append(0)
         elif isinstance(argument, (Output, Updated)):
             array, travel = argument.array, Travel.TO_HOST if type(argument) is Output else Travel.BOTH_WAYS
-            call.has_results = True
         elif isinstance(argument, Workspace):
             call.buffers.append(self._cupy.empty(call.items * argument.size, np.uint8))
             words += call.buffers[-1].data.ptr, argument.size

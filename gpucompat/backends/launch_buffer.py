@@ -42,8 +42,6 @@ class Call:
     # Those of them that must first be filled, each with its bytes.
     uploads: list[tuple[Any, Bytes]] = field(default_factory=list)
     shared_bytes: int = 0
-    # Whether an array comes back to the host.
-    has_results: bool = False
 
 
 class Span(NamedTuple):

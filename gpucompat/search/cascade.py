@@ -134,8 +134,8 @@ def _taken_by(step: Pass, problem: Problem, solution: Solution, total: int) -> I
     Near misses come last: they already speak for the history, so their antecedents change no verdict.
     """
     blocks = _maybe_far(problem, solution)
-    blocks = blocks[(solution.costs[blocks] <= (UNIT * step.hopeless) ** 2) & ~solution.skipped[blocks]]
-    near = solution.costs[blocks] <= (UNIT * near_miss(problem.plan)) ** 2
+    blocks = blocks[~solution.exceeds(step.hopeless)[blocks] & ~solution.skipped[blocks]]
+    near = ~solution.exceeds(near_miss(problem.plan))[blocks]
     distant = subsample(blocks[~near], int(step.share * total) + _ALWAYS_DECLIPPED)
     # Spread over the picture, so that an edit anywhere still meets blocks that were searched.
     solution.skipped[blocks[~near]] = True

@@ -84,7 +84,7 @@ def conclude(backend: Backend, chain: list[Peeled], budget: Budget) -> Solution:
     result.status[peeled_exactly & (inner.status == COMPATIBLE)] = COMPATIBLE
     if not budget.as_paper:
         blocks = result.unsolved()
-        blocks = blocks[result.costs[blocks] <= (UNIT * _WORTH_RECONCILING) ** 2]
+        blocks = blocks[~result.exceeds(_WORTH_RECONCILING)[blocks]]
         # The farthest first: a near miss speaks for the history as it is.
         most = int(2 * budget.declipping[-1].share * len(result.status)) + _ALWAYS_RECONCILED
         blocks = np.sort(blocks[np.argsort(-result.costs[blocks], kind="stable")[:most]])

@@ -27,11 +27,8 @@ LEAST_MISFIT = 2.5
 class ChromaPlanes:
     """Coefficients, (MCUs, 2, 64), and the samples that they decode to. Both stay in the back end."""
 
-    def __init__(
-        self, backend: Backend, layout: Layout, coefficients: Ints | Rows, decoded: Planes | None = None
-    ) -> None:
-        self.backend, self.layout, self._decoded = backend, layout, decoded
-        self.rows = coefficients if isinstance(coefficients, Rows) else Rows.of(coefficients, np.int16)
+    def __init__(self, backend: Backend, layout: Layout, rows: Rows, decoded: Planes | None = None) -> None:
+        self.backend, self.layout, self.rows, self._decoded = backend, layout, rows, decoded
 
     @property
     def coefficients(self) -> Ints:

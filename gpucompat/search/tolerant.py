@@ -61,5 +61,5 @@ def measure_distances(backend: Backend, problem: Problem, budget: Budget) -> Sol
 
 
 def _thresholded(solution: Solution) -> Solution:
-    solution.status[...] = np.where(solution.costs <= (UNIT * ALLOWANCE) ** 2, COMPATIBLE, UNSOLVED)
+    solution.status[...] = np.where(solution.exceeds(ALLOWANCE), UNSOLVED, COMPATIBLE)
     return solution

@@ -64,7 +64,6 @@ class ChromaProbe:
         self._anchors = authentic.corners[order]
         self._varied = int((authentic.chroma_variance > 0.05).sum())
         self._cache: dict[tuple[Pair, Pair, int], Floats] = {}
-        self._shares: dict[tuple[Layout, bytes], float] = {}
 
     def fit(self, candidates: list[Layout], tables: Ints | None, given: bool, measures: bool) -> ChromaFit:
         """`tables` are those that the user gave or luma suggests. Others are sought if it `measures`."""
@@ -175,11 +174,6 @@ class ChromaProbe:
 
     def _share(self, layout: Layout, tables: Ints) -> float:
         """The share of MCUs whose nearest lattice points give them back, to within rounding."""
-        if (key := (layout, tables.tobytes())) not in self._shares:
-            self._shares[key] = self._measure_share(layout, tables)
-        return self._shares[key]
-
-    def _measure_share(self, layout: Layout, tables: Ints) -> float:
         seen, resampling = self._windows(layout, min(self._varied, _MCUS_COMPARED))
         coefficients = resampling.coefficients(seen)
         steps = tiled(tables, coefficients)
